@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint
+
+demo: .venv/installed
+	$(BIN)/feederopt optimize rbts-bus2 --algorithm ga --method montecarlo --years 100000 --seed 1
+
+test: .venv/installed-dev .venv/kernels-current
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check src tests benchmarks experiments
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/installed
+
+# Numba does not notice when a kernel that it inlined from another file has changed.
+.venv/kernels-current: $(shell grep -rl --include='*.py' '^@.*kernel' src) | $(BIN)/python
+	find src -name '*.nb[ic]' -delete
+	touch $@

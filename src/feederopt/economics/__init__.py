@@ -1,0 +1,1 @@
+"""Prices, damage curves and present values."""

@@ -1,0 +1,75 @@
+"""What goes wrong with users' input, and how they are told."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+_MOST_LINES = 200
+_MOST_NAMES = 12
+_MOST_TO_SEARCH = 5000
+
+
+class InputError(ValueError):
+    """Bad input. `messages` has one entry for each thing that is wrong."""
+
+    def __init__(self, *messages: str) -> None:
+        super().__init__(*messages)
+        self.messages = messages
+
+    def __str__(self) -> str:
+        lines = list(self.messages[:_MOST_LINES])
+        if len(self.messages) > _MOST_LINES:
+            lines.append(f"... and {len(self.messages) - _MOST_LINES} more.")
+        return "\n".join(lines)
+
+
+class InfeasibleError(Exception):
+    """No design was found that meets the constraints."""
+
+
+class FeederoptWarning(UserWarning):
+    """The work goes on, but the user should know."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, FeederoptWarning, stacklevel=2)
+
+
+class Complaints:
+    """Gathers everything that is wrong with an input, so that one run reports it all."""
+
+    def __init__(self) -> None:
+        self.messages: list[str] = []
+
+    def add(self, message: str) -> None:
+        self.messages.append(message)
+
+    @contextmanager
+    def catching(self) -> Iterator[None]:
+        """Note an `InputError` raised in the block, and carry on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.messages.extend(error.messages)
+
+    def raise_if_any(self) -> None:
+        if self.messages:
+            raise InputError(*dict.fromkeys(self.messages))
+
+
+def suggestion(found: str, known: Iterable[str]) -> str:
+    """A sentence naming the nearest known name, with a leading space, or nothing."""
+    by_lower_case = {name.lower(): name for name in known}
+    if len(by_lower_case) > _MOST_TO_SEARCH:
+        return ""
+    nearest = difflib.get_close_matches(found.lower(), by_lower_case, n=1)
+    return f' Did you mean "{by_lower_case[nearest[0]]}"?' if nearest else ""
+
+
+def listing(names: Iterable[str], last_word: str = "and", most: int = _MOST_NAMES) -> str:
+    """Names as running text: "a, b and c"."""
+    names = list(names)
+    if len(names) > most:
+        return f"{', '.join(names[:most])} {last_word} {len(names) - most} more"
+    return f"{', '.join(names[:-1])} {last_word} {names[-1]}" if len(names) > 1 else "".join(names)

@@ -1,0 +1,1 @@
+"""The validated, immutable network and the devices on it."""

@@ -1,0 +1,138 @@
+"""A radial network as flat arrays.
+
+Sections are numbered depth first, so a parent comes before its children and all that lies behind a
+section is one run of numbers. Each bus but the sources goes by the number of the section that feeds it.
+Section i has two device *positions*: 2i at its source end and 2i + 1 at its far end.
+A number that the user did not give is NaN, and text is empty.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from feederopt.arrays import FloatArray, IntArray
+
+SUPPLY = -1
+"""Stands for a section number at a source bus or an outside supply."""
+
+
+class _ReadOnlyArrays:
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+
+@dataclass(frozen=True, eq=False)
+class Sections(_ReadOnlyArrays):
+    ids: tuple[str, ...]
+    parent: IntArray
+    near_bus: tuple[str, ...]
+    far_bus: tuple[str, ...]
+    failure_rate: FloatArray
+    repair_h: FloatArray
+    temporary_rate: FloatArray
+    temporary_repair_h: FloatArray
+    length_km: FloatArray
+    phases: IntArray
+    kind: tuple[str, ...]
+    r_ohm: FloatArray
+    x_ohm: FloatArray
+    rating_a: FloatArray
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+
+@dataclass(frozen=True, eq=False)
+class Loads(_ReadOnlyArrays):
+    """In order of the section that feeds them, so the loads behind any position are one run."""
+
+    ids: tuple[str, ...]
+    bus: tuple[str, ...]
+    section: IntArray
+    customers: FloatArray
+    average_kw: FloatArray
+    peak_kw: FloatArray
+    installed_kva: FloatArray
+    sector: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def kva(self) -> FloatArray:
+        """The weights of ASIFI and ASIDI."""
+        return self.average_kw if np.isnan(self.installed_kva).any() else self.installed_kva
+
+
+@dataclass(frozen=True, eq=False)
+class Ties(_ReadOnlyArrays):
+    ids: tuple[str, ...]
+    bus_a: tuple[str, ...]
+    bus_b: tuple[str, ...]
+    section_a: IntArray
+    section_b: IntArray
+    switching_h: FloatArray
+    capacity_kw: FloatArray
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+
+@dataclass(frozen=True, eq=False)
+class Sources(_ReadOnlyArrays):
+    buses: tuple[str, ...]
+    voltage_kv: FloatArray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    sections: Sections
+    loads: Loads
+    ties: Ties
+    sources: Sources
+    coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"Network({len(self.sections)} sections, {len(self.loads)} loads, {len(self.ties)} ties)"
+
+    @cached_property
+    def section_number(self) -> dict[str, int]:
+        return {section: number for number, section in enumerate(self.sections.ids)}
+
+    @cached_property
+    def heads(self) -> IntArray:
+        """The first section of each feeder."""
+        return np.flatnonzero(self.sections.parent == SUPPLY)
+
+    @cached_property
+    def feeder_ids(self) -> tuple[str, ...]:
+        return tuple(self.sections.ids[head] for head in self.heads)
+
+    @cached_property
+    def section_end(self) -> IntArray:
+        """For each section, the first number after all that lies behind it."""
+        parent = self.sections.parent.tolist()
+        end = list(range(1, len(parent) + 1))
+        for section in reversed(range(len(parent))):
+            if parent[section] != SUPPLY:
+                end[parent[section]] = max(end[parent[section]], end[section])
+        return np.array(end, dtype=np.int64)
+
+    def feeder_of(self, sections: IntArray) -> IntArray:
+        """The feeder number of each section, and SUPPLY for SUPPLY."""
+        return np.searchsorted(self.heads, sections, side="right") - 1
+
+    def position(self, section: str, bus: str) -> int:
+        number = self.section_number[section]
+        return 2 * number + (bus == self.sections.far_bus[number])
+
+    def place(self, position: int) -> tuple[str, str]:
+        """The section and bus of a position."""
+        number, far = divmod(position, 2)
+        return self.sections.ids[number], (self.sections.far_bus if far else self.sections.near_bus)[number]
+
+    def is_head(self, position: int) -> bool:
+        return position % 2 == 0 and bool(self.sections.parent[position // 2] == SUPPLY)

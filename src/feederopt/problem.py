@@ -1,0 +1,108 @@
+"""A problem: a network, what is installed on it, what may change, and the settings."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from feederopt.arrays import FloatArray
+from feederopt.errors import Complaints, listing, suggestion, warn
+from feederopt.network.devices import Candidate, Design, Device, Kind
+from feederopt.network.network import Network
+from feederopt.settings.base import overridden, validated
+from feederopt.settings.problem import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    name: str
+    network: Network
+    settings: Settings = field(repr=False)
+    installed: Design = field(default=(), repr=False)
+    candidates: tuple[Candidate, ...] | None = field(default=None, repr=False)
+    """None stands for the source end of every section, except feeder heads and installed breakers."""
+    load_profiles: Mapping[str, FloatArray] = field(default_factory=dict, repr=False)
+    """Relative demand by sector, hour by hour."""
+
+    def __post_init__(self) -> None:
+        complaints, kinds = Complaints(), sorted(set(self.network.sections.kind) - {""})
+        for kind in self.settings.section_kinds.keys() - kinds:
+            complaints.add(
+                f'section_kinds.{kind}: no section is of kind "{kind}"; the sections have '
+                f"{listing(kinds) or 'no kinds'}.{suggestion(kind, kinds)}"
+            )
+        complaints.raise_if_any()
+
+    def with_settings(self, overrides: Mapping[str, Any]) -> Self:
+        """A copy with some settings changed, as in `{"operation.use_ties": False}`."""
+        values = overridden(self.settings.model_dump(mode="json", exclude_unset=True), overrides)
+        return replace(self, settings=validated(Settings, values, "settings"))
+
+    def design(self, devices: Iterable[Device]) -> Design:
+        """Check devices against the network, and put them in order."""
+        return checked_design(self.network, [(f"device on {device.section}", device) for device in devices])
+
+    @property
+    def temporary_repair_h(self) -> FloatArray:
+        stated_h = self.network.sections.temporary_repair_h
+        return np.where(np.isnan(stated_h), self.settings.operation.switching_h, stated_h)
+
+    @property
+    def tie_switching_h(self) -> FloatArray:
+        """Infinite where ties are not used."""
+        operation, stated_h = self.settings.operation, self.network.ties.switching_h
+        if not operation.use_ties:
+            return np.full(len(stated_h), np.inf)
+        return np.where(np.isnan(stated_h), operation.switching_h, stated_h)
+
+
+def misplacement(network: Network, section: str, bus: str) -> str | None:
+    """Why a section and a bus name no position, or None if they do."""
+    sections = network.sections
+    if section not in network.section_number:
+        return f'section is "{section}", expected the id of a section.{suggestion(section, sections.ids)}'
+    number = network.section_number[section]
+    ends = sections.near_bus[number], sections.far_bus[number]
+    return None if bus in ends else f'bus is "{bus}", expected an end of {section}: {ends[0]} or {ends[1]}.'
+
+
+def checked_design(network: Network, devices: Iterable[tuple[str, Device]]) -> Design:
+    """The design of some devices, each paired with the words that lead a complaint about it."""
+    complaints = Complaints()
+    by_position: dict[int, Device] = {}
+    for where, device in devices:
+        if fault := misplacement(network, device.section, device.bus) or _bad_field(device):
+            complaints.add(f"{where}: {fault}")
+            continue
+        position, device = network.position(device.section, device.bus), replace(device, kind=Kind(device.kind))
+        if position in by_position:
+            complaints.add(f"{where}: a second device at bus {device.bus}, expected one at each end at most.")
+        if network.is_head(position):
+            if device.kind not in (Kind.BREAKER, Kind.RECLOSER):
+                complaints.add(
+                    f'{where}: kind is "{device.kind}", expected breaker or recloser, because a section that '
+                    "leaves a source always has one of them at the source end."
+                )
+            if device.success_probability != 1:
+                warn(f"{where}: success_probability is not used, because a feeder head always clears.")
+                device = replace(device, success_probability=1.0)
+        elif device.success_probability != 1 and not device.kind.clears_faults:
+            warn(f"{where}: success_probability is not used, because a {device.kind} clears no faults.")
+        by_position[position] = device
+    complaints.raise_if_any()
+    return tuple(
+        device
+        for position, device in sorted(by_position.items())
+        if not (network.is_head(position) and device == Device(device.section, device.bus, Kind.BREAKER))
+    )
+
+
+def _bad_field(device: Device) -> str | None:
+    if device.kind not in list(Kind):
+        return f'kind is "{device.kind}", expected {listing(Kind, "or")}.'
+    if not 0 <= device.success_probability <= 1:
+        return f"success_probability is {device.success_probability}, expected a number from 0 to 1."
+    if device.switching_h is not None and not 0 <= device.switching_h < np.inf:
+        return f"switching_h is {device.switching_h}, expected a number of hours, 0 or more."
+    return None

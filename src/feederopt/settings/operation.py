@@ -1,0 +1,29 @@
+"""[operation]: how the network is switched and repaired."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from feederopt.network.devices import Device
+from feederopt.settings.base import NonNegative, SettingsTable
+
+FailureLaw = Literal["exponential", "normal", "lognormal", "weibull", "gamma"]
+RepairLaw = Literal["fixed", FailureLaw]
+Variation = Annotated[float, Field(ge=0.001, le=10, strict=True)]
+"""Standard deviation over mean."""
+
+
+class OperationSettings(SettingsTable):
+    switching_h: NonNegative = 1.0
+    remote_switching_h: NonNegative = 0.1
+    fuse_saving: bool = False
+    breaker_recloses: bool = False
+    momentary_limit_min: NonNegative = 5.0
+    use_ties: bool = True
+    repair_law: RepairLaw = "fixed"
+    repair_cv: Variation = 0.5
+
+    def switching_h_of(self, device: Device) -> float:
+        if device.switching_h is not None:
+            return device.switching_h
+        return self.remote_switching_h if device.kind.is_remote else self.switching_h

@@ -1,0 +1,41 @@
+"""[placement]: what the search may install, and within which limits."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator
+
+from feederopt.network.devices import Kind
+from feederopt.settings.base import Count, NonNegative, SettingsTable
+
+
+def _check_index_limit(value: Any) -> Any:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if value == "existing" or (is_number and 0 <= value < math.inf):
+        return value
+    raise ValueError(f'found {value!r}, expected a number of 0 or more, or "existing".')
+
+
+IndexLimit = Annotated[float | Literal["existing"], BeforeValidator(_check_index_limit)]
+Kinds = Annotated[tuple[Kind, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+
+
+class PlacementSettings(SettingsTable):
+    kinds: Kinds = (Kind.SWITCH, Kind.FUSE, Kind.RECLOSER)
+    max_devices: Count | None = None
+    budget: NonNegative | None = None
+    max_in_series: Count | None = None
+    max_saifi: IndexLimit | None = None
+    max_saidi: IndexLimit | None = None
+    max_maifi: IndexLimit | None = None
+
+    @property
+    def objective_measure(self) -> str:
+        """The measure that a search minimises."""
+        return "total_cost"
+
+    @property
+    def reliability_limits(self) -> dict[str, IndexLimit]:
+        """The limits that are set on measures of reliability, by measure."""
+        limits = {"saifi": self.max_saifi, "saidi": self.max_saidi, "maifi": self.max_maifi}
+        return {measure: limit for measure, limit in limits.items() if limit is not None}

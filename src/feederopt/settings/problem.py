@@ -1,0 +1,20 @@
+"""All of problem.toml."""
+
+from pydantic import Field
+
+from feederopt.settings.base import SettingsTable
+from feederopt.settings.costs import CostSettings
+from feederopt.settings.files import FileSettings
+from feederopt.settings.operation import OperationSettings
+from feederopt.settings.placement import PlacementSettings
+from feederopt.settings.simulation import SectionKindSettings, SimulationSettings
+
+
+class Settings(SettingsTable):
+    description: str = ""
+    files: FileSettings = Field(default_factory=FileSettings)
+    operation: OperationSettings = Field(default_factory=OperationSettings)
+    simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+    section_kinds: dict[str, SectionKindSettings] = Field(default_factory=dict)
+    costs: CostSettings = Field(default_factory=CostSettings)
+    placement: PlacementSettings = Field(default_factory=PlacementSettings)
