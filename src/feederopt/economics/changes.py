@@ -55,8 +55,7 @@ def behave_alike(one: Device | None, other: Device | None, operation: OperationS
 
 def changes_between(installed: Design, design: Design, network: Network, settings: Settings) -> list[Change]:
     before, after = (
-        {network.position(device.section, device.bus): device for device in devices}
-        for devices in (installed, design)
+        {network.position(device.section, device.bus): device for device in devices} for devices in (installed, design)
     )
     costs, factor, changes = settings.costs, device_cost_factor(settings.costs), []
     for position in sorted(before.keys() | after.keys()):

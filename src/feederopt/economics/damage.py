@@ -46,7 +46,7 @@ def _slope_changes(curve: DamageCurve) -> FloatArray:
     between = np.diff(curve.per_kw) / np.diff(curve.hours)
     last = between[-1] if between.size else 0.0
     slope_before_knot = np.array([0.0, *between, last])
-    return slope_before_knot - np.append(slope_before_knot[1:], 0.0)
+    return -np.diff(slope_before_knot, append=0.0)
 
 
 @lean_kernel

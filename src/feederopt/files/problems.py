@@ -3,7 +3,7 @@
 import math
 import tomllib
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from feederopt.bundled import locate
 from feederopt.errors import Complaints, InputError, listing, suggestion, warn
 from feederopt.files.networks import build_network
 from feederopt.files.schemas import DEVICES, PROBLEM_TABLES, REQUIRED_TABLES
-from feederopt.files.tables import Table, empty_table, read_table
+from feederopt.files.tables import Table, empty_table, parse_table, read_table
 from feederopt.network.devices import Candidate, Design, Device
 from feederopt.network.network import Network
 from feederopt.problem import Problem, checked_design, misplacement
@@ -43,6 +43,24 @@ def load_problem(source: str | Path, overrides: Mapping[str, Any] | None = None)
         elif schema in REQUIRED_TABLES:
             complaints.add(f"{path.name} is missing from {folder}.")
     return build_problem(folder.resolve().name, tables, settings, complaints)
+
+
+def problem_from_rows(
+    name: str, rows: Mapping[str, Sequence[Mapping[str, Any]]], settings: Mapping[str, Any] | None = None
+) -> Problem:
+    """A problem from tables in memory, as in `{"sections": [{"id": "S1", ...}], ...}`, checked like files."""
+    complaints, checked, tables = Complaints(), Settings(), {}
+    with complaints.catching():
+        checked = validated(Settings, settings or {}, "settings")
+    for schema in PROBLEM_TABLES:
+        if records := rows.get(schema.name):
+            headers = list(dict.fromkeys(key for record in records for key in record))
+            grid = [headers, *(["" if row.get(key) is None else str(row[key]) for key in headers] for row in records)]
+            with complaints.catching():
+                tables[schema.name] = parse_table(grid, schema.name, schema, complaints)
+        elif schema in REQUIRED_TABLES:
+            complaints.add(f"The table {schema.name} is missing.")
+    return build_problem(name, tables, checked, complaints)
 
 
 def load_devices(path: str | Path, problem: Problem) -> Design:
@@ -91,9 +109,7 @@ def _rows_to_place(table: Table, unplaced: frozenset[str]) -> list[int]:
     ]
 
 
-def _design(
-    table: Table, network: Network, complaints: Complaints, unplaced: frozenset[str] = frozenset()
-) -> Design:
+def _design(table: Table, network: Network, complaints: Complaints, unplaced: frozenset[str] = frozenset()) -> Design:
     devices = []
     for row in _rows_to_place(table, unplaced):
         section, bus, kind, probability, switching_h = (table[column.name][row] for column in DEVICES.columns)

@@ -1,0 +1,44 @@
+from typing import Annotated
+
+import typer
+
+from feederopt.cli import options
+
+app = typer.Typer()
+
+
+@app.command()
+def evaluate(
+    problem_name: options.ProblemName,
+    devices: options.DevicesFile = None,
+    method: options.MethodName = None,
+    years: options.Years = None,
+    relative_error: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Simulate until simulation.converge_on is this close; --years is the cap."),
+    ] = None,
+    seed: options.Seed = 0,
+    assignments: options.Assignments = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """The reliability indices and cost of one design."""
+    from feederopt import evaluation
+    from feederopt.cli import design_tables
+    from feederopt.cli.terminal import print_json, progress_bar
+    from feederopt.files.problems import load_devices
+
+    if relative_error is not None:
+        assignments = [*(assignments or []), f"simulation.relative_error={relative_error}"]
+    problem = options.open_problem(problem_name, assignments)
+    design = load_devices(devices, problem) if devices else None
+    with progress_bar("Evaluating") as progress:
+        result = evaluation.evaluate(problem, design, method=method, years=years, seed=seed, progress=progress)
+    if as_json:
+        print_json(result.to_dict())
+        return
+    print(f"{problem.name}: {design_tables.describe_method(result)}")
+    if result.changes:
+        design_tables.print_changes(result)
+    design_tables.print_indices(result)
+    design_tables.print_details(result)
+    design_tables.print_money(result)

@@ -1,0 +1,94 @@
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from feederopt.cli import options
+
+if TYPE_CHECKING:
+    from feederopt.search.result import Optimization
+
+app = typer.Typer()
+
+_ALGORITHMS = (
+    "auto, exact, memetic, ga, crowding, nsga2, enumeration, direct, bisection, greedy, random, "
+    "or your own as module:Class or file.py:Class."
+)
+
+
+@app.command()
+def optimize(
+    problem_name: options.ProblemName,
+    algorithm: Annotated[str, typer.Option(metavar="NAME", help=_ALGORITHMS)] = "auto",
+    parameters: Annotated[
+        list[str] | None,
+        typer.Option("--param", metavar="KEY=VALUE", help="An algorithm's parameter. Repeatable."),
+    ] = None,
+    method: options.MethodName = None,
+    years: options.Years = None,
+    evaluations: Annotated[int | None, typer.Option(metavar="N", help="The most designs to score.")] = None,
+    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="The longest to search.")] = None,
+    seed: options.Seed = 0,
+    by_count: Annotated[bool, typer.Option("--by-count", help="Give the best cost for each device count.")] = False,
+    out: options.OutFolder = None,
+    assignments: options.Assignments = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """The best design: what to install, replace and remove."""
+    from feederopt.cli.terminal import print_json, progress_bar
+    from feederopt.files.writing import save_devices
+    from feederopt.search import optimize as search
+    from feederopt.settings.base import overridden, parse_assignments
+
+    problem = options.open_problem(problem_name, assignments)
+    with progress_bar("Searching") as progress:
+        result = search.optimize(
+            problem,
+            algorithm,
+            parameters=overridden({}, parse_assignments(parameters or [])),
+            method=method,
+            years=years,
+            evaluations=evaluations,
+            time_limit_s=time_limit,
+            seed=seed,
+            by_count=by_count,
+            progress=progress,
+        )
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        _print_result(result)
+    if out:
+        save_devices(result.devices, out / "devices.csv")
+
+
+def _print_result(result: "Optimization") -> None:
+    from feederopt.cli import design_tables
+    from feederopt.cli.terminal import format_number, print_table
+
+    fitness = {"analytic": "analytic", "montecarlo": "Monte Carlo"}[result.method]
+    print(
+        f"{result.evaluation.problem.name}: {result.algorithm} with {fitness} fitness, "
+        f"{result.evaluations:,} evaluations in {result.seconds:.2f} s"
+    )
+    print(f"Figures below: {design_tables.describe_method(result.evaluation)}")
+    design_tables.print_changes(result.evaluation)
+    design_tables.print_indices(result.evaluation)
+    design_tables.print_money(result.evaluation)
+    if result.by_count:
+        print_table("Best cost by number of new devices", ["Devices", "Total cost"], enumerate(result.by_count))
+    if front := result.front:
+        rows = [[*point, "knee" * (row == front.knee)] for row, point in enumerate(front.points.tolist())]
+        shown = [row for number, row in enumerate(rows) if row[-1] or number % (1 + len(rows) // 30) == 0]
+        title = f"Pareto front: {len(shown)} of {len(rows)} designs, hypervolume {front.hypervolume:.6g}"
+        print_table(title, [*front.objectives, ""], shown)
+    print()
+    if result.proven_optimal:
+        print("This design is proven optimal.")
+    elif result.gap is not None:
+        print(f"No design costs less than {format_number(result.lower_bound)}, a gap of {result.gap:.3%}.")
+    else:
+        print("This is the best design found; it is not proven optimal.")
+    if result.counts_tried is not None:
+        print(f"Numbers of new devices tried: {', '.join(map(str, result.counts_tried))}.")
+    for note in result.notes:
+        print(note)

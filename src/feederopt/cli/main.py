@@ -1,0 +1,69 @@
+"""The `feederopt` command: gathers the commands, and turns errors into messages and exit codes."""
+
+import pkgutil
+import sys
+import warnings
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+from feederopt.cli import commands
+from feederopt.errors import FeederoptWarning, InfeasibleError, InputError
+
+BAD_INPUT, INFEASIBLE = 2, 3
+
+app = typer.Typer(
+    help="Decide where switches, fuses and reclosers belong on a distribution network.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for module in pkgutil.iter_modules(commands.__path__):
+    app.add_typer(import_module(f"{commands.__name__}.{module.name}").app)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"feederopt {version('feederopt')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        _show_warnings_plainly()
+        try:
+            app(arguments, prog_name="feederopt")
+        except InputError as error:
+            _fail(str(error), BAD_INPUT)
+        except InfeasibleError as error:
+            _fail(str(error), INFEASIBLE)
+        except OSError as error:
+            _fail(f"{error.filename or 'A file'} cannot be used: {error.strerror or error}.", BAD_INPUT)
+
+
+def _show_warnings_plainly() -> None:
+    shown: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *details: Any, **more: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    warnings.simplefilter("always", FeederoptWarning)
+    warnings.showwarning = show
+
+
+def _fail(message: str, status: int) -> None:
+    print(message, file=sys.stderr)
+    sys.exit(status)

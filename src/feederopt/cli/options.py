@@ -1,0 +1,34 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from feederopt.problem import Problem
+
+ProblemName = Annotated[
+    str, Argument(metavar="PROBLEM", help="A problem's folder or workbook, or a bundled problem's name.")
+]
+Assignments = Annotated[
+    list[str] | None, Option("--set", metavar="TABLE.KEY=VALUE", help="Change a setting. Repeatable.")
+]
+DevicesFile = Annotated[
+    Path | None, Option("--devices", metavar="FILE", help="A design to use in place of devices.csv.")
+]
+MethodName = Annotated[
+    str | None,
+    Option("--method", metavar="analytic|montecarlo", help="Analytic unless the problem needs simulation."),
+]
+Years = Annotated[int | None, Option("--years", metavar="N", help="Years to simulate.")]
+Seed = Annotated[int, Option("--seed", metavar="S", help="One seed gives one result.")]
+OutFolder = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the design and a report there.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+
+
+def open_problem(name: str, assignments: list[str] | None) -> "Problem":
+    from feederopt.files.problems import load_problem
+    from feederopt.settings.base import parse_assignments
+
+    return load_problem(name, parse_assignments(assignments or []))

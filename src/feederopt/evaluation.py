@@ -1,0 +1,172 @@
+"""The indices and cost of one design."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from feederopt.arrays import FloatArray, Progress, no_progress
+from feederopt.economics.changes import Change, changes_between, warn_of_free_kinds
+from feederopt.economics.present_value import interruption_cost_factor
+from feederopt.network.devices import Design, Device
+from feederopt.problem import Problem
+from feederopt.reliability.analytic.engine import expected_load_totals
+from feederopt.reliability.indices import CUSTOMERS_HIT, TOTALS, Indices, Served, indices_of, weighted_totals
+from feederopt.reliability.methods import Method, choose_method, engine_for
+from feederopt.reliability.montecarlo.blocks import LoadYears
+from feederopt.reliability.montecarlo.simulation import Simulation, simulate, simulate_load_years
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LOAD_COLUMNS = ("failure_rate", "outage_h", "momentary_rate", "ens_kwh", "interruption_cost")
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    problem: Problem
+    method: Method
+    system: Indices
+    devices: Design = field(repr=False)
+    feeders: dict[str, Indices] = field(repr=False)
+    load_totals: FloatArray = field(repr=False)
+    """[load, LOAD_COLUMNS], in the order of the network's loads."""
+    changes: list[Change] = field(repr=False)
+    seed: int | None = None
+    simulation: Simulation | None = field(default=None, repr=False)
+    baseline: "Evaluation | None" = field(default=None, repr=False)
+    """The installed design on the same history, unless this is the installed design."""
+
+    @property
+    def investment(self) -> float:
+        """Install and remove prices, paid now."""
+        return sum((change.investment for change in self.changes), 0.0)
+
+    @property
+    def device_cost(self) -> float:
+        return sum((change.lifetime_cost for change in self.changes), 0.0)
+
+    @property
+    def total_cost(self) -> float:
+        factor = interruption_cost_factor(self.problem.settings.costs)
+        return self.device_cost + factor * self.system.interruption_cost
+
+    @property
+    def before(self) -> "Evaluation":
+        """The installed design."""
+        return self.baseline or self
+
+    @property
+    def benefit(self) -> float:
+        return self.before.total_cost - self.total_cost
+
+    @cached_property
+    def loads(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        ids = pd.Index(self.problem.network.loads.ids, name="load")
+        return pd.DataFrame(self.load_totals, index=ids, columns=list(LOAD_COLUMNS))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `feederopt evaluate --json` prints."""
+        load_rows = zip(self.problem.network.loads.ids, self.load_totals.tolist(), strict=True)
+        return {
+            "problem": self.problem.name,
+            "method": self.method,
+            "system": self.system.to_dict(),
+            "total_cost": self.total_cost,
+            "device_cost": self.device_cost,
+            "investment": self.investment,
+            "benefit": self.benefit,
+            "before": {"system": self.before.system.to_dict(), "total_cost": self.before.total_cost},
+            "changes": [change.to_dict() for change in self.changes],
+            **({"seed": self.seed, **self.simulation.to_dict()} if self.simulation else {}),
+            "feeders": {feeder: indices.to_dict() for feeder, indices in self.feeders.items()},
+            "loads": {load: dict(zip(LOAD_COLUMNS, row, strict=True)) for load, row in load_rows},
+        }
+
+
+def evaluate(
+    problem: Problem,
+    devices: Iterable[Device] | None = None,
+    *,
+    method: str | None = None,
+    years: int | None = None,
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> Evaluation:
+    """Evaluate the installed design, or `devices` priced as a change from it.
+
+    The method is analytic unless the problem needs simulation or `years` is given. One seed gives every
+    design the same faults.
+    """
+    chosen = choose_method(problem, method, years, seed)
+    design = problem.installed if devices is None else problem.design(devices)
+    if design == problem.installed:
+        return evaluate_alone(problem, design, chosen, years, seed, progress)
+    after = evaluate_alone(problem, design, chosen, years, seed, lambda share: progress(share / 2))
+    warn_of_free_kinds((change.new for change in after.changes if change.new), problem.settings.costs)
+    before = evaluate_alone(problem, problem.installed, chosen, years, seed, lambda share: progress((1 + share) / 2))
+    return replace(after, baseline=before)
+
+
+def evaluate_alone(
+    problem: Problem,
+    design: Design,
+    method: Method,
+    years: int | None,
+    seed: int,
+    progress: Progress = no_progress,
+) -> Evaluation:
+    """`evaluate` for a checked design and method, without the baseline."""
+    if method == "analytic":
+        simulation, above, load_totals = None, None, expected_load_totals(problem, design)
+    else:
+        engine = engine_for(problem, design)
+        simulation = simulate(problem, engine, years, np.random.default_rng(seed), progress)
+        above = simulation.customers_above / simulation.years
+        load_totals = engine.load_totals(simulation.outages) / simulation.years
+    system, feeders = _indices(problem, load_totals, above)
+    changes = changes_between(problem.installed, design, problem.network, problem.settings)
+    return Evaluation(
+        problem,
+        method,
+        system,
+        design,
+        feeders,
+        load_totals,
+        changes,
+        seed if simulation else None,
+        simulation,
+    )
+
+
+def load_years(
+    problem: Problem, devices: Iterable[Device] | None = None, *, years: int, seed: int = 0
+) -> Iterator[LoadYears]:
+    """Each load's interruptions and hours in each simulated year, a block of years at a time."""
+    choose_method(problem, "montecarlo", years, seed)
+    engine = engine_for(problem, problem.installed if devices is None else problem.design(devices))
+    return simulate_load_years(problem, engine, years, np.random.default_rng(seed))
+
+
+def _indices(
+    problem: Problem, load_totals: FloatArray, customers_above: FloatArray | None
+) -> tuple[Indices, dict[str, Indices]]:
+    network, loads = problem.network, problem.network.loads
+    # A last row takes the loads on source buses, which belong to no feeder.
+    sums = np.zeros((len(network.heads) + 1, TOTALS + len(Served._fields)))
+    of_loads = np.column_stack([weighted_totals(load_totals, loads), loads.customers, loads.kva])
+    np.add.at(sums, network.feeder_of(loads.section), of_loads)
+    if customers_above is not None:
+        sums[:-1, CUSTOMERS_HIT] = customers_above[:, 0]
+
+    def indices(rows: slice) -> Indices:
+        row = sums[rows].sum(axis=0)
+        above = None if customers_above is None else customers_above[rows].sum(axis=0)
+        return indices_of(row[:TOTALS], Served(*row[TOTALS:]), above)
+
+    feeders = {name: indices(slice(feeder, feeder + 1)) for feeder, name in enumerate(network.feeder_ids)}
+    return indices(slice(None)), feeders

@@ -1,0 +1,181 @@
+"""The designs among which a search chooses, each a small integer for every candidate."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from feederopt.arrays import BoolArray, FloatArray, Genes, IntArray
+from feederopt.economics.changes import behave_alike, price_of, warn_of_free_kinds
+from feederopt.economics.present_value import device_cost_factor
+from feederopt.errors import InputError
+from feederopt.network.devices import Design, Device, Kind
+from feederopt.problem import Problem
+from feederopt.reliability.protection import Behaviour, behaviour_of, devices_by_position, steps_for
+from feederopt.reliability.slots import slots_at
+
+
+class _Model(NamedTuple):
+    """A device wherever it stands, and what choosing it costs."""
+
+    device: Device | None = None
+    is_new: bool = False
+    price: float = 0.0
+    """A new device's install price, or the negative of the remove price that keeping an old one saves."""
+
+
+class Catalogue(NamedTuple):
+    """The design space as the kernels read it. Model 0 is no device."""
+
+    feeder_start: IntArray
+    gene_of_slot: NDArray[np.int32]
+    """0 for a fixed device, whose slot has the same model for every option."""
+    model_at: NDArray[np.int32]
+    """[slot, option]"""
+    behaviour: Behaviour
+    is_new: BoolArray
+    in_series: BoolArray
+    """Whether the model counts toward `max_in_series`."""
+    investment: FloatArray
+    lifetime_cost: FloatArray
+    most_in_series: int
+
+
+class DesignSpace:
+    """Option 0 of a candidate is nothing. Its installed device comes next, if any, and then its allowed kinds.
+
+    Candidates are in depth-first order, so those behind any one of them are a run.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._present = devices_by_position(problem, problem.installed)
+        kinds_at = self._candidate_kinds()
+        warn_of_free_kinds({kind for kinds in set(kinds_at.values()) for kind in kinds}, problem.settings.costs)
+        self.positions = np.array(sorted(kinds_at), dtype=np.int64)
+        self.slots = slots_at(problem, np.array([*kinds_at, *self._present], dtype=np.int64))
+        self.slot_of_gene = np.searchsorted(self.slots.position, self.positions)
+
+        self._models = {_Model(): 0}
+        self._new_models: dict[tuple[tuple[Kind, ...], int], list[int]] = {}
+        options = [self._options(position, kinds_at.get(position)) for position in self.slots.position.tolist()]
+        self.option_counts: IntArray = np.array([len(each) for each in options])[self.slot_of_gene]
+        width = max(map(len, options))
+        model_at = np.array([each + each[-1:] * (width - len(each)) for each in options], dtype=np.int32)
+        self.models = [model.device for model in self._models]
+        self.steps = steps_for(problem, self.models)
+        self.catalogue = self._catalogue(model_at)
+        self.installed: Genes = np.isin(self.positions, list(self._present)).astype(np.uint8)
+        self.installed.flags.writeable = False
+        self.removal_of_all = -float(self.per_option(self.catalogue.investment)[self.installed == 1, 1:2].sum())
+        """The price of emptying every candidate. The catalogue's costs are counted from there."""
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def per_option(self, of_models: NDArray[np.generic]) -> NDArray[np.generic]:
+        """A property of models as [candidate, option]. Options past a candidate's last repeat it."""
+        return of_models[self.catalogue.model_at[self.slot_of_gene]]
+
+    @cached_property
+    def end(self) -> IntArray:
+        """For each candidate, the first one after all that lie behind it."""
+        return np.searchsorted(self.slot_of_gene, self.slots.end[self.slot_of_gene])
+
+    def options(self, candidate: int) -> list[Device | None]:
+        return [self._device(candidate, option) for option in range(self.option_counts[candidate])]
+
+    def as_genes(self, values: ArrayLike) -> Genes:
+        """A population from any numbers, each rounded to the nearest option there is."""
+        array = np.atleast_2d(values)
+        if array.ndim != 2 or array.shape[1] != len(self):
+            raise InputError(f"A design has shape {array.shape[1:]}, expected {len(self)} numbers, one a candidate.")
+        if array.dtype != np.uint8:
+            array = np.nan_to_num(np.rint(array.astype(float))).clip(0, 255).astype(np.uint8)
+        return np.ascontiguousarray(np.minimum(array, self._last_option))
+
+    @cached_property
+    def _last_option(self) -> Genes:
+        return (self.option_counts - 1).astype(np.uint8)
+
+    def decode(self, genes: ArrayLike) -> Design:
+        """The whole design, with the devices that are not candidates."""
+        row, candidates = self.as_genes(genes)[0], set(self.positions.tolist())
+        chosen = (self._device(gene, row[gene]) for gene in np.flatnonzero(row).tolist())
+        fixed = (device for position, device in self._present.items() if position not in candidates)
+        return self.problem.design([*fixed, *filter(None, chosen)])
+
+    def encode(self, devices: Iterable[Device]) -> Genes:
+        """The genes of a whole design; an error if the design is not in this space."""
+        wanted, genes = (
+            devices_by_position(self.problem, self.problem.design(devices)),
+            np.zeros(len(self), np.uint8),
+        )
+        gene_at = {position: gene for gene, position in enumerate(self.positions.tolist())}
+        for position in wanted.keys() | self._present.keys():
+            gene = gene_at.get(position)
+            options = [self._present.get(position)] if gene is None else self.options(gene)
+            fits = [behave_alike(each, wanted.get(position), self.problem.settings.operation) for each in options]
+            if not any(fits):
+                section, bus = self.problem.network.place(position)
+                raise InputError(f"section {section} at bus {bus}: the design has something that is no option there.")
+            if gene is not None:
+                genes[gene] = fits.index(True)
+        return genes
+
+    def _device(self, gene: int, option: int) -> Device | None:
+        model: Device | None = self.models[self.catalogue.model_at[self.slot_of_gene[gene], option]]
+        section, bus = self.problem.network.place(int(self.positions[gene]))
+        return model and replace(model, section=section, bus=bus)
+
+    def _candidate_kinds(self) -> dict[int, tuple[Kind, ...]]:
+        network, usual = self.problem.network, tuple(dict.fromkeys(self.problem.settings.placement.kinds))
+        if self.problem.candidates is not None:
+            return {network.position(each.section, each.bus): each.kinds or usual for each in self.problem.candidates}
+        breakers = {position for position, device in self._present.items() if device.kind == Kind.BREAKER}
+        positions = 2 * np.flatnonzero(network.sections.parent >= 0)
+        return {position: usual for position in positions.tolist() if position not in breakers}
+
+    def _options(self, position: int, kinds: tuple[Kind, ...] | None) -> list[int]:
+        settings, old = self.problem.settings, self._present.get(position)
+        phases = int(self.problem.network.sections.phases[position // 2])
+        if old is None:
+            return [0, *self._new_options(kinds or (), phases)]
+        old = replace(old, section="", bus="")
+        if kinds is None:
+            return [self._number(_Model(old))]
+        kept = self._number(_Model(old, price=-price_of(settings.costs.remove, old, phases)))
+        others = tuple(kind for kind in kinds if not behave_alike(old, Device("", "", kind), settings.operation))
+        return [0, kept, *self._new_options(others, phases)]
+
+    def _new_options(self, kinds: tuple[Kind, ...], phases: int) -> list[int]:
+        if (kinds, phases) not in self._new_models:
+            install, devices = self.problem.settings.costs.install, [Device("", "", kind) for kind in kinds]
+            models = [_Model(device, True, price_of(install, device, phases)) for device in devices]
+            self._new_models[kinds, phases] = [self._number(model) for model in models]
+        return self._new_models[kinds, phases]
+
+    def _number(self, model: _Model) -> int:
+        return self._models.setdefault(model, len(self._models))
+
+    def _catalogue(self, model_at: NDArray[np.int32]) -> Catalogue:
+        settings = self.problem.settings
+        gene_of_slot = np.zeros(len(self.slots), np.int32)
+        gene_of_slot[self.slot_of_gene] = np.arange(len(self))
+        is_new = np.array([model.is_new for model in self._models])
+        price = np.array([model.price for model in self._models], dtype=float)
+        most_in_series = settings.placement.max_in_series
+        return Catalogue(
+            feeder_start=self.slots.feeder_start,
+            gene_of_slot=gene_of_slot,
+            model_at=model_at,
+            behaviour=behaviour_of(self.models, settings.operation, self.steps),
+            is_new=is_new,
+            in_series=np.array([device is not None and device.kind.counts_in_series for device in self.models]),
+            investment=price,
+            lifetime_cost=np.where(is_new, device_cost_factor(settings.costs), 1) * price,
+            most_in_series=len(self.slots) if most_in_series is None else most_in_series,
+        )

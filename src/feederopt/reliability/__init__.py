@@ -1,0 +1,1 @@
+"""The analytic and Monte Carlo engines, and the indices that they give."""

@@ -1,0 +1,1 @@
+"""Expected values under single faults, from one kernel over an exposure table."""

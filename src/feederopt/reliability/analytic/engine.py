@@ -1,0 +1,26 @@
+"""The expected outages of every load under one design."""
+
+import numpy as np
+
+from feederopt.arrays import FloatArray
+from feederopt.network.devices import Design
+from feederopt.problem import Problem
+from feederopt.reliability.analytic.exposure import expected_exposure
+from feederopt.reliability.analytic.kernel import score_feeder, tables_for, workspace_for
+from feederopt.reliability.indices import TOTALS
+from feederopt.reliability.modes import failure_modes
+from feederopt.reliability.outages import load_totals
+from feederopt.reliability.protection import protection_of
+from feederopt.reliability.zones import fill_zones
+
+
+def expected_load_totals(problem: Problem, design: Design) -> FloatArray:
+    protection = protection_of(problem, design)
+    slots, steps = protection.slots, protection.steps
+    tables = tables_for(slots, steps, expected_exposure(slots, steps, failure_modes(problem)))
+    work, outages = workspace_for(slots, tables), []
+    for feeder in range(len(problem.network.heads)):
+        count = fill_zones(protection, feeder, work.zones)
+        score_feeder(tables, feeder, work, count, np.zeros(TOTALS))
+        outages.append(work.outages[:count].copy())
+    return load_totals(slots, np.concatenate(outages))

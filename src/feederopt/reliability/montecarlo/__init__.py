@@ -1,0 +1,1 @@
+"""Sequential Monte Carlo: sampled histories, their tallies and their statistics."""

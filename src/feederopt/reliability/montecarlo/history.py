@@ -1,0 +1,97 @@
+"""Samples when sections fail and how long repairs take, by state duration.
+
+A run is cut into independent blocks of years, each with its own generator and each starting in the steady
+state. That gives one result for any number of threads, and honest intervals under any failure law.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
+from feederopt.compiled import lean_kernel
+from feederopt.errors import InputError
+from feederopt.problem import Problem
+from feederopt.reliability.laws import draw, draw_remaining
+from feederopt.reliability.modes import FailureModes, failure_modes
+
+_FEWEST_BLOCKS = 50
+_MOST_YEARS_A_BLOCK = 20_000
+_MOST_FAULTS_A_BLOCK = 1_000_000
+_MOST_LOAD_YEARS_A_BLOCK = 4_000_000
+
+
+class History(NamedTuple):
+    """The faults of mode m are first[m] to first[m + 1], in order of time."""
+
+    first: IntArray
+    start_h: FloatArray
+    repair_h: FloatArray
+
+
+def modes_to_sample(problem: Problem) -> FailureModes:
+    modes, ids = failure_modes(problem), problem.network.sections.ids
+    if impossible := np.flatnonzero(modes.rate * modes.repair_h >= HOURS_PER_YEAR).tolist():
+        raise InputError(
+            *(
+                f"section {ids[mode // 2]}: {modes.rate[mode]:g} faults a year of {modes.repair_h[mode]:g} h each "
+                "leave it no time in service, expected less than 8760 h of repair a year."
+                for mode in impossible
+            )
+        )
+    return modes
+
+
+def block_lengths(problem: Problem, years: int) -> list[int]:
+    """The years in each block. They do not depend on the design, so one seed gives all designs one history."""
+    sections = problem.network.sections
+    faults_a_year = max(float(sections.failure_rate.sum() + sections.temporary_rate.sum()), 1.0)
+    longest = min(
+        _MOST_YEARS_A_BLOCK,
+        _MOST_FAULTS_A_BLOCK / faults_a_year,
+        _MOST_LOAD_YEARS_A_BLOCK / len(problem.network.loads),
+    )
+    count = min(years, max(_FEWEST_BLOCKS, math.ceil(years / longest)))
+    return [years // count + (block < years % count) for block in range(count)]
+
+
+def sample_history(modes: FailureModes, years: int, rng: Generator) -> History:
+    expected = years * float(modes.rate.sum())
+    room, state = int(expected + 8 * math.sqrt(expected)) + 16, rng.bit_generator.state
+    while True:
+        history = History(np.empty(len(modes.rate) + 1, np.int64), np.empty(room), np.empty(room))
+        if _sample_into(history, modes, years * HOURS_PER_YEAR, rng):
+            count = history.first[-1]
+            return History(history.first, history.start_h[:count], history.repair_h[:count])
+        # The same numbers again: drawing new ones would throw away just the worst histories.
+        room, rng.bit_generator.state = 2 * room, state
+
+
+@lean_kernel
+def _sample_into(history: History, modes: FailureModes, end_h: float, rng: Generator) -> bool:
+    count = 0
+    for mode in range(len(modes.rate)):
+        history.first[mode] = count
+        if modes.rate[mode] == 0:
+            continue
+        row = modes.law[mode]
+        up = int(modes.failure_laws[row, 0]), modes.failure_laws[row, 1], modes.failure_laws[row, 2]
+        down = int(modes.repair_laws[row, 0]), modes.repair_laws[row, 1], modes.repair_laws[row, 2]
+        # The rate is a long-run frequency, so it sets the whole cycle, repair included.
+        down_h = modes.repair_h[mode]
+        up_h = HOURS_PER_YEAR / modes.rate[mode] - down_h
+        if rng.random() * (up_h + down_h) < up_h:
+            time_h = up_h * draw_remaining(rng, *up)
+        else:
+            time_h = down_h * draw_remaining(rng, *down) + up_h * draw(rng, *up)
+        while time_h < end_h:
+            if count == len(history.start_h):
+                return False
+            repair_h = down_h * draw(rng, *down)
+            history.start_h[count], history.repair_h[count] = time_h, repair_h
+            count += 1
+            time_h += repair_h + up_h * draw(rng, *up)
+    history.first[-1] = count
+    return True

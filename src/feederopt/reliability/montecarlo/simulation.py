@@ -1,0 +1,143 @@
+"""Runs an engine for a number of years, or until its indices are known well enough."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from feederopt.arrays import FloatArray, Progress, no_progress
+from feederopt.compiled import map_in_threads
+from feederopt.errors import listing, warn
+from feederopt.problem import Problem
+from feederopt.reliability.indices import TOTALS, Served, index_ratios
+from feederopt.reliability.montecarlo.blocks import BlockTally, Engine, LoadYears
+from feederopt.reliability.montecarlo.history import block_lengths
+from feederopt.reliability.montecarlo.statistics import Distribution, Estimate, distribution_of, estimates
+
+_FIRST_ROUND_YEARS = 1000
+
+
+class Simulation:
+    """What a Monte Carlo run has gathered. It keeps system totals for each year, but none by load and year."""
+
+    def __init__(self, problem: Problem) -> None:
+        loads = problem.network.loads
+        self._problem, self.settings = problem, problem.settings.simulation
+        self._served = Served(float(loads.customers.sum()), float(loads.kva.sum()))
+        self._yearly: list[FloatArray] = []
+        self._block_totals: list[FloatArray] = []
+        self._block_years: list[int] = []
+        self.outages: FloatArray = np.zeros(())
+        self.customers_above: FloatArray = np.zeros(())
+        self.counts: Counter[str] = Counter()
+        self.converged: bool | None = None
+        """None where no relative error was asked for."""
+
+    @property
+    def years(self) -> int:
+        return sum(self._block_years)
+
+    def extend(self, engine: Engine, years: int, rng: Generator, progress: Progress) -> None:
+        lengths = block_lengths(self._problem, years)
+        self._yearly.append(np.zeros((years, TOTALS)))
+
+        def run(block: tuple[Generator, FloatArray]) -> tuple[BlockTally, FloatArray]:
+            return engine.tally(*block), np.einsum("yt->t", block[1])
+
+        blocks = zip(rng.spawn(len(lengths)), np.split(self._yearly[-1], np.cumsum(lengths[:-1])), strict=True)
+        for done, (tally, totals) in enumerate(map_in_threads(run, blocks), start=1):
+            self.outages = self.outages + tally.outages
+            self.customers_above = self.customers_above + tally.customers_above
+            self.counts.update(tally.counts)
+            self._block_totals.append(totals)
+            progress(done / len(lengths))
+        self._block_years += lengths
+
+    def estimates(self, blocks: int | None = None) -> dict[str, Estimate | None]:
+        totals, years = (
+            np.array(self._block_totals[:blocks]),
+            np.array(self._block_years[:blocks], dtype=float),
+        )
+        return estimates(totals, years, self._served, self.settings.confidence)
+
+    @property
+    def intervals(self) -> dict[str, tuple[float, float] | None]:
+        return {name: estimate.interval if estimate else None for name, estimate in self.estimates().items()}
+
+    def convergence(self, points: int = 50) -> dict[int, dict[str, Estimate | None]]:
+        """The estimates as they stood after so many years."""
+        counts = np.unique(np.linspace(2, len(self._block_years), points).astype(int)).tolist()
+        return {sum(self._block_years[:count]): self.estimates(count) for count in counts}
+
+    def yearly(self, index: str) -> FloatArray:
+        """An index in each simulated year; NaN where it is undefined."""
+        rounds = [index_ratios(totals, 1, self._served)[index] for totals in self._yearly]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.concatenate([np.where(below > 0, above / below, np.nan) for above, below in rounds])
+
+    @cached_property
+    def distributions(self) -> dict[str, Distribution | None]:
+        limits: dict[Any, float] = self.settings.yearly_limits
+        return {
+            name: distribution_of(name, self.yearly(name), self.settings.cvar_level, limits.get(name))
+            for name in self.estimates()
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "years": self.years,
+            "confidence": self.settings.confidence,
+            "converged": self.converged,
+            "intervals": {name: list(ends) if ends else None for name, ends in self.intervals.items()},
+            "cvar_level": self.settings.cvar_level,
+            "distributions": {
+                name: found and asdict(found) | {"quantiles": {str(q): at for q, at in found.quantiles.items()}}
+                for name, found in self.distributions.items()
+            },
+            "counts": dict(self.counts),
+        }
+
+
+def simulate(
+    problem: Problem, engine: Engine, years: int | None, rng: Generator, progress: Progress = no_progress
+) -> Simulation:
+    """With `simulation.relative_error` set, `years` is the cap."""
+    simulation, settings = Simulation(problem), problem.settings.simulation
+    if settings.relative_error is None:
+        simulation.extend(engine, years or settings.years, rng, progress)
+        return simulation
+    cap = years or settings.max_years
+    goal = min(cap, _FIRST_ROUND_YEARS)
+    while True:
+        simulation.extend(engine, goal - simulation.years, rng, no_progress)
+        found = simulation.estimates()
+        errors = {name: each.relative_error if (each := found[name]) else math.inf for name in settings.converge_on}
+        shortfall = (max(errors.values()) / settings.relative_error) ** 2
+        simulation.converged = shortfall <= 1
+        progress(max(goal / cap, 1 / max(shortfall, 1)))
+        if simulation.converged or goal == cap:
+            break
+        goal = min(cap, math.ceil(goal * min(1.1 * shortfall, 4)))
+    if not simulation.converged:
+        missed = [
+            f"{name} is at {error:.2%}" if error < math.inf else f"{name} is zero or undefined so far"
+            for name, error in errors.items()
+            if error > settings.relative_error
+        ]
+        warn(
+            f"The simulation did not converge to a relative error of {settings.relative_error:.2%} "
+            f"within its cap of {cap:,} years: {listing(missed)}."
+        )
+    return simulation
+
+
+def simulate_load_years(problem: Problem, engine: Engine, years: int, rng: Generator) -> Iterator[LoadYears]:
+    """The years that `simulate` sees with the same generator, load by load, a block at a time."""
+    lengths = block_lengths(problem, years)
+    blocks = zip(rng.spawn(len(lengths)), lengths, strict=True)
+    return map_in_threads(lambda block: engine.load_years(*block), blocks)

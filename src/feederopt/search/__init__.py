@@ -1,0 +1,1 @@
+"""Search algorithms, a module each, and what they share."""

@@ -1,0 +1,1 @@
+"""Operators for populations of designs."""

@@ -1,0 +1,98 @@
+"""Brings designs within `max_in_series`, `max_devices` and `budget`, without scoring them."""
+
+import numpy as np
+from numpy.random import Generator
+
+from feederopt.arrays import Genes, IntArray
+from feederopt.compiled import kernel, lean_kernel
+from feederopt.placement.limits import TOLERANCE
+from feederopt.placement.space import Catalogue, DesignSpace
+
+
+def repaired(space: DesignSpace, population: Genes, rng: Generator) -> Genes:
+    """Devices that break a limit are given up at random. Limits on indices are left to selection."""
+    placement, population = space.problem.settings.placement, population.copy()
+    if placement.max_in_series is not None:
+        _thin_series(space.catalogue, space.slots.parent, space.slot_of_gene, population, rng)
+    if placement.max_devices is not None or placement.budget is not None:
+        most_new = len(space) if placement.max_devices is None else placement.max_devices
+        budget = np.inf if placement.budget is None else placement.budget * (1 + TOLERANCE)
+        spendable = budget - space.removal_of_all
+        _undo_changes(space.catalogue, space.slot_of_gene, space.installed, most_new, spendable, population, rng)
+    return population
+
+
+@kernel
+def _thin_series(
+    catalogue: Catalogue, parent: IntArray, slot_of_gene: IntArray, population: Genes, rng: Generator
+) -> None:
+    guard, depth = np.empty(len(parent), np.int64), np.empty(len(parent), np.int64)
+    for genes in population:
+        while _thin_once(catalogue, parent, slot_of_gene, genes, guard, depth, rng):
+            pass
+
+
+@lean_kernel
+def _thin_once(
+    catalogue: Catalogue,
+    parent: IntArray,
+    slot_of_gene: IntArray,
+    genes: Genes,
+    guard: IntArray,
+    depth: IntArray,
+    rng: Generator,
+) -> bool:
+    """Take a random fuse or recloser off each chain that is too long, and return whether any went."""
+    any_gone = False
+    for slot in range(len(parent)):
+        if parent[slot] < 0:
+            guard[slot], depth[slot] = -1, 0
+            continue
+        counts = catalogue.in_series[catalogue.model_at[slot, genes[catalogue.gene_of_slot[slot]]]]
+        guard[slot], depth[slot] = slot if counts else guard[parent[slot]], depth[parent[slot]] + counts
+        if counts and depth[slot] > catalogue.most_in_series:
+            link, length, removable, victim = slot, 0, 0, -1
+            while link >= 0:
+                gene = catalogue.gene_of_slot[link]
+                if catalogue.in_series[catalogue.model_at[link, genes[gene]]]:
+                    length += 1
+                    if slot_of_gene[gene] == link:
+                        removable += 1
+                        victim = gene if rng.random() * removable < 1 else victim
+                link = guard[parent[link]]
+            if length > catalogue.most_in_series and victim >= 0:
+                genes[victim], any_gone = 0, True
+                if slot_of_gene[victim] == slot:
+                    guard[slot] = guard[parent[slot]]
+    return any_gone
+
+
+@kernel
+def _undo_changes(
+    catalogue: Catalogue,
+    slot_of_gene: IntArray,
+    installed: Genes,
+    most_new: int,
+    spendable: float,
+    population: Genes,
+    rng: Generator,
+) -> None:
+    changed = np.empty(len(installed), np.int64)
+    for genes in population:
+        count, new, spent = 0, 0, 0.0
+        for gene in range(len(genes)):
+            model = catalogue.model_at[slot_of_gene[gene], genes[gene]]
+            new += catalogue.is_new[model]
+            spent += catalogue.investment[model]
+            changed[count] = gene
+            count += genes[gene] != installed[gene]
+        while count and (new > most_new or spent > spendable):
+            pick = int(rng.random() * count)
+            gene, count = changed[pick], count - 1
+            changed[pick] = changed[count]
+            model = catalogue.model_at[slot_of_gene[gene], genes[gene]]
+            if catalogue.is_new[model] or spent > spendable:
+                genes[gene] = installed[gene]
+                new -= catalogue.is_new[model]
+                spent += catalogue.investment[catalogue.model_at[slot_of_gene[gene], genes[gene]]]
+                spent -= catalogue.investment[model]

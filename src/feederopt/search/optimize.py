@@ -1,0 +1,142 @@
+"""Runs one search, and scores what it found afresh."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from feederopt.arrays import Progress, no_progress
+from feederopt.errors import InfeasibleError, InputError, listing, warn
+from feederopt.evaluation import Evaluation, evaluate_alone
+from feederopt.placement.limits import limits_of
+from feederopt.placement.scorer import Scorer, scorer_for
+from feederopt.problem import Problem
+from feederopt.reliability.methods import choose_method, simulated_effects
+from feederopt.search.algorithm import Algorithm
+from feederopt.search.front import Front, non_dominated
+from feederopt.search.registry import make_algorithm
+from feederopt.search.result import Optimization
+from feederopt.search.state import BudgetSpent, Search
+
+
+def optimize(
+    problem: Problem,
+    algorithm: str | Algorithm = "auto",
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    method: str | None = None,
+    years: int | None = None,
+    evaluations: int | None = None,
+    time_limit_s: float | None = None,
+    seed: int = 0,
+    by_count: bool = False,
+    progress: Progress = no_progress,
+) -> Optimization:
+    """Find the design of lowest total cost within the constraints, or raise `InfeasibleError`.
+
+    `method` and `years` choose the fitness. The search ends when the algorithm is done, or after `evaluations`
+    designs or `time_limit_s`; with neither, each algorithm has a budget of its own.
+    """
+    _check_limits(evaluations, time_limit_s)
+    if isinstance(algorithm, str):
+        name, algorithm = algorithm, make_algorithm(algorithm, parameters)
+    elif parameters:
+        raise InputError("parameters go with an algorithm's name; an Algorithm object already has its own.")
+    else:
+        name = type(algorithm).__name__
+    scorer = scorer_for(problem, choose_method(problem, method, years, seed), years, seed, progress)
+    search = Search(scorer, np.random.default_rng([seed, 2]), evaluations, time_limit_s, by_count, progress)
+    with suppress(BudgetSpent):
+        # With the installed design among those scored, no search recommends a change for the worse.
+        search.score(scorer.space.installed)
+        if (scorer.space.option_counts > 1).any():
+            algorithm.run(search)
+        else:
+            search.findings.proven_optimal = search.findings.proven_infeasible = True
+    seconds, findings = search.seconds, search.findings
+    evaluation = _winner(search, years, seed)
+    # A proof about one sampled history says nothing certain about the expected cost.
+    judge = scorer if scorer.method == "analytic" or simulated_effects(problem) else Scorer(problem)
+    proven = findings.proven_optimal and scorer.method == "analytic"
+    return Optimization(
+        algorithm=name,
+        method=scorer.method,
+        seed=seed,
+        evaluation=evaluation,
+        evaluations=search.evaluations,
+        seconds=seconds,
+        proven_optimal=proven,
+        lower_bound=evaluation.total_cost if proven else findings.lower_bound,
+        trace=search.trace,
+        by_count=_costs_by_count(search, judge),
+        counts_tried=findings.counts_tried,
+        front=_front(search, judge),
+        notes=findings.notes,
+        details=findings.details,
+    )
+
+
+def _check_limits(evaluations: int | None, time_limit_s: float | None) -> None:
+    if evaluations is not None and evaluations < 1:
+        raise InputError(f"evaluations is {evaluations}, expected a whole number, 1 or more.")
+    if time_limit_s is not None and not 0 < time_limit_s < math.inf:
+        raise InputError(f"The time limit is {time_limit_s}, expected a number of seconds above 0.")
+
+
+def _winner(search: Search, years: int | None, seed: int) -> Evaluation:
+    """The best design that still meets the limits when scored afresh."""
+    problem = search.problem
+    if search.best.violation > 0:
+        raise InfeasibleError(_why_infeasible(search))
+    method = choose_method(problem, None) if simulated_effects(problem) else "analytic"
+    before = evaluate_alone(problem, problem.installed, method, years, seed)
+    limits = limits_of(problem.settings.placement, vars(before.system))
+    limits = [limit for limit in limits if limit.measure in problem.settings.placement.reliability_limits]
+    for rank, found in enumerate(reversed(search.improvements)):
+        design = search.space.decode(found.genes)
+        after = before if design == problem.installed else evaluate_alone(problem, design, method, years, seed)
+        if all(limit.violation(getattr(after.system, limit.measure) or 0.0) <= 0 for limit in limits):
+            if rank:
+                warn("The search's best design broke a limit when scored afresh, so a runner-up is given.")
+            return after if after is before else replace(after, baseline=before)
+    raise InfeasibleError(
+        f"The designs found meet {listing(limit.setting for limit in limits)} on the history of the search, "
+        "but not when scored afresh. More --years make the two agree."
+    )
+
+
+def _why_infeasible(search: Search) -> str:
+    nearest = search.scorer.score(search.best.genes)
+    broken = [
+        f"{limit.measure} {nearest[limit.measure][0]:.6g} against {limit.most:.6g} ({limit.setting})"
+        for limit, violation in zip(search.scorer.limits, nearest.violations[0], strict=True)
+        if violation > 0
+    ]
+    verdict = "No design meets" if search.findings.proven_infeasible else "No design was found that meets"
+    return f"{verdict} the constraints. The nearest one tried has {listing(broken)}."
+
+
+def _costs_by_count(search: Search, judge: Scorer) -> list[float | None] | None:
+    if search.by_count is None:
+        return None
+    costs: list[float | None] = [None] * (max(search.by_count) + 1)
+    for count, found in search.by_count.items():
+        costs[count] = found.objective if judge is search.scorer else float(judge.score(found.genes).objective[0])
+    return costs
+
+
+def _front(search: Search, judge: Scorer) -> Front | None:
+    population, objectives = search.findings.front, search.findings.objectives
+    if population is None:
+        return None
+    scores = judge.score(population)
+    points = np.column_stack([scores[name] for name in objectives])
+    rows = np.flatnonzero(scores.feasible)
+    if not len(rows):
+        return None
+    rows = rows[non_dominated(points[rows])]
+    rows = rows[np.argsort(points[rows, 0])]
+    return Front(objectives, points[rows], [search.space.decode(genes) for genes in population[rows]])

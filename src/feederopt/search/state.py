@@ -1,0 +1,162 @@
+"""What every algorithm works with: one fitness, one budget, one generator and one record of the best."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
+
+from feederopt.arrays import Genes, Progress, no_progress
+from feederopt.placement.scorer import Scorer, Scores
+
+if TYPE_CHECKING:
+    from feederopt.placement.pymoo_problem import PlacementProblem
+
+_RUNNERS_UP = 50
+
+
+class BudgetSpent(Exception):  # noqa: N818
+    """Ends a search: its evaluations or its time are used up. Algorithms let it pass."""
+
+
+@dataclass(frozen=True)
+class TracePoint:
+    """A moment at which the best feasible design improved, with its cost under the search's own fitness."""
+
+    evaluations: int
+    seconds: float
+    total_cost: float
+
+
+@dataclass(frozen=True)
+class Found:
+    genes: Genes
+    objective: float
+    violation: float
+
+
+@dataclass
+class Findings:
+    """What an algorithm knows beyond the designs that it scored."""
+
+    proven_optimal: bool = False
+    proven_infeasible: bool = False
+    lower_bound: float | None = None
+    counts_tried: list[int] | None = None
+    counts_proven: bool = False
+    """Whether the best design for each number of devices is proven too."""
+    objectives: tuple[str, ...] = ()
+    front: Genes | None = None
+    notes: list[str] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+class Search:
+    def __init__(
+        self,
+        scorer: Scorer,
+        rng: Generator,
+        evaluations: int | None = None,
+        time_limit_s: float | None = None,
+        by_count: bool = False,
+        progress: Progress = no_progress,
+    ) -> None:
+        self.scorer, self.space, self.problem, self.rng = scorer, scorer.space, scorer.problem, rng
+        self.budget: float = math.inf if evaluations is None else evaluations
+        self.time_limit_s = math.inf if time_limit_s is None else time_limit_s
+        self.evaluations = 0
+        self.findings = Findings()
+        self.trace: list[TracePoint] = []
+        self.improvements: list[Found] = []
+        """The latest designs to have been the best, the best last."""
+        self.by_count: dict[int, Found] | None = {} if by_count else None
+        """The best feasible design for each number of new devices, if the user asked for them."""
+        self.observers: list[Callable[[Genes, Scores], None]] = []
+        self.progress = progress
+        self._started = time.perf_counter()
+
+    @property
+    def best(self) -> Found:
+        return self.improvements[-1]
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def seconds_left(self) -> float:
+        return self.time_limit_s - self.seconds
+
+    @property
+    def evaluations_left(self) -> float:
+        return self.budget - self.evaluations
+
+    @property
+    def is_limited(self) -> bool:
+        return min(self.budget, self.time_limit_s) < math.inf
+
+    def default_budget(self, evaluations: int) -> None:
+        """Set the budget, unless the user gave one or a time limit."""
+        if not self.is_limited:
+            self.budget = evaluations
+
+    def score(self, population: ArrayLike) -> Scores:
+        """Score and count designs. Raises `BudgetSpent` after scoring as many as the budget allows."""
+        genes = self.space.as_genes(population)
+        self.check_budget()
+        allowed = genes[: int(min(len(genes), self.evaluations_left))]
+        scores = self.scorer.score(allowed)
+        self.record(allowed, scores, self.evaluations + 1 + np.arange(len(allowed)))
+        if len(allowed) < len(genes):
+            raise BudgetSpent
+        return scores
+
+    def check_budget(self) -> None:
+        if self.evaluations and (self.evaluations_left <= 0 or self.seconds_left <= 0):
+            raise BudgetSpent
+
+    def record(self, population: Genes, scores: Scores, counted_at: ArrayLike) -> None:
+        """Take note of designs that were scored elsewhere, each with the evaluation count at that point."""
+        if not len(population):
+            return
+        counts, violation = np.broadcast_to(counted_at, len(population)), scores.violation
+        self.evaluations = int(counts[-1])
+        objective = np.where(violation > 0, np.inf, scores.objective)
+        lowest_before = np.minimum.accumulate(np.append(self.trace[-1].total_cost if self.trace else np.inf, objective))
+        for row in np.flatnonzero(objective < lowest_before[:-1]).tolist():
+            self.trace.append(TracePoint(int(counts[row]), self.seconds, float(objective[row])))
+            self.improvements.append(Found(population[row].copy(), float(objective[row]), 0.0))
+        if not self.trace and (not self.improvements or violation.min() < self.best.violation):
+            row = int(violation.argmin())
+            self.improvements = [Found(population[row].copy(), float(scores.objective[row]), float(violation[row]))]
+        del self.improvements[:-_RUNNERS_UP]
+        if self.by_count is not None:
+            _keep_best_by_count(self.by_count, population, objective, scores["new_devices"].astype(int))
+        for observer in self.observers:
+            observer(population, scores)
+        if self.is_limited:
+            self.progress(min(1.0, max(self.evaluations / self.budget, self.seconds / self.time_limit_s)))
+
+    def pymoo_problem(self, objectives: Sequence[str] | None = None) -> "PlacementProblem":
+        """A pymoo problem whose evaluations count toward this search."""
+        from feederopt.placement.pymoo_problem import PlacementProblem
+
+        problem = PlacementProblem(self.scorer, objectives=objectives)
+        problem.score = self.score
+        return problem
+
+    def new_seed(self) -> int:
+        """For libraries that take a seed and not a generator."""
+        return int(self.rng.integers(2**32))
+
+
+def _keep_best_by_count(best: dict[int, Found], population: Genes, objective: Any, counts: Any) -> None:
+    order = np.lexsort((objective, counts))
+    for row in order[np.flatnonzero(np.diff(counts[order], prepend=-1))].tolist():
+        count = int(counts[row])
+        if objective[row] < (best[count].objective if count in best else np.inf):
+            best[count] = Found(population[row].copy(), float(objective[row]), 0.0)
