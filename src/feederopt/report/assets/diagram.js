@@ -1,0 +1,357 @@
+// The one-line diagram. It is drawn on a canvas, which stays smooth with tens of thousands of sections.
+"use strict";
+
+const INK = "#111827";
+const REMOVED = "#d1195c";
+const MARGIN_PX = 36;
+const MOST_NAMED_SECTIONS = 250;
+const MOST_SECTIONS_WITH_LOADS = 1200;
+// Corners and first angle of each kind's polygon; a switch is round.
+const SHAPES = {
+  switch: [24, 0],
+  remote_switch: [6, 0],
+  fuse: [4, 0],
+  recloser: [3, -Math.PI / 2],
+  breaker: [4, Math.PI / 4],
+};
+
+const spoken = (kind) => kind.replace("_", " ");
+const rounded = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
+const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
+
+function strokeLine(pen, [x0, y0], [x1, y1], colour, width, dashes = []) {
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width });
+  pen.setLineDash(dashes);
+  pen.beginPath();
+  pen.moveTo(x0, y0);
+  pen.lineTo(x1, y1);
+  pen.stroke();
+}
+
+function drawDevice(pen, [x, y], kind, status, radius) {
+  const [corners, firstAngle] = SHAPES[kind];
+  const reach = radius * (corners < 6 ? 1.25 : 1);
+  pen.setLineDash([]);
+  pen.beginPath();
+  for (let corner = 0; corner < corners; corner++) {
+    const angle = firstAngle + (2 * Math.PI * corner) / corners;
+    pen.lineTo(x + reach * Math.cos(angle), y + reach * Math.sin(angle));
+  }
+  pen.closePath();
+  pen.fillStyle = status === "new" ? INK : "white";
+  pen.strokeStyle = { installed: "#39424e", new: "white", removed: REMOVED }[status];
+  pen.lineWidth = radius > 3.5 ? 1.4 : 0.8;
+  pen.fill();
+  pen.stroke();
+  if (status !== "removed") return;
+  for (const side of [-radius, radius]) strokeLine(pen, [x - side, y - radius], [x + side, y + radius], REMOVED, 1.6);
+}
+
+function drawLoad(pen, [x, y], colour, radius) {
+  pen.fillStyle = colour;
+  pen.beginPath();
+  pen.arc(x, y, radius, 0, 2 * Math.PI);
+  pen.fill();
+}
+
+function distanceToLine([x, y], [x0, y0], [x1, y1]) {
+  const [dx, dy] = [x1 - x0, y1 - y0];
+  const along = clamp(((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1), 0, 1);
+  return Math.hypot(x - x0 - along * dx, y - y0 - along * dy);
+}
+
+function bounds(points) {
+  const edge = (pick, axis) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis]);
+  return [0, 1].map((axis) => [edge(Math.min, axis), edge(Math.max, axis)]);
+}
+
+function colourRamp(stops, steps = 64) {
+  const channels = stops.map((stop) => [1, 3, 5].map((at) => parseInt(stop.slice(at, at + 2), 16)));
+  return Array.from({ length: steps + 1 }, (_, step) => {
+    const place = (step / steps) * (stops.length - 1);
+    const below = Math.min(Math.floor(place), stops.length - 2);
+    const mixed = channels[below].map((low, i) => Math.round(low + (place - below) * (channels[below + 1][i] - low)));
+    return `rgb(${mixed})`;
+  });
+}
+
+function bySection(items, sectionOf) {
+  const groups = new Map();
+  for (const item of items) groups.set(sectionOf(item), [...(groups.get(sectionOf(item)) ?? []), item]);
+  return groups;
+}
+
+class Diagram {
+  constructor(element, data) {
+    Object.assign(this, data, { element, view: "after", chosen: null, changeNumber: -1 });
+    this.canvas = element.querySelector(".stage > canvas");
+    this.ramp = colourRamp(data.colours);
+    this.all = [...data.sections.id.keys()];
+    this.loadsAt = bySection(data.loads.id.keys(), (load) => data.loads.section[load]);
+    this.devicesAt = bySection(data.devices, (device) => device.section);
+    this.changed = [...new Set(data.devices.filter((each) => each.status !== "installed").map((each) => each.section))];
+    const [, [low, high]] = bounds(data.sections.bus);
+    this.canvas.style.height = `${data.toScale ? 640 : clamp(110 + 60 * (high - low), 220, 680)}px`;
+    this.fillKey();
+    this.wireControls();
+    this.wirePointer();
+    this.fit(this.all);
+    new ResizeObserver(() => this.draw()).observe(this.canvas);
+  }
+
+  get size() {
+    return [this.canvas.clientWidth, this.canvas.clientHeight];
+  }
+
+  toScreen([x, y]) {
+    return [this.shift[0] + this.scale[0] * x, this.shift[1] - this.scale[1] * y];
+  }
+
+  colourOf(hours) {
+    return hours === null ? this.noLoadColour : this.ramp[Math.round((hours / this.mostHours) * (this.ramp.length - 1))];
+  }
+
+  // A schematic may be stretched to fill the canvas; a map may not.
+  fit(sections) {
+    const { start, end } = this.sections;
+    const stubs = sections === this.all ? this.ties.flatMap((tie) => tie.ends) : [];
+    const box = bounds([...sections.flatMap((section) => [start[section], end[section]]), ...stubs]);
+    const scales = box.map(([low, high], axis) => (this.size[axis] - 2 * MARGIN_PX) / (high - low));
+    const even = Number.isFinite(Math.min(...scales)) ? Math.min(...scales) : 1;
+    this.scale = scales.map((scale) => (this.toScale ? even : Math.min(scale, 6 * even, 170)));
+    this.centreOn(box.map(([low, high]) => (low + high) / 2));
+  }
+
+  centreOn([x, y]) {
+    this.shift = [this.size[0] / 2 - this.scale[0] * x, this.size[1] / 2 + this.scale[1] * y];
+    this.draw();
+  }
+
+  zoom(factor, around = this.size.map((length) => length / 2)) {
+    this.scale = this.scale.map((scale) => scale * factor);
+    this.shift = this.shift.map((shift, axis) => around[axis] + factor * (shift - around[axis]));
+    this.draw();
+  }
+
+  goTo(section) {
+    const { start, bus } = this.sections;
+    this.chosen = section;
+    if (this.toScale) {
+      const away = (other) => Math.hypot(bus[other][0] - bus[section][0], bus[other][1] - bus[section][1]);
+      this.fit([...this.all].sort((a, b) => away(a) - away(b)).slice(0, 40));
+    } else {
+      this.scale = this.scale.map((scale) => Math.max(scale, 70));
+    }
+    this.centreOn([0, 1].map((axis) => (start[section][axis] + bus[section][axis]) / 2));
+  }
+
+  find(name) {
+    const matches = (id) => id.toLowerCase() === name.toLowerCase();
+    const places = [(id) => id === name, matches].flatMap((test) => [
+      this.sections.id.findIndex(test),
+      this.loads.section[this.loads.id.findIndex(test)],
+      this.sections.farBus.findIndex(test),
+      this.sections.nearBus.findIndex(test),
+    ]);
+    const section = places.find((place) => place >= 0);
+    if (section !== undefined) this.goTo(section);
+    this.say(section === undefined ? `Nothing is called ${name}.` : this.describe(section)[0]);
+  }
+
+  nextChange() {
+    this.changeNumber = (this.changeNumber + 1) % this.changed.length;
+    const section = this.changed[this.changeNumber];
+    const work = this.devicesAt.get(section).filter((device) => device.status !== "installed");
+    const words = work.map((device) => `${device.status} ${spoken(device.kind)}`).join(", ");
+    this.say(`${this.changeNumber + 1} of ${this.changed.length}: ${words} on ${this.sections.id[section]}`);
+    this.goTo(section);
+  }
+
+  say(message) {
+    this.element.querySelector("output").textContent = message;
+  }
+
+  describe(section) {
+    const { id, nearBus, farBus, failureRate } = this.sections;
+    const { before, after } = this.loadHours;
+    const hours = (load) => (this.changed.length ? `${rounded(before[load])} → ` : "") + rounded(after[load]);
+    const load = (each) =>
+      `Load ${this.loads.id[each]}: ${this.loads.customers[each].toLocaleString("en")} customers, ` +
+      `${rounded(this.loads.averageKw[each])} kW, ${hours(each)} h out a year`;
+    return [
+      `Section ${id[section]}, from ${nearBus[section]} to ${farBus[section]}`,
+      `${rounded(failureRate[section])} faults a year`,
+      ...(this.devicesAt.get(section) ?? []).map((device) => `${spoken(device.kind)}, ${device.status}`),
+      ...(this.loadsAt.get(section) ?? []).slice(0, 8).map(load),
+    ];
+  }
+
+  draw() {
+    const [width, height] = this.size;
+    Object.assign(this.canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
+    const pen = this.canvas.getContext("2d");
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    this.inView = this.all.filter((section) => {
+      const [[x0, y0], [x1, y1]] = this.lineOf(section);
+      return Math.max(x0, x1) > 0 && Math.min(x0, x1) < width && Math.max(y0, y1) > 0 && Math.min(y0, y1) < height;
+    });
+    // Symbols shrink as more sections come into view.
+    const radius = clamp(75 / Math.sqrt(this.inView.length), 1.8, 7);
+    this.drawLines(pen, radius);
+    this.drawDevices(pen, radius);
+    this.drawNames(pen, radius);
+  }
+
+  lineOf(section) {
+    return [this.toScreen(this.sections.start[section]), this.toScreen(this.sections.end[section])];
+  }
+
+  drawLines(pen, radius) {
+    for (const { ends } of this.ties) strokeLine(pen, ...ends.map((end) => this.toScreen(end)), "#8793a0", 1, [4, 4]);
+    pen.lineCap = "round";
+    if (this.chosen !== null) strokeLine(pen, ...this.lineOf(this.chosen), "#ffe866", 24);
+    for (const section of this.inView) {
+      const colour = this.colourOf(this.sectionHours[this.view][section]);
+      strokeLine(pen, ...this.lineOf(section), colour, clamp(radius / 2, 1.3, 3.5));
+    }
+    for (const section of this.inView.length <= MOST_SECTIONS_WITH_LOADS ? this.inView : []) {
+      for (const load of this.loadsAt.get(section) ?? []) {
+        const colour = this.colourOf(this.loadHours[this.view][load]);
+        drawLoad(pen, this.toScreen(this.sections.bus[section]), colour, 0.75 * radius);
+      }
+    }
+    for (const { ends } of this.sources) {
+      strokeLine(pen, ...ends.map((end) => this.toScreen(end)), INK, this.toScale ? 14 : 6);
+    }
+  }
+
+  drawDevices(pen, radius) {
+    // Changes stay large enough to spot from afar, unless there are so many that they would hide the lines.
+    const changeRadius = Math.max(radius, clamp(50 / Math.sqrt(this.changed.length), 2, 5));
+    for (const { section, kind, status, at } of this.devices) {
+      const [x, y] = this.toScreen(at);
+      if (status === "installed" || (this.view === "before" && status === "removed")) {
+        drawDevice(pen, [x, y], kind, "installed", 0.85 * radius);
+      } else if (this.view === "after") {
+        const isReplaced = (other) => other.status === "new" && `${other.at}` === `${at}`;
+        const aside = status === "removed" && this.devicesAt.get(section).some(isReplaced) ? 1.7 * changeRadius : 0;
+        drawDevice(pen, [x - aside, y - aside], kind, status, changeRadius);
+      }
+    }
+  }
+
+  drawNames(pen, radius) {
+    const taken = [];
+    const write = (text, [x, y], colour, centred = false) => {
+      const width = pen.measureText(text).width;
+      const left = centred ? x - width / 2 : x;
+      if (taken.some(([l, r, level]) => left < r + 4 && left + width > l - 4 && Math.abs(y - level) < 12)) return;
+      taken.push([left, left + width, y]);
+      pen.strokeText(text, left, y);
+      pen.fillStyle = colour;
+      pen.fillText(text, left, y);
+    };
+    pen.setLineDash([]);
+    Object.assign(pen, { font: "11px system-ui", textBaseline: "middle", strokeStyle: "white", lineWidth: 3, lineJoin: "round" });
+    for (const { id, ends } of this.sources) {
+      const [x, y] = this.toScreen(ends[0]);
+      write(id, [x, y - 15], INK, true);
+    }
+    if (this.inView.length > MOST_NAMED_SECTIONS) return;
+    for (const section of this.inView) {
+      const [[x0, y0], [x1, y1]] = [this.sections.start[section], this.sections.bus[section]].map((at) => this.toScreen(at));
+      const [x, y] = [(x0 + x1) / 2, (y0 + y1) / 2];
+      const isLevel = Math.abs(x1 - x0) > Math.abs(y1 - y0);
+      if (Math.hypot(x1 - x0, y1 - y0) < 22) continue;
+      write(this.sections.id[section], isLevel ? [x, y - radius - 8] : [x + radius + 4, y], "#5b6774", isLevel);
+      const loads = this.loadsAt.get(section);
+      if (loads) write(this.loads.id[loads[0]], [x1 + radius + 3, y1 + (isLevel ? 10 : 0)], INK);
+    }
+    for (const { id, ends } of this.ties) {
+      write(id, this.toScreen([0, 1].map((axis) => (ends[0][axis] + ends[1][axis]) / 2)), "#5b6774", true);
+    }
+  }
+
+  fillKey() {
+    const key = this.element.querySelector(".key");
+    const entry = (...parts) => key.appendChild(document.createElement("span")).append(...parts);
+    const symbol = (label, draw) => {
+      const canvas = Object.assign(document.createElement("canvas"), { width: 44, height: 44 });
+      canvas.getContext("2d").scale(2, 2);
+      draw(canvas.getContext("2d"));
+      entry(canvas, label);
+    };
+    const scale = Object.assign(document.createElement("span"), { className: "scale" });
+    scale.style.background = `linear-gradient(to right, ${this.colours})`;
+    entry("Hours out a year: 0", scale, rounded(this.mostHours));
+    for (const status of ["new", "removed", "installed"]) {
+      for (const kind of new Set(this.devices.filter((each) => each.status === status).map((each) => each.kind))) {
+        symbol(`${status} ${spoken(kind)}`, (pen) => drawDevice(pen, [11, 11], kind, status, 6.5));
+      }
+    }
+    symbol("load", (pen) => drawLoad(pen, [11, 11], this.colours[0], 4.5));
+    if (this.ties.length) symbol("open tie", (pen) => strokeLine(pen, [0, 11], [22, 11], "#8793a0", 1, [4, 4]));
+  }
+
+  wireControls() {
+    const [feeders, search] = ["select", "input"].map((tag) => this.element.querySelector(tag));
+    const fitFeeder = () => {
+      const feeder = this.feeders[feeders.value];
+      this.fit(feeder ? this.all.slice(feeder.first, feeder.end) : this.all);
+    };
+    const actions = { in: () => this.zoom(1.6), out: () => this.zoom(1 / 1.6), fit: fitFeeder, next: () => this.nextChange() };
+    this.feeders.forEach((feeder, number) => feeders.add(new Option(`Feeder ${feeder.id}`, number)));
+    feeders.hidden = this.feeders.length < 2;
+    feeders.addEventListener("change", fitFeeder);
+    search.addEventListener("change", () => search.value.trim() && this.find(search.value.trim()));
+    for (const button of this.element.querySelectorAll("[data-action]")) {
+      button.addEventListener("click", actions[button.dataset.action]);
+    }
+    const views = this.element.querySelectorAll("[data-view]");
+    for (const button of views) {
+      button.addEventListener("click", () => {
+        for (const other of views) other.ariaPressed = other === button;
+        this.view = button.dataset.view;
+        this.draw();
+      });
+    }
+    for (const control of this.element.querySelectorAll(".views, [data-action=next]")) control.hidden = !this.changed.length;
+  }
+
+  wirePointer() {
+    const tip = this.element.querySelector(".tip");
+    const on = (name, listener) => this.canvas.addEventListener(name, listener, { passive: false });
+    const pointOf = (event) => [event.offsetX, event.offsetY];
+    let held = null;
+    on("pointerdown", (event) => {
+      held = pointOf(event);
+      this.canvas.setPointerCapture(event.pointerId);
+    });
+    on("lostpointercapture", () => (held = null));
+    on("pointerleave", () => (tip.hidden = true));
+    on("dblclick", (event) => this.zoom(2, pointOf(event)));
+    on("pointermove", (event) => {
+      if (!held) return this.showTip(tip, pointOf(event));
+      this.shift = this.shift.map((shift, axis) => shift + pointOf(event)[axis] - held[axis]);
+      held = pointOf(event);
+      tip.hidden = true;
+      this.draw();
+    });
+    on("wheel", (event) => {
+      // Someone who is only scrolling down the page should not get caught in the diagram.
+      if (document.activeElement !== this.canvas && !event.ctrlKey) return;
+      event.preventDefault();
+      this.zoom(event.deltaY < 0 ? 1.25 : 0.8, pointOf(event));
+    });
+  }
+
+  showTip(tip, point) {
+    const distances = this.inView.map((section) => distanceToLine(point, ...this.lineOf(section)));
+    const nearest = distances.reduce((least, distance) => Math.min(least, distance), Infinity);
+    tip.hidden = nearest > 12;
+    if (tip.hidden) return;
+    tip.textContent = this.describe(this.inView[distances.indexOf(nearest)]).join("\n");
+    tip.style.left = `${clamp(point[0] + 14, 0, this.size[0] - tip.offsetWidth)}px`;
+    tip.style.top = `${point[1] + 16}px`;
+  }
+}

@@ -1,0 +1,72 @@
+"""What a page is made of. All text in these blocks is shown as it is, never read as markup or as a formula."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+from feederopt.report.charts import Chart
+from feederopt.report.diagram import Diagram
+
+Cell: TypeAlias = str | int | float | None
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    _: KW_ONLY
+    note: str = ""
+    rows_in_page: int = 500
+    """The workbook has every row."""
+
+    @property
+    def numeric_columns(self) -> list[bool]:
+        return [any(isinstance(row[column], int | float) for row in self.rows) for column in range(len(self.headers))]
+
+
+class Fact(NamedTuple):
+    label: str
+    value: Cell
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Facts:
+    """A row of headline figures."""
+
+    facts: Sequence[Fact]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A Plotly figure for what a `Chart` cannot express. It appears in the page alone.
+
+    Plotly reads tags in text, so pass users' names through `plotly_charts.plain`.
+    """
+
+    title: str
+    figure: Any
+    note: str = ""
+
+
+Block: TypeAlias = str | Facts | Table | Chart | Figure | Diagram
+"""A text is a paragraph."""
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+    _: KW_ONLY
+    collapsed: bool = False
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    subtitle: str
+    sections: Sequence[Section]
+
+    def blocks(self) -> Iterator[tuple[Section, Block]]:
+        return ((section, block) for section in self.sections for block in section.blocks)

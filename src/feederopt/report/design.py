@@ -1,0 +1,135 @@
+"""The report on one design."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from feederopt.evaluation import Evaluation
+from feederopt.reliability.indices import HOURS, INDEX_LABELS
+from feederopt.report.blocks import Block, Cell, Fact, Facts, Page, Section, Table
+from feederopt.report.diagram import Diagram
+from feederopt.report.money import cash_flow, cash_flow_section
+from feederopt.report.search import search_section
+from feederopt.report.settings import setting_rows
+from feederopt.report.simulation import simulation_sections
+from feederopt.report.text import counted, format_cell
+from feederopt.report.writing import write_report
+
+if TYPE_CHECKING:
+    from feederopt.search.result import Optimization
+
+_HEADLINE_INDICES = ("saifi", "saidi", "ens_kwh")
+_FEEDER_INDICES = ("saifi", "saidi", "caidi", "maifi", "ens_kwh", "interruption_cost")
+_LOAD_HEADERS = ("Interruptions", "Hours out", "Momentaries", "ENS (kWh)", "Interruption cost")
+
+
+def write_design_report(result: "Evaluation | Optimization", folder: Path) -> None:
+    """Write report.html, report.xlsx and figures/ for an evaluated or an optimised design."""
+    write_report(design_page(result), Path(folder))
+
+
+def design_page(result: "Evaluation | Optimization") -> Page:
+    evaluation = result if isinstance(result, Evaluation) else result.evaluation
+    problem = evaluation.problem
+    hours = (design.load_totals[:, HOURS] for design in (evaluation.before, evaluation))
+    diagram = Diagram("One-line diagram", problem, evaluation.devices, *hours)
+    sections = [Section("Summary", [Facts(_headlines(evaluation)), diagram])]
+    if evaluation.changes:
+        sections.append(Section("Changes", [_changes(evaluation)]))
+    sections.append(Section("Reliability", [_indices(evaluation), _feeders(evaluation), _loads(evaluation)]))
+    if evaluation.changes:
+        sections.append(cash_flow_section(evaluation))
+    if evaluation.simulation:
+        sections += simulation_sections(evaluation.simulation)
+    if not isinstance(result, Evaluation):
+        sections.append(search_section(result))
+    sections.append(Section("Devices and settings", _inputs(evaluation), collapsed=True))
+    return Page(problem.name, _subtitle(evaluation), sections)
+
+
+def _subtitle(evaluation: Evaluation) -> str:
+    problem, simulation = evaluation.problem, evaluation.simulation
+    size = f"{counted(len(problem.network.sections), 'section')} and {counted(len(problem.network.loads), 'load')}"
+    method = "Analytic figures"
+    if simulation:
+        outcome = {None: "", True: "; converged", False: "; it did not converge"}[simulation.converged]
+        method = f"Figures from Monte Carlo over {simulation.years:,} years with seed {evaluation.seed}{outcome}"
+    return " ".join(f"{part.rstrip('.')}." for part in (problem.settings.description, size, method) if part)
+
+
+def _headlines(evaluation: Evaluation) -> list[Fact]:
+    def with_before(label: str, after: float | None, before: float | None, otherwise: str) -> Fact:
+        return Fact(label, after, f"before: {format_cell(before)}" if evaluation.changes else otherwise)
+
+    horizon = f"over {counted(evaluation.problem.settings.costs.horizon_years, 'year')}"
+    facts = [with_before("Total cost", evaluation.total_cost, evaluation.before.total_cost, horizon)]
+    if evaluation.changes:
+        year = cash_flow(evaluation).payback_year
+        payback = "does not pay back" if year is None else f"pays back in year {year}" if year else "pays back at once"
+        facts.append(Fact("Benefit", evaluation.benefit, f"present value {horizon}"))
+        facts.append(Fact("Investment now", evaluation.investment, payback))
+    facts.append(Fact("Changes", len(evaluation.changes), "" if evaluation.changes else "the installed design"))
+    return facts + [
+        with_before(
+            INDEX_LABELS[name], getattr(evaluation.system, name), getattr(evaluation.before.system, name), "a year"
+        )
+        for name in _HEADLINE_INDICES
+    ]
+
+
+def _changes(evaluation: Evaluation) -> Table:
+    network = evaluation.problem.network
+    rows = []
+    for change in evaluation.changes:
+        feeder = network.feeder_ids[network.heads.searchsorted(network.section_number[change.section], "right") - 1]
+        kinds = " → ".join(kind.replace("_", " ") for kind in (change.old, change.new) if kind)
+        rows.append((change.action, kinds, feeder, change.section, change.bus, change.investment, change.lifetime_cost))
+    return Table("Changes", ["Action", "Device", "Feeder", "Section", "At bus", "Price now", "With upkeep"], rows)
+
+
+def _indices(evaluation: Evaluation) -> Table:
+    before, after = evaluation.before.system.to_dict(), evaluation.system.to_dict()
+    names = [name for name in INDEX_LABELS if name in after]
+    columns: dict[str, list[Cell]] = {"Index": [INDEX_LABELS[name] for name in names]}
+    if evaluation.changes:
+        columns["Before"], columns["After"] = ([values.get(name) for name in names] for values in (before, after))
+        columns["Change (%)"] = [_percent_change(before.get(name), after[name]) for name in names]
+    else:
+        columns["Value"] = [after[name] for name in names]
+    if simulation := evaluation.simulation:
+        intervals, level = simulation.intervals, f"{100 * simulation.settings.confidence:g} %"
+        for end, header in enumerate((f"{level} interval from", "to")):
+            columns[header] = [ends[end] if (ends := intervals.get(name)) else None for name in names]
+    return Table("Indices", list(columns), list(zip(*columns.values(), strict=True)), note="All values are per year.")
+
+
+def _percent_change(before: float | None, after: float | None) -> float | None:
+    return round(100 * (after / before - 1), 2) if before and after is not None else None
+
+
+def _feeders(evaluation: Evaluation) -> Table:
+    headers = ["Feeder", *(INDEX_LABELS[name] for name in _FEEDER_INDICES)]
+    rows = [[feeder, *(getattr(each, name) for name in _FEEDER_INDICES)] for feeder, each in evaluation.feeders.items()]
+    if evaluation.changes:
+        headers += ["SAIFI before", "SAIDI before"]
+        for row, before in zip(rows, evaluation.before.feeders.values(), strict=True):
+            row += [before.saifi, before.saidi]
+    return Table("Feeders", headers, rows)
+
+
+def _loads(evaluation: Evaluation) -> Table:
+    loads, totals = evaluation.problem.network.loads, evaluation.load_totals
+    headers = ["Load", "Bus", "Customers", *_LOAD_HEADERS, *["Hours out before"] * bool(evaluation.changes)]
+    rows = []
+    for load in (-totals[:, HOURS]).argsort(kind="stable").tolist():
+        customers, hours_before = float(loads.customers[load]), float(evaluation.before.load_totals[load, HOURS])
+        row: list[Cell] = [loads.ids[load], loads.bus[load], int(customers) if customers.is_integer() else customers]
+        rows.append([*row, *totals[load].tolist(), hours_before][: len(headers)])
+    return Table("Loads", headers, rows, note="Per year, those out longest first.")
+
+
+def _inputs(evaluation: Evaluation) -> list[Block]:
+    devices = [(device.section, device.bus, str(device.kind)) for device in evaluation.devices]
+    return [
+        Table("Devices", ["section", "bus", "kind"], devices, note="Breakers at feeder heads are implied."),
+        Table("Settings", ["Setting", "Value"], setting_rows(evaluation.problem.settings.model_dump(mode="json"))),
+    ]

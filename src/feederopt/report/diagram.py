@@ -1,0 +1,158 @@
+"""What a one-line diagram shows: a design, its changes, and the hours out before and after."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from feederopt.arrays import FloatArray
+from feederopt.economics.changes import changes_between
+from feederopt.network.devices import Design, Kind
+from feederopt.network.network import SUPPLY, Network
+from feederopt.problem import Problem
+from feederopt.report.layout import Layout, lay_out
+
+HOURS_COLOURS = ("#3f8fc5", "#6fbfa8", "#d9c33c", "#f08a2c", "#d63b2a", "#7d0f2c")
+NO_LOAD_COLOUR = "#b9c0c8"
+NOTE = (
+    "A section takes the colour of the loads between the same devices, or else the mean of the loads behind it; "
+    "grey feeds no load."
+)
+
+
+class Marker(NamedTuple):
+    position: int
+    kind: Kind
+    status: Literal["installed", "new", "removed"]
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    title: str
+    problem: Problem
+    design: Design
+    hours_before: FloatArray
+    """Hours out a year of each load, under the installed design."""
+    hours_after: FloatArray
+
+    @cached_property
+    def layout(self) -> Layout:
+        return lay_out(self.problem.network)
+
+    @cached_property
+    def markers(self) -> list[Marker]:
+        """A replaced device has two: the one removed, then the new one."""
+        problem, network = self.problem, self.problem.network
+        kept = dict.fromkeys((2 * network.heads).tolist(), Kind.BREAKER)
+        kept |= {network.position(device.section, device.bus): device.kind for device in problem.installed}
+        changed = []
+        for change in changes_between(problem.installed, self.design, network, problem.settings):
+            position = network.position(change.section, change.bus)
+            if old := kept.pop(position, None):
+                changed.append(Marker(position, old, "removed"))
+            if new := change.new or (Kind.BREAKER if network.is_head(position) else None):
+                changed.append(Marker(position, new, "new"))
+        return [Marker(position, kind, "installed") for position, kind in kept.items()] + changed
+
+    @cached_property
+    def marker_points(self) -> FloatArray:
+        """Each device is drawn a little way into its section."""
+        section, is_far = np.divmod(np.array([marker.position for marker in self.markers]), 2)
+        start, bus = self.layout.start[section], self.layout.bus[section]
+        share = 0.35 if self.layout.to_scale else 0.35 / np.abs(bus - start).sum(axis=1, keepdims=True)
+        return np.where(is_far[:, None], bus + share * (start - bus), start + share * (bus - start))
+
+    @cached_property
+    def tie_ends(self) -> FloatArray:
+        """[tie, end, xy]. A tie to an outside supply is a stub."""
+        ties, layout = self.problem.network.ties, self.layout
+        points = {source: busbar.mean(axis=0) for source, busbar in layout.sources.items()}
+        points |= dict(zip(self.problem.network.sections.far_bus, layout.end, strict=True))
+        stub = 0.02 * np.ptp(layout.bus, axis=0).max() if layout.to_scale else 0.5
+        ends = []
+        for bus_a, bus_b in zip(ties.bus_a, ties.bus_b, strict=True):
+            first = points.get(bus_a, points.get(bus_b, layout.start[0]))
+            ends.append([first, points[bus_b] if bus_a in points and bus_b in points else first + stub])
+        return np.array(ends).reshape(-1, 2, 2)
+
+    @property
+    def most_hours(self) -> float:
+        """The top of the colour scale, which serves both designs."""
+        return float(max(self.hours_before.max(initial=0), self.hours_after.max(initial=0))) or 1.0
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the page's script draws."""
+        network, layout = self.problem.network, self.layout
+        views = {"before": (self.problem.installed, self.hours_before), "after": (self.design, self.hours_after)}
+        return {
+            "toScale": layout.to_scale,
+            "colours": HOURS_COLOURS,
+            "noLoadColour": NO_LOAD_COLOUR,
+            "mostHours": self.most_hours,
+            "sections": _sections(network, layout),
+            "sectionHours": {view: _rounded(section_hours(network, *shown)) for view, shown in views.items()},
+            "loads": _loads(network),
+            "loadHours": {view: _rounded(hours) for view, (_, hours) in views.items()},
+            "devices": [
+                {"section": marker.position // 2, "kind": marker.kind, "status": marker.status, "at": point}
+                for marker, point in zip(self.markers, self.marker_points.tolist(), strict=True)
+            ],
+            "ties": [
+                {"id": tie, "ends": ends} for tie, ends in zip(network.ties.ids, self.tie_ends.tolist(), strict=True)
+            ],
+            "sources": [{"id": source, "ends": ends.tolist()} for source, ends in layout.sources.items()],
+            "feeders": [
+                {"id": feeder, "first": head, "end": int(network.section_end[head])}
+                for feeder, head in zip(network.feeder_ids, network.heads.tolist(), strict=True)
+            ],
+        }
+
+
+def section_hours(network: Network, design: Design, load_hours: FloatArray) -> FloatArray:
+    """The hours out that colour each section, as `NOTE` explains; NaN where it feeds no load."""
+    count, is_fed = len(network.sections), network.loads.section != SUPPLY
+    load_section, load_hours = network.loads.section[is_fed], load_hours[is_fed]
+    zone = _zones(network, design)
+    in_zone = [np.bincount(zone[load_section], weights, count)[zone] for weights in (load_hours, None)]
+    running = [np.append(0, np.bincount(load_section, weights, count).cumsum()) for weights in (load_hours, None)]
+    behind = [sums[network.section_end] - sums[:-1] for sums in running]
+    hours, loads = np.where(in_zone[1] > 0, in_zone, behind)
+    return np.where(behind[1] > 0, hours / np.maximum(loads, 1), np.nan)
+
+
+def _zones(network: Network, design: Design) -> Any:
+    """For each far bus, the first section of the stretch without devices that it lies in."""
+    with_device = {network.section_number[device.section] for device in design}
+    zone: list[int] = []
+    for section, parent in enumerate(network.sections.parent.tolist()):
+        zone.append(section if parent == SUPPLY or section in with_device else zone[parent])
+    return np.array(zone)
+
+
+def _rounded(hours: FloatArray) -> list[float | None]:
+    return [None if np.isnan(value) else value for value in hours.round(4).tolist()]
+
+
+def _sections(network: Network, layout: Layout) -> Mapping[str, Any]:
+    sections = network.sections
+    return {
+        "id": sections.ids,
+        "nearBus": sections.near_bus,
+        "farBus": sections.far_bus,
+        "failureRate": sections.failure_rate.round(6).tolist(),
+        "start": layout.start.tolist(),
+        "bus": layout.bus.tolist(),
+        "end": layout.end.tolist(),
+    }
+
+
+def _loads(network: Network) -> Mapping[str, Any]:
+    loads = network.loads
+    return {
+        "id": loads.ids,
+        "section": loads.section.tolist(),
+        "customers": loads.customers.tolist(),
+        "averageKw": loads.average_kw.round(2).tolist(),
+    }

@@ -1,0 +1,194 @@
+"""Draws charts and diagrams with Matplotlib, as SVG and PDF files for papers."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from feederopt.arrays import FloatArray
+from feederopt.files.writing import write_atomically
+from feederopt.network.devices import Kind
+from feederopt.report.blocks import Page
+from feederopt.report.charts import Bars, Box, Chart, Line, Values
+from feederopt.report.diagram import HOURS_COLOURS, NO_LOAD_COLOUR, Diagram, section_hours
+from feederopt.report.text import slug, unused_name
+
+_STYLE: Any = {
+    "font.size": 9,
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "feederopt",
+    "pdf.fonttype": 42,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "legend.frameon": False,
+}
+_UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_POINT_SHAPES = "osD^Xv*"
+_KIND_SHAPES = {Kind.SWITCH: "o", Kind.REMOTE_SWITCH: "h", Kind.FUSE: "D", Kind.RECLOSER: "^", Kind.BREAKER: "s"}
+_STATUS_COLOURS = {"installed": ("white", "#39424e"), "removed": ("white", "#d1195c"), "new": ("#111827", "white")}
+
+
+def write_figures(page: Page, folder: Path, formats: Sequence[str]) -> None:
+    taken: set[str] = set()
+    with rc_context(_STYLE):
+        for _, block in page.blocks():
+            if formats and isinstance(block, Chart | Diagram):
+                figure = _chart(block) if isinstance(block, Chart) else _diagram(block)
+                _save(figure, folder / unused_name(slug(block.title), taken), formats)
+
+
+def _save(figure: Figure, stem: Path, formats: Sequence[str]) -> None:
+    for extension in formats:
+        content = io.BytesIO()
+        figure.savefig(content, format=extension, metadata=_UNDATED[extension])
+        # Laying out takes as long as drawing, and once is enough.
+        figure.set_layout_engine("none")
+        write_atomically(stem.with_suffix(f".{extension}"), content.getvalue())
+
+
+def _chart(chart: Chart) -> Figure:
+    categories = chart.categories
+    height = max(2.4, 1 + 0.22 * len(categories)) if chart.horizontal else 3.6
+    figure = Figure((6.4, height), layout="constrained")
+    axes = figure.add_subplot()
+    handles = _draw_series(axes, chart)
+    x_axis, y_axis = (axes.yaxis, axes.xaxis) if chart.horizontal else (axes.xaxis, axes.yaxis)
+    for axis, label, is_log, marks in (
+        (x_axis, chart.x_label, chart.log_x, chart.x_marks),
+        (y_axis, chart.y_label, chart.log_y, chart.y_marks),
+    ):
+        if is_log:
+            (axes.set_xscale if axis is axes.xaxis else axes.set_yscale)("log")
+        axis.set_label_text(label)
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12) + 0:,.10g}"))
+        axis.set_minor_formatter(NullFormatter())
+        for name, at in marks.items():
+            _mark(axes, name, at, is_upright=axis is axes.xaxis)
+    y_axis.grid(color="#e6e9ed")
+    if categories:
+        x_axis.set_ticks(range(len(categories)), categories)
+    if chart.horizontal:
+        axes.invert_yaxis()
+    if chart.has_legend:
+        names = [series.name for series in chart.series if not isinstance(series, Box)]
+        figure.legend(handles, names, loc="outside upper center", ncols=max(1, 80 // (8 + max(map(len, names)))))
+    return figure
+
+
+def _draw_series(axes: Axes, chart: Chart) -> list[Any]:
+    """Returns what stands for each series in the legend."""
+    places = {name: place for place, name in enumerate(chart.categories)}
+    handles: list[Any] = []
+    stacked: dict[tuple[float, bool], float] = {}
+    for number, (series, colour) in enumerate(chart.coloured_series()):
+        if isinstance(series, Box):
+            _box(axes, series, places[series.name], colour, chart.horizontal)
+            continue
+        x = _floats([places.get(value, value) for value in series.x])
+        if isinstance(series, Bars):
+            draw = axes.barh if chart.horizontal else axes.bar
+            y = np.nan_to_num(_floats(series.y))
+            handles.append(draw(x, y, series.width or 0.8, _stack(stacked, x, y), color=colour))
+        else:
+            handles.append(_line(axes, series, x, colour, _POINT_SHAPES[number % len(_POINT_SHAPES)], chart.horizontal))
+    return handles
+
+
+def _floats(values: Values) -> FloatArray:
+    return np.array(values, dtype=float)
+
+
+def _stack(stacked: dict[tuple[float, bool], float], x: FloatArray, y: FloatArray) -> list[float]:
+    """Where each bar starts: gains pile up on one side of zero, and losses on the other."""
+    bases = []
+    for at, height in zip(x.tolist(), y.tolist(), strict=True):
+        bases.append(stacked.get((at, height < 0), 0.0))
+        stacked[at, height < 0] = bases[-1] + height
+    return bases
+
+
+def _line(axes: Axes, line: Line, x: FloatArray, colour: str, shape: str, horizontal: bool) -> Any:
+    is_steps, y = line.style == "steps", _floats(line.y)
+    if line.band:
+        fill = axes.fill_betweenx if horizontal else axes.fill_between
+        low, high = map(_floats, line.band)
+        fill(x, low, high, color=colour, alpha=0.18, linewidth=0, step="post" if is_steps else None)
+    return axes.plot(
+        *((y, x) if horizontal else (x, y)),
+        color=colour,
+        linestyle="none" if line.style == "points" else "-",
+        drawstyle="steps-post" if is_steps else "default",
+        marker=shape if "points" in line.style else "",
+        markersize=4,
+    )[0]
+
+
+def _box(axes: Axes, box: Box, place: int, colour: str, horizontal: bool) -> None:
+    values = _floats(box.values)
+    low, lower, median, upper, high = np.percentile(values, [0, 25, 50, 75, 100])
+    across, along = (axes.vlines, axes.hlines) if horizontal else (axes.hlines, axes.vlines)
+    (axes.barh if horizontal else axes.bar)(place, upper - lower, 0.5, lower, color=f"{colour}55", edgecolor=colour)
+    along([place, place], [low, upper], [lower, high], colour, linewidth=1)
+    across(median, place - 0.25, place + 0.25, colour, linewidth=2)
+    places = np.full(len(values), place)
+    axes.plot(*((values, places) if horizontal else (places, values)), ".", color=colour, markersize=4)
+    axes.use_sticky_edges = False
+
+
+def _mark(axes: Axes, label: str, at: float, is_upright: bool) -> None:
+    (axes.axvline if is_upright else axes.axhline)(at, color="#1f2933", linewidth=0.8, linestyle="--")
+    if is_upright:
+        axes.text(at, 1, label, transform=axes.get_xaxis_transform(), ha="center", va="bottom", size=8)
+    else:
+        axes.text(1, at, label, transform=axes.get_yaxis_transform(), ha="right", va="bottom", size=8)
+
+
+def _diagram(diagram: Diagram) -> Figure:
+    network, layout = diagram.problem.network, diagram.layout
+    is_large = len(network.sections) > 300
+    figure = Figure((11, 8) if is_large else (7.2, 5), layout="constrained")
+    axes = figure.add_subplot()
+    colours = LinearSegmentedColormap.from_list("hours", HOURS_COLOURS).with_extremes(bad=NO_LOAD_COLOUR)
+    lines = LineCollection(
+        list(np.stack([layout.start, layout.end], axis=1)),
+        array=section_hours(network, diagram.design, diagram.hours_after),
+        cmap=colours,
+        norm=Normalize(0, diagram.most_hours),
+        linewidths=0.7 if is_large else 2,
+    )
+    axes.add_collection(LineCollection(list(diagram.tie_ends), colors="#7b8794", linewidths=0.7, linestyles=":"))
+    axes.add_collection(lines)
+    for busbar in layout.sources.values():
+        axes.plot(*busbar.T, color="#111827", linewidth=4, marker="s", markersize=8 if layout.to_scale else 0)
+    _draw_devices(axes, diagram, size=3.5 if is_large else 7)
+    if len(network.sections) <= 80:
+        for name, middle in zip(network.sections.ids, 0.3 * layout.start + 0.7 * layout.bus, strict=True):
+            axes.annotate(name, middle, xytext=(3, 3), textcoords="offset points", size=6)
+    axes.set_aspect("equal" if layout.to_scale else "auto")
+    axes.set_axis_off()
+    figure.colorbar(lines, label="Hours out a year", shrink=0.6)
+    figure.legend(loc="outside lower center", ncols=4)
+    return figure
+
+
+def _draw_devices(axes: Axes, diagram: Diagram, size: float) -> None:
+    for status, (fill, edge) in _STATUS_COLOURS.items():
+        for kind, shape in _KIND_SHAPES.items():
+            chosen = [marker.kind == kind and marker.status == status for marker in diagram.markers]
+            if any(chosen):
+                # A removed device is drawn larger, so that it shows around the one that replaces it.
+                scale = {"installed": 0.8, "new": 1.1, "removed": 1.4}[status]
+                label = f"{status} {kind.replace('_', ' ')}"
+                axes.plot(
+                    *diagram.marker_points[chosen].T, shape, ms=size * scale, mfc=fill, mec=edge, mew=0.7, label=label
+                )

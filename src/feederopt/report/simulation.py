@@ -1,0 +1,66 @@
+"""What a Monte Carlo run adds to a design's page: the spread between years, and convergence."""
+
+import numpy as np
+
+from feederopt.arrays import FloatArray
+from feederopt.reliability.indices import INDEX_LABELS
+from feederopt.reliability.montecarlo.simulation import Simulation
+from feederopt.report.blocks import Cell, Section, Table
+from feederopt.report.charts import Bars, Chart, Line
+
+_CHARTED = ("saifi", "saidi", "ens_kwh", "interruption_cost")
+_BINS = 40
+_SHOWN_SHARE = 0.999
+
+
+def simulation_sections(simulation: Simulation) -> list[Section]:
+    estimates = simulation.estimates()
+    charted = [name for name in _CHARTED if (estimate := estimates[name]) and estimate.mean > 0]
+    histograms = [_histogram(simulation, name) for name in charted]
+    return [
+        Section("From year to year", [*histograms, _spread(simulation)]),
+        Section("Convergence of the simulation", _convergence(simulation, charted) or ["No interruption occurred."]),
+    ]
+
+
+def _histogram(simulation: Simulation, index: str) -> Chart:
+    yearly = simulation.yearly(index)
+    # One extreme year would squeeze all the others into the first bar.
+    top = float(np.quantile(yearly, _SHOWN_SHARE)) or float(yearly.max())
+    counts, edges = np.histogram(yearly, _BINS, (0, top))
+    bars = Bars("Years", (edges[:-1] + edges[1:]) / 2, 100 * counts / len(yearly), width=0.92 * top / _BINS)
+    marks = {"mean": float(yearly.mean())}
+    if (found := simulation.distributions[index]) and found.limit is not None:
+        marks["limit"] = found.limit
+    beyond, label = len(yearly) - int(counts.sum()), INDEX_LABELS[index]
+    note = f"{beyond:,} of {len(yearly):,} years lie further right, up to {yearly.max():,.4g}." if beyond else ""
+    return Chart(f"Yearly {label}", label, "Share of years (%)", [bars], x_marks=marks, note=note)
+
+
+def _spread(simulation: Simulation) -> Table:
+    headers = ["Index", "Standard deviation", "5 %", "Median", "95 %", "99 %"]
+    headers += [f"CVaR {100 * simulation.settings.cvar_level:g} %"]
+    headers += ["Limit", "Chance above"] if simulation.settings.yearly_limits else []
+    rows = []
+    for name, label in INDEX_LABELS.items():
+        if found := simulation.distributions.get(name):
+            quantiles = [found.quantiles[share] for share in (0.05, 0.5, 0.95, 0.99)]
+            row: list[Cell] = [label, found.standard_deviation, *quantiles, found.cvar]
+            rows.append([*row, found.limit, found.chance_above_limit][: len(headers)])
+    return Table("Spread between years", headers, rows, note="CVaR is the mean of the worst years.")
+
+
+def _convergence(simulation: Simulation, indices: list[str]) -> list[Chart]:
+    history = simulation.convergence()
+    note = f"The band is the {100 * simulation.settings.confidence:g} % confidence interval."
+    charts = []
+    for name in indices:
+        steps = [(years, each.mean, *each.interval) for years, found in history.items() if (each := found[name])]
+        # The first few intervals rest on so few blocks that they would flatten the rest.
+        shown: FloatArray = np.array(steps[len(steps) // 12 :])
+        years, mean, low, high = shown.T
+        line = Line("Estimate", years, mean, band=(np.maximum(low, 0), high))
+        charts.append(
+            Chart(f"Estimate of {INDEX_LABELS[name]}", "Years simulated", INDEX_LABELS[name], [line], note=note)
+        )
+    return charts

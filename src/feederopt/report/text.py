@@ -1,0 +1,37 @@
+"""Numbers as text, and file names from titles."""
+
+import math
+import re
+
+
+def format_cell(value: str | float | None) -> str:
+    """About four significant digits, and no exponent for numbers of everyday size."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if value is None or math.isnan(value):
+        return "-"
+    if isinstance(value, int) or value == 0 or abs(value) >= 1000:
+        return f"{value + 0:,.0f}"
+    if 0.99 < value < 1:
+        return f"{value:.6f}"
+    return f"{value:.3e}" if abs(value) < 1e-4 else f"{value:.{3 - math.floor(math.log10(abs(value)))}f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def slug(title: str, most_letters: int = 80) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", title.lower())[:most_letters].strip("-") or "untitled"
+
+
+def unused_name(name: str, taken: set[str]) -> str:
+    """The name, numbered if it is taken in any letter case. It then counts as taken."""
+    found, number = name, 1
+    while found.lower() in taken:
+        number += 1
+        found = f"{name}-{number}"
+    taken.add(found.lower())
+    return found

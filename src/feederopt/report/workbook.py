@@ -1,0 +1,62 @@
+"""Writes a page's figures and tables as an Excel workbook."""
+
+import io
+import math
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from feederopt.files.writing import write_atomically
+from feederopt.report.blocks import Cell, Facts, Page, Table
+from feederopt.report.text import format_cell, unused_name
+
+_MOST_SHEET_LETTERS = 27  # Excel allows 31, and a number may be added
+_ROWS_MEASURED = 200
+
+
+def tables_of(page: Page) -> list[Table]:
+    """The page's tables, after one that gathers its headline figures."""
+    blocks = [block for _, block in page.blocks()]
+    facts = [fact for block in blocks if isinstance(block, Facts) for fact in block.facts]
+    summary = Table("Summary", ["Figure", "Value", "Note"], [("Report", page.title, page.subtitle), *facts])
+    return [summary, *(block for block in blocks if isinstance(block, Table))]
+
+
+def write_workbook(tables: Iterable[Table], path: Path) -> None:
+    """A sheet for each table, with the headers in row 1."""
+    from xlsxwriter import Workbook
+
+    content, taken = io.BytesIO(), {"history"}  # a name that Excel keeps for itself
+    with Workbook(content, {"in_memory": True}) as book:
+        formats = {
+            "header": book.add_format({"bold": True, "bottom": 1, "bg_color": "#eef1f4"}),
+            # The text format keeps "=1+1" from turning into a formula when someone edits the cell.
+            "text": book.add_format({"num_format": "@"}),
+            "large": book.add_format({"num_format": "#,##0"}),
+        }
+        for table in tables:
+            name = re.sub(r"[\[\]:*?/\\'\x00-\x1f]+", " ", table.title)[:_MOST_SHEET_LETTERS].strip() or "Table"
+            _fill(book.add_worksheet(unused_name(name, taken)), table, formats)
+    write_atomically(path, content.getvalue())
+
+
+def _fill(sheet: Any, table: Table, formats: dict[str, Any]) -> None:
+    for column, header in enumerate(table.headers):
+        sheet.write_string(0, column, header, formats["header"])
+        widths = [len(format_cell(row[column])) for row in table.rows[:_ROWS_MEASURED]]
+        sheet.set_column(column, column, min(60, 4 + max(8, len(header), *widths)))
+    for number, row in enumerate(table.rows, start=1):
+        for column, cell in enumerate(row):
+            _write_cell(sheet, number, column, cell, formats)
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(table.rows), len(table.headers) - 1)
+
+
+def _write_cell(sheet: Any, row: int, column: int, cell: Cell, formats: dict[str, Any]) -> None:
+    if isinstance(cell, str):
+        sheet.write_string(row, column, str(cell), formats["text"])
+    elif isinstance(cell, bool):
+        sheet.write_boolean(row, column, cell)
+    elif cell is not None and math.isfinite(cell):
+        sheet.write_number(row, column, cell, formats["large"] if abs(cell) >= 1000 else None)
