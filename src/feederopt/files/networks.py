@@ -107,7 +107,7 @@ def _sections(table: Table, order: RadialOrder, complaints: Complaints) -> Secti
 def _failure_rates(table: Table, complaints: Complaints) -> FloatArray:
     columns = ("failure_rate", "failure_rate_per_km", "length_km")
     stated, per_km, length_km = (np.array(table[column], dtype=float) for column in columns)
-    if not table.headers & {"failure_rate", "failure_rate_per_km"}:
+    if len(table) and not table.headers & {"failure_rate", "failure_rate_per_km"}:
         complaints.add(f"{table.label}: no column failure_rate, nor failure_rate_per_km with length_km.")
         return stated
     from_length = per_km * length_km
@@ -153,6 +153,7 @@ def _loads(table: Table, order: RadialOrder, complaints: Complaints) -> Loads:
         peak_kw=_numbers(table, "peak_kw", rows),
         installed_kva=_numbers(table, "installed_kva", rows),
         sector=_texts(table, "sector", rows),
+        power_factor=_numbers(table, "power_factor", rows),
     )
 
 

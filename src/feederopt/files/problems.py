@@ -1,9 +1,10 @@
-"""Reads problem folders and device files."""
+"""Reads problems and device files."""
 
 import math
-import tomllib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,11 @@ import numpy as np
 from feederopt.arrays import FloatArray
 from feederopt.bundled import locate
 from feederopt.errors import Complaints, InputError, listing, suggestion, warn
+from feederopt.files.cells import Grid, cell_text
+from feederopt.files.columns import Schema
 from feederopt.files.networks import build_network
 from feederopt.files.schemas import DEVICES, PROBLEM_TABLES, REQUIRED_TABLES
+from feederopt.files.stores import open_store, read_toml
 from feederopt.files.tables import Table, empty_table, parse_table, read_table
 from feederopt.network.devices import Candidate, Design, Device
 from feederopt.network.network import Network
@@ -21,43 +25,43 @@ from feederopt.problem import Problem, checked_design, misplacement
 from feederopt.settings.base import overridden, validated
 from feederopt.settings.problem import Settings
 
+__all__ = ["load_devices", "load_problem", "problem_from_rows", "read_toml"]
+
 _PROFILE_LENGTHS_H = (24, 168, 8760)
+_SCHEMAS = {schema.name: schema for schema in PROBLEM_TABLES}
 
 
 def load_problem(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Problem:
-    """Read a problem by path or bundled name. `overrides` maps dotted settings to new values."""
-    folder = locate("problems", source)
-    if folder.name == "problem.toml":
-        folder = folder.parent
-    if not folder.is_dir():
-        raise InputError(f"{folder} is a file, expected a problem folder.")
-    complaints, settings, tables = Complaints(), Settings(), {}
+    """Read a folder, a workbook or a bundled problem. `overrides` maps dotted settings to new values."""
+    store = open_store(locate("problems", source))
+    complaints, tables = Complaints(), {}
+    values: dict[str, Any] = {}
     with complaints.catching():
-        values = overridden(read_toml(folder / "problem.toml"), overrides or {})
-        settings = validated(Settings, values, "problem.toml or --set" if overrides else "problem.toml")
+        values = store.settings()
+    with complaints.catching():
+        values = overridden(values, overrides or {})
+    settings = _settings(values, store.settings_label + (" or --set" if overrides else ""), complaints)
     for schema in PROBLEM_TABLES:
-        path = folder / f"{schema.name}.csv"
-        if path.exists():
-            with complaints.catching():
-                tables[schema.name] = read_table(path, schema, settings.files, complaints)
-        elif schema in REQUIRED_TABLES:
-            complaints.add(f"{path.name} is missing from {folder}.")
-    return build_problem(folder.resolve().name, tables, settings, complaints)
+        with complaints.catching():
+            if (table := store.table(schema, settings.files, complaints)) is not None:
+                tables[schema.name] = table
+            elif schema in REQUIRED_TABLES:
+                complaints.add(store.lacks(schema))
+    return build_problem(store.name, tables, settings, complaints)
 
 
 def problem_from_rows(
     name: str, rows: Mapping[str, Sequence[Mapping[str, Any]]], settings: Mapping[str, Any] | None = None
 ) -> Problem:
     """A problem from tables in memory, as in `{"sections": [{"id": "S1", ...}], ...}`, checked like files."""
-    complaints, checked, tables = Complaints(), Settings(), {}
-    with complaints.catching():
-        checked = validated(Settings, settings or {}, "settings")
+    complaints, tables = Complaints(), {}
+    checked = _settings(settings or {}, "settings", complaints)
+    for unknown in sorted(rows.keys() - _SCHEMAS.keys()):
+        complaints.add(f'"{unknown}" is not a table, expected {listing(_SCHEMAS, "or")}.')
     for schema in PROBLEM_TABLES:
-        if records := rows.get(schema.name):
-            headers = list(dict.fromkeys(key for record in records for key in record))
-            grid = [headers, *(["" if row.get(key) is None else str(row[key]) for key in headers] for row in records)]
+        if schema.name in rows:
             with complaints.catching():
-                tables[schema.name] = parse_table(grid, schema.name, schema, complaints)
+                tables[schema.name] = parse_table(_grid(schema, rows[schema.name]), schema, checked.files, complaints)
         elif schema in REQUIRED_TABLES:
             complaints.add(f"The table {schema.name} is missing.")
     return build_problem(name, tables, checked, complaints)
@@ -67,18 +71,30 @@ def load_devices(path: str | Path, problem: Problem) -> Design:
     """Read a file laid out like devices.csv, as a design for `problem`."""
     complaints = Complaints()
     table = read_table(Path(path), DEVICES, problem.settings.files, complaints)
+    if not table.headers:
+        complaints.add(f"{table.label} is empty, expected at least the header section,bus,kind.")
     design = _design(table, problem.network, complaints)
     complaints.raise_if_any()
     return design
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except FileNotFoundError:
-        raise InputError(f"{path.name} is missing from {path.parent}.") from None
-    except (OSError, UnicodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f"{path.name} cannot be read: {error}") from None
+def _grid(schema: Schema, records: Sequence[Mapping[str, Any]]) -> Grid:
+    headers = list(dict.fromkeys(chain.from_iterable(records)))
+    return Grid(schema.name, [headers, *(list(map(cell_text, map(row.get, headers))) for row in records)], ",")
+
+
+def _settings(values: Mapping[str, Any], where: str, complaints: Complaints) -> Settings:
+    settings = Settings()
+    # A bad setting elsewhere must not change how the tables are read, or they would draw false complaints.
+    with suppress(InputError):
+        settings = validated(Settings, {"files": values.get("files", {})}, where)
+    with complaints.catching():
+        settings = validated(Settings, values, where)
+    known = [f"{schema.name}.{column.name}" for schema in PROBLEM_TABLES for column in schema.columns]
+    for key in (f"{table}.{column}" for table, columns in settings.files.headers.items() for column in columns):
+        if key not in known:
+            complaints.add(f"{where}: files.headers.{key} names no column of a table.{suggestion(key, known)}")
+    return settings
 
 
 def build_problem(name: str, given: Mapping[str, Table], settings: Settings, complaints: Complaints) -> Problem:

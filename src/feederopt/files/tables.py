@@ -1,14 +1,21 @@
 """The one reader of tables."""
 
-import csv
-from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from feederopt.errors import Complaints, InputError, suggestion
-from feederopt.files.columns import Column, Schema
+from feederopt.errors import Complaints, InputError, listing, suggestion
+from feederopt.files.cells import Grid
+from feederopt.files.columns import CellError, Column, Schema
+from feederopt.files.grids import read_grid
+from feederopt.files.headers import Header, OwnHeaders, find_header, possible_headers
+from feederopt.files.numerals import NumberStyle
 from feederopt.settings.files import FileSettings
+
+# What databases and GIS programs export in place of a number that they lack.
+_NO_NUMBER = frozenset({"null", "<null>", "<nulo>", "n/a", "na", "n/d"})
+_LONGEST_QUOTE = 60
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,7 @@ class Table:
     row_numbers: list[int]
     columns: dict[str, list[Any]]
     headers: frozenset[str]
+    """The names of the columns that the file has."""
     bad_cells: set[tuple[int, str]]
     """Row and column of each cell that was complained of already."""
 
@@ -35,44 +43,105 @@ class Table:
         return f"{self.label}, row {self.row_numbers[row]}" + (f" ({self.schema.row_noun} {name})" if name else "")
 
 
-def empty_table(schema: Schema) -> Table:
-    return Table(schema, schema.name, [], {column.name: [] for column in schema.columns}, frozenset(), set())
+def empty_table(schema: Schema, label: str | None = None) -> Table:
+    return Table(schema, label or schema.name, [], {column.name: [] for column in schema.columns}, frozenset(), set())
 
 
-def read_table(path: Path, schema: Schema, settings: FileSettings, complaints: Complaints) -> Table:
-    """Bad cells go to `complaints`; a file that cannot be used at all raises `InputError`."""
-    try:
-        with path.open(encoding=settings.encoding or "utf-8-sig", newline="") as file:
-            grid = list(csv.reader(file))
-    except (OSError, UnicodeError, LookupError, csv.Error) as error:
-        raise InputError(f"{path.name} cannot be read: {error}") from None
-    return parse_table(grid, path.name, schema, complaints)
+def read_table(
+    path: Path,
+    schema: Schema,
+    settings: FileSettings,
+    complaints: Complaints,
+    headers: OwnHeaders | None = None,
+    *,
+    sheet: str | None = None,
+) -> Table:
+    """Bad cells go to `complaints`; a file that cannot be used at all raises `InputError`.
+
+    `headers` maps a column's name to the user's own header, or to several whose cells are joined with a space.
+    """
+    grid = read_grid(path, settings, sheet=sheet, headers=possible_headers(schema, settings, headers or {}))
+    return parse_table(grid, schema, settings, complaints, headers)
 
 
-def parse_table(grid: Sequence[Sequence[str]], label: str, schema: Schema, complaints: Complaints) -> Table:
-    headers = [cell.strip().lower() for cell in grid[0]] if grid else []
-    if missing := [column.name for column in schema.columns if column.required and column.name not in headers]:
-        raise InputError(*(f"{label}: no column {name}.{suggestion(name, headers)}" for name in missing))
-    rows = {number: row for number, row in enumerate(grid[1:], start=2) if any(row)}
-    table = Table(schema, label, list(rows), {}, frozenset(headers), set())
+def parse_table(
+    grid: Grid, schema: Schema, settings: FileSettings, complaints: Complaints, headers: OwnHeaders | None = None
+) -> Table:
+    """`read_table` for a grid that is read already."""
+    names = [column.name for column in schema.columns]
+    if unknown := [name for name in headers or {} if name not in names]:
+        expected = f"expected {listing(names, 'or', most=30)}."
+        raise InputError(*(f'"{name}" is not a column, {expected}{suggestion(name, names)}' for name in unknown))
+    if not any("".join(row).strip() for row in grid.rows):
+        return empty_table(schema, grid.label)
+    header = find_header(grid, schema, settings, headers or {}, complaints)
+    rows = _body(grid, header)
+    table = Table(schema, grid.label, list(rows), {}, frozenset(header.places), set())
+    cells = {name: _cells(list(rows.values()), places) for name, places in header.places.items()}
+    numbers = chain.from_iterable(cells.get(column.name, ()) for column in schema.columns if column.is_number)
+    style = NumberStyle(grid, numbers, settings.decimal)
     for column in schema.columns:
         table.columns[column.name] = [column.default] * len(rows)
-        if column.name in headers:
-            index = headers.index(column.name)
-            cells = [row[index].strip() if index < len(row) else "" for row in rows.values()]
-            _parse_column(table, column, cells, complaints)
+        if column.name in cells:
+            _parse_column(table, column, cells[column.name], style, complaints)
+    if grid.delimiter:
+        _check_widths(table, grid, len(grid.rows[header.row]), complaints)
     return table
 
 
-def _parse_column(table: Table, column: Column, cells: list[str], complaints: Complaints) -> None:
+def _body(grid: Grid, header: Header) -> dict[int, list[str]]:
+    """The rows that hold data, by their number in the file."""
+    header_cells, rows = grid.rows[header.row], {}
+    # In a table of one column, a comment or a second header cannot be told from an id.
+    is_wide = len(header.places) > 1
+    for number, row in enumerate(grid.rows[header.row + 1 :], start=header.row + 2):
+        content = "".join(row).strip()
+        if content and not (is_wide and (row == header_cells or (content[0] == "#" and content == row[0].strip()))):
+            rows[number] = row
+    return rows
+
+
+def _cells(rows: list[list[str]], places: list[int]) -> list[str]:
+    if len(places) > 1:
+        parts = zip(*(_cells(rows, [place]) for place in places), strict=True)
+        return [" ".join(filter(None, part)) for part in parts]
+    place = places[0]
+    cells = (row[place] if place < len(row) else "" for row in rows)
+    # Stripping a Numeral would make plain text of it.
+    return [cell.strip() if type(cell) is str else cell for cell in cells]
+
+
+def _check_widths(table: Table, grid: Grid, width: int, complaints: Complaints) -> None:
+    for row, number in enumerate(table.row_numbers):
+        cells = grid.rows[number - 1]
+        if len(cells) > width and "".join(cells[width:]).strip():
+            complaints.add(
+                f"{table.where(row)}: {len(cells)} cells, expected {width} as in the header. "
+                f'A cell that holds a "{grid.delimiter}" needs quotes around it.'
+            )
+
+
+def _parse_column(table: Table, column: Column, cells: list[str], style: NumberStyle, complaints: Complaints) -> None:
     values = table[column.name]
+    # Columns repeat themselves, so each text is parsed once and its rows share the value.
+    known: dict[str, Any] = {} if column.required else {"": column.default}
     for row, cell in enumerate(cells):
         try:
-            if cell:
-                values[row] = column.parse(cell)
-            elif column.required:
-                raise ValueError
-        except ValueError:
-            found = f'"{cell}"' if cell else "empty"
-            complaints.add(f"{table.where(row)}: {column.name} is {found}, expected {column.expected}.")
+            if cell not in known:
+                known[cell] = _parse_cell(column, cell, style)
+            values[row] = known[cell]
+        except ValueError as error:
+            found = f'"{cell[:_LONGEST_QUOTE]}{"..." * (len(cell) > _LONGEST_QUOTE)}"' if cell else "empty"
+            verdict = str(error) if isinstance(error, CellError) else f"expected {column.expected}."
+            complaints.add(f"{table.where(row)}: {column.name} is {found}, {verdict}")
             table.bad_cells.add((row, column.name))
+
+
+def _parse_cell(column: Column, cell: str, style: NumberStyle) -> Any:
+    if not cell:
+        raise ValueError
+    if not column.is_number:
+        return column.parse(cell)
+    if not column.required and cell.lower() in _NO_NUMBER:
+        return column.default
+    return column.parse(style.standard(cell))

@@ -57,6 +57,7 @@ class Loads(_ReadOnlyArrays):
     peak_kw: FloatArray
     installed_kva: FloatArray
     sector: tuple[str, ...]
+    power_factor: FloatArray
 
     def __len__(self) -> int:
         return len(self.ids)

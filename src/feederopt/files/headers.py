@@ -1,0 +1,125 @@
+"""Finds a table's header row, and which of its cells stands for which column."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from feederopt.errors import Complaints, InputError, listing, suggestion, warn
+from feederopt.files.cells import Grid
+from feederopt.files.columns import Column, Schema
+from feederopt.files.grids import HEADER_SEARCH_ROWS, known_headers
+from feederopt.files.names import folded, likeness, words
+from feederopt.settings.files import FileSettings
+
+OwnHeaders = Mapping[str, str | Sequence[str]]
+"""The user's header for a column. The cells under several headers are joined with a space."""
+
+_SLIP_LIKENESS = 0.85
+_UNITS = frozenset({"h", "min", "s", "km", "m", "mi", "ft", "kw", "mw", "w", "kva", "mva", "kv", "v", "a", "ka", "ohm"})
+
+
+@dataclass(frozen=True)
+class Header:
+    row: int
+    places: dict[str, list[int]]
+    """For each column that the table has, where its cells stand in a row."""
+
+
+def possible_headers(schema: Schema, settings: FileSettings, own: OwnHeaders) -> list[str]:
+    chosen = [header for headers in own.values() for header in _several(headers)]
+    usual = [spelling for column in schema.columns for spelling in column.spellings]
+    return [*chosen, *settings.headers.get(schema.name, {}).values(), *usual]
+
+
+def find_header(grid: Grid, schema: Schema, settings: FileSettings, own: OwnHeaders, complaints: Complaints) -> Header:
+    """Raises `InputError` if a column that is needed is missing or stands twice."""
+    row = _header_row(grid, frozenset(map(folded, possible_headers(schema, settings, own))))
+    cells = _HeaderCells(grid.label, grid.rows[row], settings.ignore_columns)
+    fatal, places = Complaints(), {}
+    stated = settings.headers.get(schema.name, {})
+    # The user's own choices go first, so that no other column claims their cells.
+    for column in sorted(schema.columns, key=lambda column: column.name not in {*own, *stated}):
+        with fatal.catching():
+            if column.name in own:
+                places[column.name] = [cells.take_chosen(header, column) for header in _several(own[column.name])]
+            else:
+                places[column.name] = cells.take(column, stated.get(column.name))
+    for column in schema.columns:
+        if places.get(column.name) != []:
+            continue
+        if column.required:
+            fatal.add(f"{grid.label}: no column {column.name}.{cells.hint(column.name)}")
+        else:
+            cells.flag_near_misses(column, complaints)
+    fatal.raise_if_any()
+    return Header(row, {name: found for name, found in places.items() if found})
+
+
+def _several(headers: str | Sequence[str]) -> Sequence[str]:
+    return [headers] if isinstance(headers, str) else headers
+
+
+def _header_row(grid: Grid, keys: frozenset[str]) -> int:
+    """The first row with most known headers. Those above it are titles."""
+    filled = (number for number, row in enumerate(grid.rows) if "".join(row).strip())
+    first_rows = [number for _, number in zip(range(HEADER_SEARCH_ROWS), filled, strict=False)]
+
+    def merit(number: int) -> tuple[int, int]:
+        row = grid.rows[number]
+        known = known_headers(row, keys) if not row[0].startswith("# ") else -1
+        return known, 0 if known else sum(map(bool, row))
+
+    return max(first_rows, key=merit)
+
+
+class _HeaderCells:
+    """Hands out the cells of a header row to the columns that they stand for."""
+
+    def __init__(self, label: str, row: Sequence[str], ignored: Sequence[str]) -> None:
+        self.label = label
+        self.all = {place: cell.strip() for place, cell in enumerate(row) if cell.strip()}
+        ignored_keys = set(map(folded, ignored))
+        self.free = {place: cell for place, cell in self.all.items() if folded(cell) not in ignored_keys}
+
+    def take_chosen(self, header: str, column: Column) -> int:
+        if not (places := self._claim(self._matching(header), column)):
+            raise InputError(f'{self.label}: no column "{header}" to read {column.name} from.{self.hint(header)}')
+        return places[0]
+
+    def take(self, column: Column, stated: str | None) -> list[int]:
+        named, aliased = (
+            [place for place, cell in self.free.items() if folded(cell) in map(folded, spellings)]
+            for spellings in ([column.name], column.aliases)
+        )
+        # Files that feederopt wrote have its own headers, whatever the problem's other files have.
+        if stated and (self._matching(stated) or not named):
+            return [self.take_chosen(stated, column)]
+        return self._claim(named or aliased, column)
+
+    def hint(self, header: str) -> str:
+        return suggestion(header, self.free.values()) or f" Its headers are {listing(self.all.values(), most=30)}."
+
+    def flag_near_misses(self, column: Column, complaints: Complaints) -> None:
+        for cell in self.free.values():
+            advice = f"Rename it if it holds {column.expected}, or else list it in files.ignore_columns."
+            if likeness(cell, [column.name]) >= _SLIP_LIKENESS:
+                complaints.add(f'{self.label}: "{cell}" is not a column, but close to {column.name}. {advice}')
+            elif likeness(cell, column.spellings) >= _SLIP_LIKENESS or _stem(cell) in map(_stem, column.spellings):
+                warn(f'{self.label}: "{cell}" is not read, though it resembles {column.name}. {advice}')
+
+    def _matching(self, header: str) -> list[int]:
+        exact = [place for place, cell in self.all.items() if cell == header]
+        return exact or [place for place, cell in self.all.items() if folded(cell) == folded(header)]
+
+    def _claim(self, places: list[int], column: Column) -> list[int]:
+        rivals = listing(f'"{self.all[place]}" (column {place + 1})' for place in places)
+        for place in places:
+            self.free.pop(place, None)
+        if len(places) > 1:
+            raise InputError(f"{self.label}: {rivals} each stand for {column.name}, expected one of them.")
+        return places
+
+
+def _stem(header: str) -> str:
+    """A header without its unit."""
+    parts = words(header)
+    return "".join(parts[:-1] if len(parts) > 1 and parts[-1] in _UNITS else parts)

@@ -1,0 +1,128 @@
+"""Writes a problem as a folder or a workbook that reads back exactly."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from feederopt.errors import InputError, listing
+from feederopt.files.columns import Schema
+from feederopt.files.schemas import BUSES, LOADS, PROBLEM_TABLES, SECTIONS, SOURCES, TIES
+from feederopt.files.settings_sheet import SETTINGS, settings_rows
+from feederopt.files.stores import SETTINGS_FILE, FolderStore, holding
+from feederopt.files.workbook_writing import Sheet, workbook_bytes
+from feederopt.files.writing import csv_text, write_atomically
+from feederopt.network.devices import Candidate
+from feederopt.problem import Problem
+
+Rows = list[dict[str, Any]]
+
+
+def save_problem(problem: Problem, path: str | Path, *, overwrite: bool = False) -> None:
+    """Write a folder, or a workbook if `path` ends in .xlsx. A problem that is there stays, unless `overwrite`."""
+    path, rows, settings = Path(path), problem_rows(problem), problem_settings(problem)
+    check_destination(path, overwrite=overwrite)
+    sheets = [table_sheet(schema, rows[schema.name]) for schema in PROBLEM_TABLES if schema.name in rows]
+    if is_workbook_path(path):
+        write_atomically(path, workbook_bytes([*sheets, table_sheet(SETTINGS, list(settings_rows(settings)))]))
+    else:
+        write_folder(path, sheets, tomli_w.dumps(settings))
+
+
+def problem_rows(problem: Problem) -> dict[str, Rows]:
+    """The tables that `problem_from_rows` makes this problem from. Cells that were not given are left out."""
+    network = problem.network
+    sections, loads, ties, sources = network.sections, network.loads, network.ties, network.sources
+    points = network.coordinates.values()
+    tables = {
+        "sections": _rows(SECTIONS, sections, id=sections.ids, from_bus=sections.near_bus, to_bus=sections.far_bus),
+        "loads": _rows(LOADS, loads, id=loads.ids),
+        "sources": _rows(SOURCES, sources, bus=sources.buses),
+        "devices": [device.to_dict() for device in problem.installed],
+        "ties": [{**row, "bus_b": row.get("bus_b")} for row in _rows(TIES, ties, id=ties.ids)],
+        "buses": _rows(BUSES, None, bus=list(network.coordinates), x=[x for x, _ in points], y=[y for _, y in points]),
+        "profiles": [
+            {"sector": sector, "hour": hour, "factor": factor}
+            for sector, factors in problem.load_profiles.items()
+            for hour, factor in enumerate(factors.tolist())
+        ],
+    }
+    tables = {name: rows for name, rows in tables.items() if rows}
+    if problem.candidates is not None:
+        tables["candidates"] = [_candidate_row(candidate) for candidate in problem.candidates]
+    return tables
+
+
+def problem_settings(problem: Problem) -> dict[str, Any]:
+    """The settings that were stated, nested as in problem.toml."""
+    return problem.settings.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+
+
+def _rows(schema: Schema, part: object, **renamed: Sequence[Any]) -> Rows:
+    """A row for each entry of a part of the network, whose fields are named as the columns or `renamed`."""
+    columns = {column.name: renamed.get(column.name, getattr(part, column.name, None)) for column in schema.columns}
+    lists = {name: cells.tolist() if isinstance(cells, np.ndarray) else cells for name, cells in columns.items()}
+    given = {name: cells for name, cells in lists.items() if cells is not None and any(map(_is_given, cells))}
+    return [
+        {name: cell for name, cell in zip(given, row, strict=True) if _is_given(cell)}
+        for row in zip(*given.values(), strict=True)
+    ]
+
+
+def _is_given(cell: str | float) -> bool:
+    return bool(cell) if isinstance(cell, str) else not math.isnan(cell)
+
+
+def _candidate_row(candidate: Candidate) -> dict[str, Any]:
+    if candidate.kinds == ():
+        raise InputError(f"The candidate on {candidate.section} allows no kinds, which a table cannot say.")
+    kinds = {} if candidate.kinds is None else {"kinds": " ".join(candidate.kinds)}
+    return {"section": candidate.section, "bus": candidate.bus, **kinds}
+
+
+def table_sheet(schema: Schema, rows: Sequence[Mapping[str, Any]], notes: Sequence[str] = ()) -> Sheet:
+    used = set[str]().union(*rows)
+    headers = [column.name for column in schema.columns if column.required or column.name in used]
+    return Sheet(schema.name, headers, rows, notes)
+
+
+def is_workbook_path(path: Path) -> bool:
+    return path.suffix.lower() == ".xlsx"
+
+
+def check_destination(path: Path, *, overwrite: bool) -> None:
+    """Refuse a path that cannot take a problem, or where one would be lost."""
+    if is_workbook_path(path):
+        if path.is_dir():
+            raise InputError(f"{path} is a folder, expected the name of a workbook to write.")
+        present = [path] if path.exists() else []
+    elif path.is_file() or path.suffix.lower() in (".xls", ".xlsm", ".ods", ".csv", ".toml"):
+        raise InputError(f"{path} names a file, expected a folder or a name that ends in .xlsx.")
+    else:
+        present = _problem_files(path)
+    if present and not overwrite:
+        raise InputError(
+            f"Writing {path} would replace {listing(file.name for file in present)}. "
+            "Choose another name, or ask for that with --overwrite (overwrite=True in Python)."
+        )
+
+
+def write_folder(folder: Path, sheets: Sequence[Sheet], settings_text: str) -> None:
+    contents = {f"{sheet.name}.csv": csv_text(sheet.headers, sheet.rows, sheet.notes) for sheet in sheets}
+    stale = [path for path in _problem_files(folder) if path.name not in contents]
+    # The settings go first and come back last, so a folder that is half written does not load.
+    for path in stale:
+        path.unlink()
+    for name, content in {**contents, SETTINGS_FILE: settings_text}.items():
+        write_atomically(folder / name, content)
+
+
+def _problem_files(folder: Path) -> list[Path]:
+    if not folder.is_dir():
+        return []
+    stems = FolderStore(folder).stems
+    names = [SETTINGS_FILE, *(name for schema in PROBLEM_TABLES for name in holding(stems, schema))]
+    return [folder / name for name in names if (folder / name).exists()]
