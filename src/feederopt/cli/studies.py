@@ -1,0 +1,35 @@
+"""How the result of any study is printed and written."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from feederopt.cli.terminal import print_json, print_table
+
+if TYPE_CHECKING:
+    from feederopt.studies.study import Study
+
+StudyFolder = Annotated[Path | None, Option("--out", metavar="DIR", help="Write a report and the tables there.")]
+
+
+def present(study: "Study", as_json: bool, out: Path | None, most_rows: int = 30) -> None:
+    if out:
+        from feederopt.report.studies import write_study
+
+        write_study(study, out)
+    if as_json:
+        print_json(study.to_dict())
+    else:
+        _print_study(study, most_rows)
+
+
+def _print_study(study: "Study", most_rows: int) -> None:
+    from feederopt.studies.study import cells_of, tables_of
+
+    print(f"{study.title}: {study.subject}\n{study.basis}")
+    for table in tables_of(study):
+        if table.on_screen:
+            print_table(table.title, list(table.brief.columns), cells_of(table.brief), most_rows)
+    if study.notes:
+        print("", *study.notes, sep="\n")

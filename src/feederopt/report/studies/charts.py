@@ -1,0 +1,122 @@
+"""The charts of each study."""
+
+import numpy as np
+import pandas as pd
+
+from feederopt.report.charts import Bars, Chart, Line
+from feederopt.report.studies.tables import label
+from feederopt.studies.compliance.check import Compliance
+from feederopt.studies.diagrams.solution import DiagramSolution
+from feederopt.studies.logs.history import History
+from feederopt.studies.markov.solution import MarkovSolution
+from feederopt.studies.meshed.supply import MeshedSupply
+from feederopt.studies.rates.estimates import REPAIR, FailureRates
+from feederopt.studies.rates.lifetimes import survival
+from feederopt.studies.sensitivity import Sensitivity
+from feederopt.studies.ties import TieRanking
+from feederopt.studies.weak_points.ranking import SHARES, WeakPoints
+
+_MOST_BARS = 15
+_MOST_LINES = 8
+_CURVE_POINTS = 100
+
+
+def weak_point_charts(study: WeakPoints) -> list[Chart]:
+    shares = 100 * study.sections[SHARES[study.rank_by]]
+    return _ranking("The sections that matter most", "Section", f"Share of {label(study.rank_by)}, %", shares)
+
+
+def tornado_charts(study: Sensitivity) -> list[Chart]:
+    """For each measure, the change with the lowest and the highest factor, the widest swing on top."""
+    factors, charts = sorted({study.cases["factor"].min(), study.cases["factor"].max()}), []
+    for measure in (study.measure, "saidi", "saifi", "ens_kwh"):
+        base, swings = study.base[measure], study.swings[measure]
+        inputs = swings[swings > 1e-9 * abs(base)].sort_values(ascending=False, kind="stable").index
+        changes = study.cases.pivot_table(measure, "input", "factor").reindex(inputs) - base
+        if len(inputs):
+            names = [label(name) for name in inputs]
+            bars = [Bars(f"× {factor:g}", names, changes[factor].to_numpy()) for factor in factors]
+            marks = {"break-even": -base} if measure == "benefit" and swings.max() > abs(base) / 2 else {}
+            y_label = f"Change from {base:,.6g}"
+            charts.append(Chart(f"Tornado: {label(measure)}", "", y_label, bars, horizontal=True, y_marks=marks))
+    return charts
+
+
+def cash_flow_charts(study: TieRanking) -> list[Chart]:
+    flows = {tie: study.cash_flows[study.cash_flows["tie"] == tie] for tie in study.options.index[:_MOST_LINES]}
+    lines = [
+        Line(tie, flow["year"].tolist(), flow["cumulative"].tolist(), style="line+points")
+        for tie, flow in flows.items()
+    ]
+    first, flow = next(iter(flows.items()))
+    bars = [
+        Bars("Outlay", flow["year"].tolist(), (-flow["outlay"]).tolist(), colour=1),
+        Bars("Interruptions avoided", flow["year"].tolist(), flow["saving"].tolist(), colour=2),
+    ]
+    return [
+        Chart("Running present value of each option", "Year", "Amount", lines, y_marks={"break-even": 0}),
+        Chart(f"Cash flow of {first}", "Year", "Amount", bars),
+    ]
+
+
+def compliance_charts(study: Compliance) -> list[Chart]:
+    charts = []
+    for noun, frame in {"Feeder": study.feeders, "Load": study.loads}.items():
+        chances = (100 * frame["chance"]).set_axis([f"{name}, {index.upper()}" for name, index in frame.index])
+        charts += _ranking(f"{noun}s likeliest to break a limit", noun, "Chance in a year, %", chances)
+    return charts
+
+
+def history_charts(study: History) -> list[Chart]:
+    charts = []
+    if len(study.years):
+        years = [str(year) for year in study.years.index]
+        for index in ("saidi", "saifi"):
+            ordinary = study.years[f"{index}_without_major_events"]
+            parts = {"Ordinary days": ordinary, "Major event days": study.years[index] - ordinary}
+            bars = [Bars(name, years, part.tolist()) for name, part in parts.items()]
+            charts.append(Chart(f"{label(index)} by year", "Year", label(index), bars))
+    for noun, frame, column in (("Cause", study.causes, "saidi"), ("Feeder", study.feeders, "system_saidi")):
+        if len(frame):
+            charts += _ranking(f"SAIDI by {noun.lower()}", noun, "Hours in the mean year", frame[column])
+    return charts
+
+
+def repair_charts(study: FailureRates) -> list[Chart]:
+    """Observed repair times beside the fitted laws, for the kinds with most faults."""
+    charts, fitted = [], study.laws[study.laws["time"] == REPAIR]
+    for kind in fitted.sort_values("count", ascending=False, kind="stable")["kind"].unique()[:_MOST_LINES]:
+        times_h = study.faults["duration_h"][(study.faults["kind"] == kind) & study.faults["sustained"]].to_numpy()
+        at_h = np.linspace(0, np.quantile(times_h, 0.99), _CURVE_POINTS)
+        lines = [Line("Observed", at_h, (times_h > at_h[:, None]).mean(axis=1), style="steps", colour=6)]
+        for law, mean_h, cv in fitted.loc[fitted["kind"] == kind, ["law", "mean_h", "cv"]].itertuples(index=False):
+            lines.append(Line(law, at_h, survival(law, mean_h, cv, at_h)))
+        charts.append(Chart(f"Repair times: {kind}", "Hours", "Share not yet repaired", lines))
+    return charts
+
+
+def meshed_charts(study: MeshedSupply) -> list[Chart]:
+    return _ranking("The loads that are out longest", "Load", "Hours a year", study.loads["outage_h"])
+
+
+def diagram_charts(study: DiagramSolution) -> list[Chart]:
+    return _ranking("The components that matter most", "Component", "Criticality", study.components["criticality"])
+
+
+def markov_charts(study: MarkovSolution) -> list[Chart]:
+    if study.transient["time"].nunique() < 2:
+        return _ranking("States in the long run", "State", "Probability", study.states["probability"])
+    states = study.transient.groupby("state")["probability"].max().nlargest(_MOST_LINES).index
+    paths = {state: study.transient[study.transient["state"] == state] for state in states}
+    lines = [
+        Line(state, path["time"].tolist(), path["probability"].tolist(), style="line+points")
+        for state, path in paths.items()
+    ]
+    return [Chart("States over time", "Time" if study.time == "continuous" else "Steps", "Probability", lines)]
+
+
+def _ranking(title: str, noun: str, measure: str, values: "pd.Series[float]") -> list[Chart]:
+    """The largest values as bars; no chart where none is above zero."""
+    top = values[values > 0].nlargest(_MOST_BARS)
+    bars = Bars(measure, [str(name) for name in top.index], top.tolist())
+    return [Chart(title, noun, measure, [bars], horizontal=True)] * bool(len(top))

@@ -1,0 +1,38 @@
+"""The studies that belong in the page on one design."""
+
+import warnings
+from dataclasses import replace
+
+from feederopt.errors import FeederoptWarning
+from feederopt.evaluation import Evaluation
+from feederopt.report.blocks import Block, Section
+from feederopt.report.studies.charts import weak_point_charts
+from feederopt.report.studies.tables import table_block
+from feederopt.studies.study import tables_of
+from feederopt.studies.weak_points.ranking import rank_installed
+
+_ROWS = 25
+_NEXT_DEVICES = 5
+# In slots passed over: a second or two, which a page may cost without being asked for.
+_MOST_EFFORT = 2e9
+
+
+def design_sections(evaluation: Evaluation) -> list[Section]:
+    """Where the evaluated design is still weak, what its devices are worth, and what to add next."""
+    problem = replace(evaluation.problem, installed=evaluation.devices)
+    with warnings.catch_warnings(record=True) as caught:
+        # These concern devices that nobody asked about, so they go beside the table and not to the terminal.
+        warnings.simplefilter("always", FeederoptWarning)
+        study = rank_installed(problem, "saidi", _NEXT_DEVICES * _may_add(evaluation), _MOST_EFFORT)
+    warned = dict.fromkeys(str(each.message) for each in caught if each.category is FeederoptWarning)
+    tables = {table.name: table for table in tables_of(study)}
+    analytic = ["These figures are analytic."] * (evaluation.method != "analytic" and not study.notes)
+    weak: list[Block] = [*analytic, *study.notes, *weak_point_charts(study), table_block(tables["sections"], _ROWS)]
+    worth = [table_block(tables[name]) for name in ("devices", "next_devices") if name in tables]
+    return [Section("Weak points", weak), *[Section("Worth of devices", [*worth, *warned])] * bool(worth)]
+
+
+def _may_add(evaluation: Evaluation) -> bool:
+    """A design that has drawn on a budget or a count would seem to have all of it left."""
+    placement = evaluation.problem.settings.placement
+    return not evaluation.changes or (placement.budget is None and placement.max_devices is None)

@@ -1,0 +1,1 @@
+"""Whether a design keeps within a regulator's limits."""

@@ -1,0 +1,1 @@
+"""Outage logs, and the indices of IEEE 1366 from them."""

@@ -1,0 +1,1 @@
+"""Small Markov models, in continuous or discrete time."""

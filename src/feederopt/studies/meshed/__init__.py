@@ -1,0 +1,1 @@
+"""Supply over closed loops, by minimal paths and cuts."""

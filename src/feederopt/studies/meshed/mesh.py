@@ -1,0 +1,68 @@
+"""A network that may have closed loops, with all its sources taken as one node."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from feederopt.arrays import IntArray
+
+SOURCE = 0
+
+
+class Tree(NamedTuple):
+    """A spanning tree, with its nodes placed depth first so that all behind a section is one run of places."""
+
+    place: IntArray
+    """Of each node."""
+    runs: IntArray
+    """[section, 2]: the first place behind it and the first after them; no places for a section outside the tree."""
+    loops: list[int]
+    """For each section, a bit for each loop that it lies on. Each section outside the tree closes one loop."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    ends: list[tuple[int, int]]
+    """The two nodes of each section. Each has a path to SOURCE, and no node's number is above their count."""
+
+    @cached_property
+    def tree(self) -> Tree:
+        feeding = self._feeding_sections()
+        children: list[list[int]] = [[] for _ in range(len(self.ends) + 1)]
+        for node, (parent, _) in feeding.items():
+            children[parent].append(node)
+        place, waiting = [0] * len(children), [SOURCE]
+        for number in range(len(feeding) + 1):
+            place[node := waiting.pop()] = number
+            waiting += children[node]
+        loops, open_loops, size = [0] * len(self.ends), [0] * len(children), [1] * len(children)
+        closing = set(range(len(self.ends))) - {section for _, section in feeding.values()}
+        for loop, section in enumerate(sorted(closing)):
+            loops[section] = 1 << loop
+            for node in self.ends[section]:
+                open_loops[node] ^= 1 << loop
+        runs = np.zeros((len(self.ends), 2), np.int64)
+        for node, (parent, section) in reversed(feeding.items()):
+            loops[section], runs[section] = open_loops[node], (place[node], place[node] + size[node])
+            open_loops[parent] ^= open_loops[node]
+            size[parent] += size[node]
+        return Tree(np.array(place, dtype=np.int64), runs, loops)
+
+    def _feeding_sections(self) -> dict[int, tuple[int, int]]:
+        """The parent of each node and the section between. Breadth first, which keeps the loops short."""
+        graph = nx.Graph((*ends, {"section": section}) for section, ends in enumerate(self.ends))
+        return {node: (parent, graph[parent][node]["section"]) for parent, node in nx.bfs_edges(graph, SOURCE)}
+
+    @cached_property
+    def _with_sections_as_nodes(self) -> nx.Graph:
+        """So that parallel sections are different paths. Section s is node ~s."""
+        return nx.Graph((node, ~section) for section, ends in enumerate(self.ends) for node in ends)
+
+    def shortest_paths(self, node: int, count: int) -> list[list[int]]:
+        """The sections of up to `count` minimal paths from the sources, the shortest first."""
+        paths = nx.shortest_simple_paths(self._with_sections_as_nodes, SOURCE, node)
+        return [[~section for section in path[1::2]] for path in islice(paths, count)]

@@ -1,0 +1,75 @@
+"""Adds up the cuts of each load, and picks its largest ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
+from feederopt.compiled import kernel
+from feederopt.reliability.zones import group_of
+
+
+class Cuts(NamedTuple):
+    """Cuts of one order."""
+
+    sections: IntArray
+    loads: IntArray
+    """[cut, run, 2]: the runs of loads that each cuts off."""
+    failure_rate: FloatArray
+    outage_h: FloatArray
+
+
+def rated_cuts(sections: IntArray, loads: IntArray, failure_rate: FloatArray, repair_h: FloatArray) -> Cuts:
+    """A cut fails when one section does while the others are down: U·Σ1/r, and right for r = 0 as well."""
+    down = (failure_rate * repair_h / HOURS_PER_YEAR)[sections]
+    rate = np.zeros(len(sections))
+    for last in range(sections.shape[1]):
+        rate += failure_rate[sections[:, last]] * np.delete(down, last, axis=1).prod(axis=1)
+    return Cuts(sections, loads, rate, HOURS_PER_YEAR * down.prod(axis=1))
+
+
+def load_sums(cuts: Cuts, load_count: int) -> FloatArray:
+    """[load, 3]: the number of its cuts, and the sums of their failure rates and hours."""
+    amounts = np.column_stack([np.ones(len(cuts.outage_h)), cuts.failure_rate, cuts.outage_h])
+    return _sums_over_runs(cuts.loads, amounts, load_count)
+
+
+@kernel
+def _sums_over_runs(runs: IntArray, amounts: FloatArray, count: int) -> FloatArray:
+    # A segment tree only adds. Running differences would drown a well-meshed load in the rounding of the others.
+    sums = np.zeros((2 * count, amounts.shape[1]))
+    for cut in range(len(runs)):
+        for run in range(runs.shape[1]):
+            low, high = runs[cut, run, 0] + count, runs[cut, run, 1] + count
+            while low < high:
+                for column in range(amounts.shape[1]):
+                    sums[low, column] += (low & 1) * amounts[cut, column]
+                    sums[high - 1, column] += (high & 1) * amounts[cut, column]
+                low, high = (low + 1) // 2, high // 2
+    for node in range(2, 2 * count):
+        for column in range(amounts.shape[1]):
+            sums[node, column] += sums[node // 2, column]
+    return sums[count:]
+
+
+def largest_cuts(cuts: Cuts, room: IntArray) -> tuple[IntArray, IntArray]:
+    """Pairs of load and cut: for each load, as many of its cuts as it has room for, most hours first."""
+    pairs = _fill(cuts.loads, np.argsort(-cuts.outage_h, kind="stable"), room.copy())
+    return pairs[:, 0], pairs[:, 1]
+
+
+@kernel
+def _fill(runs: IntArray, ranking: IntArray, room: IntArray) -> IntArray:
+    pairs, count = np.empty((room.sum(), 2), np.int64), 0
+    next_with_room = np.arange(len(room) + 1)
+    next_with_room[:-1] += room == 0
+    for cut in ranking:
+        for run in range(runs.shape[1]):
+            load = group_of(next_with_room, runs[cut, run, 0])
+            while load < runs[cut, run, 1]:
+                pairs[count, 0], pairs[count, 1] = load, cut
+                count += 1
+                room[load] -= 1
+                next_with_room[load] += room[load] == 0
+                load = group_of(next_with_room, load + 1)
+    return pairs[:count]

@@ -1,0 +1,69 @@
+"""Puts estimated rates, repair times and laws into a problem."""
+
+import numpy as np
+
+from feederopt.errors import InputError, listing, warn
+from feederopt.problem import Problem
+from feederopt.studies.rates.estimates import BETWEEN_FAULTS, REPAIR, FailureRates
+from feederopt.studies.rates.exposure import ALL, KM
+from feederopt.studies.variants import with_sections
+
+
+def apply_rates(problem: Problem, rates: FailureRates, *, upper_bound: bool = False, laws: bool = False) -> Problem:
+    """A copy whose sections have the estimates for their kind, or the upper bounds of the rates, and the best laws.
+
+    What the log says nothing of stays: other kinds, temporary rates if it has no momentary rows, and the repair
+    time of a kind that never failed.
+    """
+    sections, estimates = problem.network.sections, rates.kinds
+    kind_of_section = [ALL] * len(sections) if list(estimates.index) == [ALL] else list(sections.kind)
+    found = estimates.reindex(kind_of_section)
+    is_known = found["per"].notna().to_numpy()
+    size = np.where(found["per"] == KM, sections.length_km, 1.0)
+    _check(problem, rates, kind_of_section, upper_bound)
+    if unmeasured := [sections.ids[section] for section in np.flatnonzero(np.isnan(size))]:
+        raise InputError(f"A rate per km needs length_km, which is missing for {listing(unmeasured)}.")
+    rate, temporary_rate, repair_h = (
+        found[["rate_high" if upper_bound else "failure_rate", "temporary_rate", "repair_h"]].to_numpy().T
+    )
+    logs_momentaries = estimates["temporary_rate"].any()
+    problem = with_sections(
+        problem,
+        failure_rate=np.where(is_known, size * rate, sections.failure_rate),
+        temporary_rate=np.where(is_known & logs_momentaries, size * temporary_rate, sections.temporary_rate),
+        repair_h=np.where(np.isnan(repair_h), sections.repair_h, repair_h),
+    )
+    return _with_laws(problem, rates) if laws else problem
+
+
+def _check(problem: Problem, rates: FailureRates, kind_of_section: list[str], upper_bound: bool) -> None:
+    present, estimated = set(kind_of_section), set(rates.kinds.index)
+    names = listing(sorted(kind or "no kind" for kind in present - estimated))
+    if not present & estimated:
+        raise InputError(
+            f"The rates are for {listing(sorted(estimated))}, but the sections of {problem.name} have {names}. "
+            f'Use the same kinds, or one row of kind "{ALL}" in the exposure.'
+        )
+    if names:
+        warn(f"Sections of {names} have no estimate, and keep their rates.")
+    if not upper_bound and (spotless := sorted(present.intersection(rates.kinds.index[rates.kinds["faults"] == 0]))):
+        warn(
+            f"The log has no fault of {listing(spotless, 'or')}, whose rate becomes 0. --upper-bound is more cautious."
+        )
+
+
+def _with_laws(problem: Problem, rates: FailureRates) -> Problem:
+    # Faults pooled over many units come at random whatever each unit's law, so that fit is not applied.
+    best = rates.laws[rates.laws["time"] != BETWEEN_FAULTS].drop_duplicates(["kind", "time"])
+    of_kinds = {kind: each.model_dump(exclude_none=True) for kind, each in problem.settings.section_kinds.items()}
+    overrides: dict[str, object] = {}
+    for kind, time, law, cv in best[["kind", "time", "law", "cv"]].itertuples(index=False):
+        table, name = ("operation", "repair") if time == REPAIR else ("simulation", "failure")
+        values = {f"{name}_law": law, f"{name}_cv": float(cv)}
+        if list(rates.kinds.index) == [ALL]:
+            overrides |= {f"{table}.{key}": value for key, value in values.items()}
+        elif kind in problem.network.sections.kind:
+            of_kinds[kind] = of_kinds.get(kind, {}) | values
+    if not len(best):
+        warn("No law could be fitted, so the problem keeps its own.")
+    return problem.with_settings(overrides | ({"section_kinds": of_kinds} if of_kinds else {}))

@@ -1,0 +1,35 @@
+"""Finds the faults behind the rows of a log."""
+
+import pandas as pd
+
+from feederopt.errors import listing, suggestion, warn
+from feederopt.problem import Problem
+from feederopt.studies.logs.reading import OutageLog
+
+
+def faults_in(log: OutageLog, problem: Problem | None) -> pd.DataFrame:
+    """A row for each unplanned fault. It lasts until its last customer is back."""
+    rows = log.rows[~log.rows["planned"]]
+    rows = rows.assign(kind=_kinds(log.name, rows, problem))
+    # Event numbers often start again each year or on each feeder.
+    same_event = rows.groupby([rows["event"], rows["feeder"], rows["start"].dt.year.fillna(0)]).ngroup()
+    same_moment = rows.groupby(["start", "feeder", "section", "kind"], dropna=False).ngroup()
+    has_event, has_clock = rows["event"] != "", (rows["start"] > rows["start"].dt.normalize()).any()
+    alone = pd.Series(rows.index, rows.index)
+    fault = [has_event, same_event.where(has_event, same_moment if has_clock else alone)]
+    offset_h = (rows["start"] - rows.groupby(fault)["start"].transform("min")).dt.total_seconds().fillna(0) / 3600
+    faults = rows.assign(duration_h=rows["duration_h"] + offset_h).groupby(fault)
+    columns = {"kind": "max", "section": "max", "start": "min", "duration_h": "max", "sustained": "any"}
+    return faults.agg(columns).reset_index(drop=True)
+
+
+def _kinds(label: str, rows: pd.DataFrame, problem: Problem | None) -> "pd.Series[str]":
+    """The kind that a row states, or else that of its section in the problem."""
+    stated = rows["kind"].str.lower()
+    if problem is None:
+        return stated
+    sections = problem.network.sections
+    of_section = rows["section"].map(dict(zip(sections.ids, sections.kind, strict=True)))
+    if unknown := sorted(set(rows["section"][of_section.isna()]) - {""}):
+        warn(f"{label}: the problem has no section {listing(unknown, 'or')}.{suggestion(unknown[0], sections.ids)}")
+    return stated.where(stated != "", of_section.fillna(""))

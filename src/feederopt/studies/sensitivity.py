@@ -1,0 +1,164 @@
+"""How the indices and the benefit of a design move when one input at a time is lower or higher."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
+
+import pandas as pd
+
+from feederopt.arrays import Progress, no_progress
+from feederopt.errors import InputError, listing, suggestion
+from feederopt.evaluation import Evaluation
+from feederopt.network.devices import Design, Device
+from feederopt.problem import Problem
+from feederopt.reliability.methods import Method
+from feederopt.studies.study import Study, table
+from feederopt.studies.variants import Trial, scale_failure_rates, scale_repair_times, trial_for, with_ties
+
+Scaling: TypeAlias = Callable[[Problem, float], Problem]
+
+INDICES = ("saifi", "saidi", "caidi", "maifi", "ens_kwh", "interruption_cost")
+USUAL_FACTORS = (0.8, 1.2)
+
+_ROUNDING = 1e-11
+
+
+def _scale_switching_times(problem: Problem, factor: float) -> Problem:
+    operation = problem.settings.operation
+    times = {f"operation.{name}": factor * getattr(operation, name) for name in ("switching_h", "remote_switching_h")}
+    problem = with_ties(problem.with_settings(times), switching_h=factor * problem.network.ties.switching_h)
+    return replace(problem, installed=_scale_own_times(problem.installed, factor))
+
+
+def _scale_own_times(design: Design, factor: float) -> Design:
+    return tuple(
+        each if each.switching_h is None else replace(each, switching_h=factor * each.switching_h) for each in design
+    )
+
+
+def _scale_interruption_prices(problem: Problem, factor: float) -> Problem:
+    costs = problem.settings.costs
+    damage = {
+        sector: {"hours": curve.hours, "per_kw": [factor * price for price in curve.per_kw]}
+        for sector, curve in costs.damage.items()
+    }
+    return problem.with_settings({"costs.energy_per_kwh": factor * costs.energy_per_kwh, "costs.damage": damage})
+
+
+def _scale_device_prices(problem: Problem, factor: float) -> Problem:
+    tables = problem.settings.costs.model_dump(mode="json", include={"install", "remove"})
+    return problem.with_settings(
+        {
+            f"costs.{work}": {
+                kind: {key: factor * each for key, each in price.items()} for kind, price in prices.items()
+            }
+            for work, prices in tables.items()
+        }
+    )
+
+
+def _scale_discount_rate(problem: Problem, factor: float) -> Problem:
+    return problem.with_settings({"costs.discount_rate": factor * problem.settings.costs.discount_rate})
+
+
+SCALINGS: dict[str, Scaling] = {
+    "failure_rate": scale_failure_rates,
+    "repair_time": scale_repair_times,
+    "switching_time": _scale_switching_times,
+    "interruption_price": _scale_interruption_prices,
+    "device_price": _scale_device_prices,
+    "discount_rate": _scale_discount_rate,
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sensitivity(Study):
+    title = "Sensitivity"
+
+    method: Method
+    years: int | None
+    seed: int | None
+    measure: str
+    """What the inputs are ranked by: the benefit of a change, or the total cost of the installed design."""
+    base: "pd.Series[float]" = field(metadata=table("As stated"))
+    cases: pd.DataFrame = field(metadata=table("With one input multiplied by a factor"))
+    swings: pd.DataFrame = field(metadata=table("Highest less lowest value, the input that matters most first"))
+
+    @property
+    def basis(self) -> str:
+        return Trial(self.method, self.years, self.seed).description
+
+
+def analyze_sensitivity(
+    problem: Problem,
+    devices: Iterable[Device] | None = None,
+    *,
+    factors: Sequence[float] = USUAL_FACTORS,
+    inputs: Sequence[str] | None = None,
+    method: str | None = None,
+    years: int | None = None,
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> Sensitivity:
+    """Multiply each input by each factor, for the installed design or for `devices` as a change from it."""
+    names = list(dict.fromkeys(inputs or SCALINGS))
+    _check(names, factors)
+    design = problem.installed if devices is None else problem.design(devices)
+    trial = trial_for([problem], design, method, years, seed)
+    measure = "total_cost" if design == problem.installed else "benefit"
+    base = _figures(trial.evaluate(problem, design), measure)
+    wanted, rows = [(name, float(factor)) for name in names for factor in sorted(set(factors))], []
+    for done, (name, factor) in enumerate(wanted, start=1):
+        scaled = _scale_own_times(design, factor) if name == "switching_time" else design
+        figures = _figures(trial.evaluate(SCALINGS[name](problem, factor), scaled), measure)
+        rows.append({"input": name, "factor": factor, **figures})
+        progress(done / len(wanted))
+    cases = pd.DataFrame(rows)
+    notes = _notes(problem, cases, base, trial.method)
+    return Sensitivity(
+        subject=problem.name,
+        notes=notes,
+        **vars(trial),
+        measure=measure,
+        base=pd.Series(base),
+        cases=cases,
+        swings=_swings(cases, base).sort_values([measure, "saidi"], ascending=False, kind="stable"),
+    )
+
+
+def _check(names: list[str], factors: Sequence[float]) -> None:
+    for name in names:
+        if name not in SCALINGS:
+            raise InputError(f'An input is "{name}", expected {listing(SCALINGS, "or")}.{suggestion(name, SCALINGS)}')
+    if not len(factors) or not all(0 <= factor <= 1000 for factor in factors):
+        raise InputError(
+            f"factors is {list(factors)}, expected one or more numbers from 0 to 1000, such as 0.8 and 1.2."
+        )
+
+
+def _figures(result: Evaluation, measure: str) -> dict[str, float]:
+    indices = {name: math.nan if (value := getattr(result.system, name)) is None else value for name in INDICES}
+    return indices | {"total_cost": result.total_cost, measure: getattr(result, measure)}
+
+
+def _swings(cases: pd.DataFrame, base: dict[str, float]) -> pd.DataFrame:
+    with_base = pd.concat([cases, cases.assign(**base)]).groupby("input", sort=False)[list(base)]
+    swings = with_base.max() - with_base.min()
+    return swings.mask(swings < _ROUNDING * with_base.max().abs(), 0.0)
+
+
+def _notes(problem: Problem, cases: pd.DataFrame, base: dict[str, float], method: str) -> list[str]:
+    notes = []
+    switching = cases[cases["input"] == "switching_time"]
+    if ((switching["saifi"] - base["saifi"]).abs() > _ROUNDING * base["saifi"]).any():
+        notes.append(
+            "SAIFI moves with switching time because some times cross the momentary limit of "
+            f"{problem.settings.operation.momentary_limit_min:g} min."
+        )
+    if "benefit" in base and len(turned := cases[(cases["benefit"] > 0) != (base["benefit"] > 0)]):
+        names = listing(f"{name} × {factor:g}" for name, factor in zip(turned["input"], turned["factor"], strict=True))
+        notes.append(f"The benefit changes sign with {names}.")
+    if method == "montecarlo":
+        notes.append("Other failure rates or repair times give other sampled faults, so those rows hold some noise.")
+    return notes

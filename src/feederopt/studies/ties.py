@@ -1,0 +1,201 @@
+"""Ranks possible new ties by what each would save."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from feederopt.arrays import Progress, no_progress
+from feederopt.errors import Complaints, InputError, listing, suggestion
+from feederopt.evaluation import Evaluation
+from feederopt.files.columns import Schema, number
+from feederopt.files.networks import feeding_sections
+from feederopt.files.schemas import TIES
+from feederopt.network.devices import Design, Device
+from feederopt.network.network import SUPPLY, Ties
+from feederopt.problem import Problem
+from feederopt.reliability.methods import Method, simulated_effects
+from feederopt.studies.cash_flows import appraisal, cash_flow_table, saved
+from feederopt.studies.inputs import TableSource, complain_of_repeats, read_input
+from feederopt.studies.study import Study, table
+from feederopt.studies.variants import Trial, trial_for, with_ties
+
+TIE_OPTIONS = Schema(
+    "tie options",
+    "tie",
+    (
+        *TIES.columns,
+        number("investment", "an amount of money", required=True).also("inversion"),
+        number("yearly_upkeep", "an amount of money", default=0).also("mantenimiento_anual"),
+    ),
+)
+_RANKINGS = {"npv": "npv", "energy": "energy_saved_kwh", "irr": "irr", "payback": "payback_years"}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TieRanking(Study):
+    title = "Tie options"
+
+    method: Method
+    years: int | None
+    seed: int | None
+    rank_by: str
+    base: "pd.Series[float]" = field(metadata=table("With no new tie"))
+    options: pd.DataFrame = field(
+        metadata=table(
+            "Options, each on its own",
+            *("investment", "energy_saved_kwh", "saidi_saved", "cost_saved", "npv", "irr", "payback_years"),
+        )
+    )
+    changes: pd.DataFrame = field(metadata=table("Devices that the search changes, with no new tie (-) and with each"))
+    cash_flows: pd.DataFrame = field(metadata=table("Cash flows", on_screen=False))
+
+    @property
+    def basis(self) -> str:
+        return f"{Trial(self.method, self.years, self.seed).description} Ranked by {self.rank_by}."
+
+
+def rank_ties(
+    problem: Problem,
+    options: TableSource,
+    devices: Iterable[Device] | None = None,
+    *,
+    rank_by: str = "npv",
+    reoptimize: bool = False,
+    algorithm: str = "auto",
+    evaluations: int | None = None,
+    method: str | None = None,
+    years: int | None = None,
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> TieRanking:
+    """Add each tie of a table to the installed design, or to `devices`.
+
+    With `reoptimize`, the best design with the tie is compared with the best design without it.
+    """
+    _check(problem, rank_by, reoptimize, devices is not None, algorithm != "auto" or evaluations is not None)
+    design = problem.installed if devices is None else problem.design(devices)
+    offers, new_ties = _read_options(problem, options)
+    variants = [problem, *(_with_tie(problem, new_ties, row) for row in range(len(offers)))]
+    trial, results = trial_for(variants, design, method, years, seed), []
+    for done, variant in enumerate(variants, start=1):
+        chosen = _best_design(variant, trial, algorithm, evaluations, seed) if reoptimize else design
+        results.append(trial.evaluate(variant, chosen))
+        if reoptimize and done > 1:
+            results[-1] = _no_worse(results[-1], trial.evaluate(variant, results[0].devices))
+        progress(done / len(variants))
+    base, with_tie = results[0], dict(zip(new_ties.ids, results[1:], strict=True))
+    flows = {
+        tie: cash_flow_table(base, with_tie[tie], investment, upkeep)
+        for tie, investment, upkeep in zip(offers.index, offers["investment"], offers["yearly_upkeep"], strict=True)
+    }
+    figures = pd.DataFrame([_figures(base, with_tie[tie], flows[tie]) for tie in offers.index], offers.index)
+    ranked = offers.join(figures).sort_values(
+        [_RANKINGS[rank_by], "energy_saved_kwh"], ascending=[rank_by == "payback", False], kind="stable"
+    )
+    return TieRanking(
+        subject=problem.name,
+        notes=_notes(base, ranked),
+        **vars(trial),
+        rank_by=rank_by,
+        base=pd.Series({name: getattr(base.system, name) for name in ("saifi", "saidi", "ens_kwh")}, dtype=float),
+        options=ranked.assign(rank=np.arange(1, len(ranked) + 1)),
+        changes=_changes([(None, base), *with_tie.items()] if reoptimize else []),
+        cash_flows=pd.concat(flows, names=["tie"]).reset_index(),
+    )
+
+
+def _check(problem: Problem, rank_by: str, reoptimize: bool, has_devices: bool, has_search_options: bool) -> None:
+    if rank_by not in _RANKINGS:
+        raise InputError(
+            f'rank_by is "{rank_by}", expected {listing(_RANKINGS, "or")}.{suggestion(rank_by, _RANKINGS)}'
+        )
+    if not problem.settings.operation.use_ties:
+        raise InputError("operation.use_ties is false, so no tie would ever close. Use --set operation.use_ties=true.")
+    if reoptimize and has_devices:
+        raise InputError("--reoptimize chooses the devices itself. Leave out either that or --devices.")
+    if has_search_options and not reoptimize:
+        raise InputError("--algorithm and --evaluations go with --reoptimize.")
+
+
+def _read_options(problem: Problem, source: TableSource) -> tuple[pd.DataFrame, Ties]:
+    network, complaints = problem.network, Complaints()
+    rows = read_input(source, TIE_OPTIONS, problem.settings.files, complaints)
+    complain_of_repeats(rows, ["id"], complaints)
+    if "bus_b" not in rows.headers:
+        complaints.add(f"{rows.label}: no column bus_b. Leave its cell empty for an outside supply.")
+    for row, (tie, bus_a, bus_b) in enumerate(zip(rows["id"], rows["bus_a"], rows["bus_b"], strict=True)):
+        if tie in network.ties.ids:
+            complaints.add(f"{rows.where(row)}: the problem has a tie {tie} already, expected a new id.")
+        if bus_a and bus_a == bus_b:
+            complaints.add(f"{rows.where(row)}: both ends are bus {bus_a}, expected two buses.")
+    feeding = dict.fromkeys(network.sources.buses, SUPPLY) | {bus: s for s, bus in enumerate(network.sections.far_bus)}
+    ties = Ties(
+        ids=tuple(rows["id"]),
+        bus_a=tuple(rows["bus_a"]),
+        bus_b=tuple(rows["bus_b"]),
+        section_a=feeding_sections(rows, "bus_a", feeding, complaints),
+        section_b=feeding_sections(rows, "bus_b", feeding, complaints),
+        switching_h=np.array(rows["switching_h"], dtype=float),
+        capacity_kw=np.array(rows["capacity_kw"], dtype=float),
+    )
+    complaints.raise_if_any()
+    shown = ("bus_a", "bus_b", "capacity_kw", "investment", "yearly_upkeep")
+    return pd.DataFrame({name: rows[name] for name in shown}, pd.Index(ties.ids, name="tie")), ties
+
+
+def _with_tie(problem: Problem, new_ties: Ties, row: int) -> Problem:
+    columns: dict[str, Any] = {}
+    for name, present in vars(problem.network.ties).items():
+        added = getattr(new_ties, name)[row]
+        columns[name] = (*present, added) if isinstance(present, tuple) else np.append(present, added)
+    return with_ties(problem, **columns)
+
+
+def _best_design(variant: Problem, trial: Trial, algorithm: str, evaluations: int | None, seed: int) -> Design:
+    from feederopt.search.optimize import optimize
+
+    # Where the analytic figures are exact, a sampled history would only blur the search.
+    years = trial.years if simulated_effects(variant) else None
+    return optimize(trial.prepared(variant), algorithm, years=years, evaluations=evaluations, seed=seed).devices
+
+
+def _no_worse(searched: Evaluation, unchanged: Evaluation) -> Evaluation:
+    """A search that falls short must not make a tie look harmful."""
+    # MAIFI is the one limited index that a tie can raise, by making sustained interruptions momentary.
+    may_break_limit = (
+        searched.problem.settings.placement.max_maifi is not None and saved("maifi", searched, unchanged) < 0
+    )
+    return searched if may_break_limit or searched.total_cost <= unchanged.total_cost else unchanged
+
+
+def _figures(base: Evaluation, option: Evaluation, flows: pd.DataFrame) -> dict[str, float]:
+    return {
+        "device_investment": option.investment - base.investment,
+        "energy_saved_kwh": saved("ens_kwh", base, option),
+        "saifi_saved": saved("saifi", base, option),
+        "saidi_saved": saved("saidi", base, option),
+        "cost_saved": saved("interruption_cost", base, option),
+        **appraisal(flows["net"].to_numpy(), base.problem.settings.costs),
+    }
+
+
+def _changes(designs: list[tuple[str | None, Evaluation]]) -> pd.DataFrame:
+    rows = [{"tie": tie, **change.to_dict()} for tie, design in designs for change in design.changes]
+    return pd.DataFrame(rows, columns=["tie", "action", "section", "bus", "old", "new", "investment"])
+
+
+def _notes(base: Evaluation, ranked: pd.DataFrame) -> list[str]:
+    notes = []
+    if not base.system.interruption_cost:
+        notes.append("Interruptions cost nothing here: set costs.energy_per_kwh or costs.damage to value the savings.")
+    if base.problem.settings.costs.horizon_years == 1:
+        notes.append("Only one year of savings counts. Set costs.horizon_years to the life of a tie.")
+    if len(idle := ranked.index[ranked["energy_saved_kwh"] == 0]):
+        notes.append(
+            f"No energy is saved by {listing(idle)}. A tie helps only where a device can part it from the fault, "
+            "and no other tie does as well."
+        )
+    return notes

@@ -1,0 +1,78 @@
+"""Copies of a problem with some inputs scaled, and a fair way of comparing copies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from feederopt.errors import listing
+from feederopt.evaluation import Evaluation, evaluate, evaluate_alone
+from feederopt.network.devices import Design
+from feederopt.problem import Problem
+from feederopt.reliability.methods import Method, choose_method, simulated_effects
+
+
+def with_sections(problem: Problem, **columns: Any) -> Problem:
+    network = problem.network
+    return replace(problem, network=replace(network, sections=replace(network.sections, **columns)))
+
+
+def with_ties(problem: Problem, **columns: Any) -> Problem:
+    network = problem.network
+    return replace(problem, network=replace(network, ties=replace(network.ties, **columns)))
+
+
+def scale_failure_rates(problem: Problem, factor: float) -> Problem:
+    sections = problem.network.sections
+    return with_sections(
+        problem, failure_rate=factor * sections.failure_rate, temporary_rate=factor * sections.temporary_rate
+    )
+
+
+def scale_repair_times(problem: Problem, factor: float) -> Problem:
+    """Of permanent faults. What follows a temporary fault is a matter of switching."""
+    return with_sections(problem, repair_h=factor * problem.network.sections.repair_h)
+
+
+def expected(problem: Problem, design: Design) -> Evaluation:
+    """The analytic figures, whatever the problem asks of a simulation; `analytic_notes` says what that leaves out."""
+    return evaluate_alone(problem, design, "analytic", None, 0)
+
+
+def analytic_notes(problem: Problem) -> list[str]:
+    if effects := simulated_effects(problem):
+        return [f"These figures are analytic: they take each fault on its own, and leave out {listing(effects)}."]
+    return []
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One method, length and seed for all the variants of a study."""
+
+    method: Method
+    years: int | None
+    seed: int | None
+
+    @property
+    def description(self) -> str:
+        if self.method == "analytic":
+            return "Analytic figures."
+        return f"Figures from Monte Carlo over {self.years:,} years with seed {self.seed}."
+
+    def evaluate(self, problem: Problem, design: Design) -> Evaluation:
+        return evaluate(self.prepared(problem), design, method=self.method, years=self.years, seed=self.seed or 0)
+
+    def prepared(self, problem: Problem) -> Problem:
+        """A run that stops on convergence would give each variant a history of another length."""
+        converges = problem.settings.simulation.relative_error is not None
+        return problem.with_settings({"simulation.relative_error": None}) if converges else problem
+
+
+def trial_for(variants: Sequence[Problem], design: Design, method: str | None, years: int | None, seed: int) -> Trial:
+    """Simulates all if any needs it. Where a relative error is asked for, the first variant sets the years."""
+    if all(choose_method(variant, method, years, seed) == "analytic" for variant in variants):
+        return Trial("analytic", None, None)
+    settings = variants[0].settings.simulation
+    if settings.relative_error is not None:
+        pilot = evaluate_alone(variants[0], design, "montecarlo", years, seed).simulation
+        years = pilot.years if pilot else years
+    return Trial("montecarlo", years or settings.years, seed)

@@ -1,0 +1,1 @@
+"""Where a network's interruptions come from, and what each device does about them."""

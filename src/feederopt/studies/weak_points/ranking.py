@@ -1,0 +1,84 @@
+"""Ranks sections, loads and devices."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+
+from feederopt.errors import InputError, listing, suggestion
+from feederopt.evaluation import Evaluation
+from feederopt.network.devices import Device
+from feederopt.problem import Problem
+from feederopt.studies.labels import feeders_of_loads, feeders_of_sections
+from feederopt.studies.study import Study, table
+from feederopt.studies.variants import analytic_notes, expected
+from feederopt.studies.weak_points.devices import best_next, installed_worth
+from feederopt.studies.weak_points.sections import section_contributions
+
+SHARES = {"saifi": "saifi_share", "saidi": "saidi_share", "ens_kwh": "ens_share", "interruption_cost": "cost_share"}
+_LOAD_COLUMN = {"saifi": "failure_rate", "saidi": "outage_h"}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WeakPoints(Study):
+    title = "Weak points"
+
+    rank_by: str
+    sections: pd.DataFrame = field(
+        metadata=table("Sections, by what their faults cause in a year", "feeder", "saidi", "ens_kwh", *SHARES.values())
+    )
+    loads: pd.DataFrame = field(metadata=table("Loads, the worst served first"))
+    devices: pd.DataFrame = field(metadata=table("Installed devices, by what each saves in a year"))
+    next_devices: pd.DataFrame = field(metadata=table("The best next device: each row on its own"))
+
+    @property
+    def basis(self) -> str:
+        return f"Analytic figures, ranked by {self.rank_by}."
+
+
+def find_weak_points(
+    problem: Problem, devices: Iterable[Device] | None = None, *, rank_by: str = "saidi", next_devices: int = 10
+) -> WeakPoints:
+    """Where the installed design, or `devices` taken as installed, is weak. The figures are analytic."""
+    if rank_by not in SHARES:
+        raise InputError(f'rank_by is "{rank_by}", expected {listing(SHARES, "or")}.{suggestion(rank_by, SHARES)}')
+    if next_devices < 0:
+        raise InputError(f"next_devices is {next_devices}, expected a whole number, 0 or more.")
+    if devices is not None:
+        problem = replace(problem, installed=problem.design(devices))
+    return rank_installed(problem, rank_by, next_devices)
+
+
+def rank_installed(problem: Problem, rank_by: str, next_devices: int, most_effort: float = math.inf) -> WeakPoints:
+    """A table of devices that would take more than `most_effort` is left empty, with a note."""
+    today, notes = expected(problem, problem.installed), analytic_notes(problem)
+    worth = installed_worth(today, most_effort)
+    best = best_next(problem, next_devices, most_effort) if next_devices else pd.DataFrame()
+    if worth is None or best is None:
+        notes.append("Scoring every device takes long on feeders of this size; `feederopt weak-points` does it.")
+    if not today.system.interruption_cost:
+        notes.append("Interruptions cost nothing here: set costs.energy_per_kwh or costs.damage to value devices.")
+    return WeakPoints(
+        subject=problem.name,
+        notes=notes,
+        rank_by=rank_by,
+        sections=_sections(problem).sort_values(rank_by, ascending=False, kind="stable"),
+        loads=_loads(today).sort_values(_LOAD_COLUMN.get(rank_by, rank_by), ascending=False, kind="stable"),
+        devices=pd.DataFrame() if worth is None else worth,
+        next_devices=pd.DataFrame() if best is None else best,
+    )
+
+
+def _sections(problem: Problem) -> pd.DataFrame:
+    network, parts = problem.network, section_contributions(problem, problem.installed)
+    shares = {share: parts[measure] / (parts[measure].sum() or math.nan) for measure, share in SHARES.items()}
+    feeders = feeders_of_sections(network)
+    return pd.DataFrame({"feeder": feeders, **parts, **shares}, index=pd.Index(network.sections.ids, name="section"))
+
+
+def _loads(today: Evaluation) -> pd.DataFrame:
+    network, frame = today.problem.network, today.loads.copy()
+    frame.insert(0, "customers", network.loads.customers)
+    frame.insert(0, "feeder", feeders_of_loads(network))
+    return frame
