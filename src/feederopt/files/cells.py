@@ -24,6 +24,12 @@ class Numeral(str):
     __slots__ = ()
 
 
+class FailedFormula(str):
+    """The error that a formula gave, or the formula itself if it was never calculated."""
+
+    __slots__ = ()
+
+
 def cell_text(value: object) -> str:
     """Whole numbers lose their ".0", since they may be ids. Dates and times become ISO text."""
     if isinstance(value, str):

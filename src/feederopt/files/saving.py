@@ -23,13 +23,21 @@ Rows = list[dict[str, Any]]
 
 def save_problem(problem: Problem, path: str | Path, *, overwrite: bool = False) -> None:
     """Write a folder, or a workbook if `path` ends in .xlsx. A problem that is there stays, unless `overwrite`."""
-    path, rows, settings = Path(path), problem_rows(problem), problem_settings(problem)
+    save_with_notes(problem, Path(path), (), overwrite=overwrite)
+
+
+def save_with_notes(problem: Problem, path: Path, notes: Sequence[str], *, overwrite: bool) -> None:
+    """`save_problem`, with comments at the top of problem.toml or on a sheet of their own."""
     check_destination(path, overwrite=overwrite)
-    sheets = [table_sheet(schema, rows[schema.name]) for schema in PROBLEM_TABLES if schema.name in rows]
+    rows, settings = problem_rows(problem), problem_settings(problem)
+    sheets = [_sheet(schema, rows[schema.name]) for schema in PROBLEM_TABLES if schema.name in rows]
     if is_workbook_path(path):
-        write_atomically(path, workbook_bytes([*sheets, table_sheet(SETTINGS, list(settings_rows(settings)))]))
+        sheets.append(_sheet(SETTINGS, list(settings_rows(settings))))
+        sheets += [Sheet("about", ["note"], [{"note": note} for note in notes])] if notes else []
+        write_atomically(path, workbook_bytes(sheets))
     else:
-        write_folder(path, sheets, tomli_w.dumps(settings))
+        comments = "".join(f"# {''.join(filter(str.isprintable, note))}\n" for note in notes)
+        write_folder(path, sheets, comments + tomli_w.dumps(settings))
 
 
 def problem_rows(problem: Problem) -> dict[str, Rows]:
@@ -83,10 +91,10 @@ def _candidate_row(candidate: Candidate) -> dict[str, Any]:
     return {"section": candidate.section, "bus": candidate.bus, **kinds}
 
 
-def table_sheet(schema: Schema, rows: Sequence[Mapping[str, Any]], notes: Sequence[str] = ()) -> Sheet:
+def _sheet(schema: Schema, rows: Sequence[Mapping[str, Any]]) -> Sheet:
     used = set[str]().union(*rows)
     headers = [column.name for column in schema.columns if column.required or column.name in used]
-    return Sheet(schema.name, headers, rows, notes)
+    return Sheet(schema.name, headers, rows)
 
 
 def is_workbook_path(path: Path) -> bool:

@@ -86,7 +86,8 @@ def generate(
     for number, feeder_sizes in enumerate(substations):
         row, column = divmod(number, math.ceil(math.sqrt(len(substations))))
         builder.add_substation(column * _SUBSTATION_SPACING_KM, row * _SUBSTATION_SPACING_KM, feeder_sizes.tolist())
-    rows = builder.rows | ({} if ties else {"ties": []}) | ({} if devices else {"devices": []})
+    is_wanted = {"ties": ties, "devices": devices}
+    rows = {name: table for name, table in builder.rows.items() if is_wanted.get(name, True)}
     description = f"Synthetic 13.8 kV network of {sections:,} sections; every value is invented"
     return problem_from_rows(f"synthetic-{sections}", rows, {"description": description, **TYPICAL_SETTINGS})
 

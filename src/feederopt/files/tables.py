@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from feederopt.errors import Complaints, InputError, listing, suggestion
-from feederopt.files.cells import Grid
+from feederopt.files.cells import FailedFormula, Grid
 from feederopt.files.columns import CellError, Column, Schema
 from feederopt.files.grids import read_grid
 from feederopt.files.headers import Header, OwnHeaders, find_header, possible_headers
@@ -107,7 +107,7 @@ def _cells(rows: list[list[str]], places: list[int]) -> list[str]:
         return [" ".join(filter(None, part)) for part in parts]
     place = places[0]
     cells = (row[place] if place < len(row) else "" for row in rows)
-    # Stripping a Numeral would make plain text of it.
+    # Stripping would make plain text of a Numeral or a FailedFormula.
     return [cell.strip() if type(cell) is str else cell for cell in cells]
 
 
@@ -124,12 +124,14 @@ def _check_widths(table: Table, grid: Grid, width: int, complaints: Complaints) 
 def _parse_column(table: Table, column: Column, cells: list[str], style: NumberStyle, complaints: Complaints) -> None:
     values = table[column.name]
     # Columns repeat themselves, so each text is parsed once and its rows share the value.
-    known: dict[str, Any] = {} if column.required else {"": column.default}
+    known: dict[object, Any] = {} if column.required else {"": column.default}
     for row, cell in enumerate(cells):
         try:
-            if cell not in known:
-                known[cell] = _parse_cell(column, cell, style)
-            values[row] = known[cell]
+            # A Numeral equals the text "1.250", but does not mean the same.
+            key = cell if type(cell) is str else (cell, type(cell))
+            if key not in known:
+                known[key] = _parse_cell(column, cell, style)
+            values[row] = known[key]
         except ValueError as error:
             found = f'"{cell[:_LONGEST_QUOTE]}{"..." * (len(cell) > _LONGEST_QUOTE)}"' if cell else "empty"
             verdict = str(error) if isinstance(error, CellError) else f"expected {column.expected}."
@@ -140,6 +142,8 @@ def _parse_column(table: Table, column: Column, cells: list[str], style: NumberS
 def _parse_cell(column: Column, cell: str, style: NumberStyle) -> Any:
     if not cell:
         raise ValueError
+    if isinstance(cell, FailedFormula):
+        raise CellError(f"a formula without a result, expected {column.expected}.")
     if not column.is_number:
         return column.parse(cell)
     if not column.required and cell.lower() in _NO_NUMBER:

@@ -1,0 +1,76 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from feederopt.cli import options
+
+app = typer.Typer()
+
+
+@app.command("import")
+def import_(
+    source: Annotated[Path, typer.Argument(metavar="SOURCE", help="An OpenDSS master file or a pandapower JSON file.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A folder, or a workbook if it ends in .xlsx.")],
+    failure_rate_per_km: Annotated[
+        float | None, typer.Option(metavar="RATE", help="Permanent faults a year and km of line [0.065].")
+    ] = None,
+    temporary_rate_per_km: Annotated[
+        float | None, typer.Option(metavar="RATE", help="Temporary faults a year and km of line [0.13].")
+    ] = None,
+    repair_h: Annotated[float | None, typer.Option(metavar="HOURS", help="Time to repair a line [5].")] = None,
+    cable_failure_rate_per_km: Annotated[
+        float | None, typer.Option(metavar="RATE", help="Faults a year and km of cable [as for lines].")
+    ] = None,
+    cable_repair_h: Annotated[
+        float | None, typer.Option(metavar="HOURS", help="Time to repair a cable [as for lines].")
+    ] = None,
+    transformer_failure_rate: Annotated[
+        float | None, typer.Option(metavar="RATE", help="Faults a year of a transformer [0].")
+    ] = None,
+    transformer_repair_h: Annotated[
+        float | None, typer.Option(metavar="HOURS", help="Time to repair a transformer [10].")
+    ] = None,
+    length_unit: Annotated[
+        str | None, typer.Option(metavar="km|m|mi|kft|ft", help="The unit of OpenDSS lines that state none [km].")
+    ] = None,
+    fold_secondaries: Annotated[
+        bool, typer.Option("--fold-secondaries", help="Fold low-voltage lines into their service transformer.")
+    ] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a problem that is there.")] = False,
+    assignments: options.Assignments = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Turn an OpenDSS or pandapower network into a problem.
+
+    The rates and times apply where the file gives none. An OpenDSS file is a script: import only those you trust.
+    """
+    from feederopt.cli.terminal import print_json
+    from feederopt.errors import warn
+    from feederopt.files import review, saving
+    from feederopt.files.importers.importing import import_network
+    from feederopt.settings.base import parse_assignments
+
+    chosen = {
+        "failure_rate_per_km": failure_rate_per_km,
+        "temporary_rate_per_km": temporary_rate_per_km,
+        "repair_h": repair_h,
+        "cable_failure_rate_per_km": cable_failure_rate_per_km,
+        "cable_repair_h": cable_repair_h,
+        "transformer_failure_rate": transformer_failure_rate,
+        "transformer_repair_h": transformer_repair_h,
+        "length_unit": length_unit,
+        "fold_secondaries": fold_secondaries,
+    }
+    saving.check_destination(out, overwrite=overwrite)
+    given = {name: value for name, value in chosen.items() if value is not None}
+    imported = import_network(source, parse_assignments(assignments or []), **given)
+    saving.save_with_notes(imported.problem, out, imported.report(), overwrite=overwrite)
+    whole, doubts = review.totals(imported.problem)[0], review.doubts(imported.problem)
+    for doubt in doubts:
+        warn(doubt)
+    if as_json:
+        notes = {"assumed": imported.assumed.to_list(), "left_out": imported.left_out.to_list()}
+        print_json({"path": str(out), "total": whole, **notes, "warnings": doubts})
+    else:
+        print(f"Wrote {out}. {review.summary(whole)}", *imported.report(), sep="\n")

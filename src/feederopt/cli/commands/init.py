@@ -1,0 +1,36 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from feederopt.cli import options
+
+app = typer.Typer()
+
+
+@app.command()
+def init(
+    path: Annotated[Path, typer.Argument(metavar="PATH", help="A folder, or a workbook if it ends in .xlsx.")],
+    like: Annotated[
+        str | None, typer.Option("--from", metavar="PROBLEM", help="Copy this problem in place of the starter.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a problem that is there.")] = False,
+    assignments: options.Assignments = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Write a small commented problem to start from."""
+    from feederopt.cli.terminal import print_json
+    from feederopt.errors import InputError
+    from feederopt.files.saving import save_problem
+    from feederopt.files.starter import write_starter
+
+    if like is not None:
+        save_problem(options.open_problem(like, assignments), path, overwrite=overwrite)
+    elif assignments:
+        raise InputError("--set changes the problem named by --from, and there is none.")
+    else:
+        write_starter(path, overwrite=overwrite)
+    if as_json:
+        print_json({"path": str(path)})
+    else:
+        print(f"Wrote {path}. Put your own network in it, then run: feederopt check {path}")

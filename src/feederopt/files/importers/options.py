@@ -1,0 +1,31 @@
+"""What the user can choose about an import."""
+
+from typing import Literal
+
+from feederopt.settings.base import NonNegative, SettingsTable
+
+KM_PER_UNIT = {
+    "km": 1.0,
+    "m": 1e-3,
+    "cm": 1e-5,
+    "mm": 1e-6,
+    "mi": 1.609344,
+    "kft": 0.3048,
+    "ft": 3.048e-4,
+    "in": 2.54e-5,
+}
+
+
+class ImportOptions(SettingsTable):
+    """The failure data apply where the file gives none. For cables, None stands for the value of lines."""
+
+    failure_rate_per_km: NonNegative = 0.065
+    temporary_rate_per_km: NonNegative = 0.13
+    repair_h: NonNegative = 5.0
+    cable_failure_rate_per_km: NonNegative | None = None
+    cable_repair_h: NonNegative | None = None
+    transformer_failure_rate: NonNegative = 0.0
+    transformer_repair_h: NonNegative = 10.0
+    length_unit: Literal["km", "m", "mi", "kft", "ft"] = "km"
+    """Of OpenDSS lines that state none."""
+    fold_secondaries: bool = False

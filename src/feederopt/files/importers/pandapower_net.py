@@ -1,0 +1,218 @@
+"""Reads a network that pandapower saved as JSON."""
+
+import json
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import pandapower
+import pandas as pd
+
+from feederopt.errors import InputError
+from feederopt.files.importers.circuit import Branch, Circuit, Load
+from feederopt.network.devices import Kind
+
+Row = dict[str, Any]
+
+_SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+_LOAD_TABLES = ("load", "asymmetric_load", "motor")
+_READ_TABLES = ("bus", "ext_grid", "gen", "impedance", *_SWITCHED_TABLES.values(), *_LOAD_TABLES)
+_NO_RATING_KA = 1000
+"""Networks that come from MATPOWER have 99999 for no limit."""
+
+
+def read_pandapower(text: str, label: str) -> Circuit:
+    net = _parse(text, label)
+    try:
+        return _Reader(net).read()
+    except KeyError as error:
+        raise InputError(f"{label} refers to {error}, expected a bus, element or column that it has.") from None
+    except (TypeError, ValueError, ZeroDivisionError) as error:
+        raise InputError(f"{label} has a value that cannot be used: {error}.") from None
+
+
+def _parse(text: str, label: str) -> Any:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            net = pandapower.from_json_string(text, convert=True)
+    # pandapower raises anything at all on a file that is not one of its own.
+    except Exception as error:
+        raise InputError(f"{label} cannot be read, expected a file from pandapower.to_json: {error}") from None
+    if not isinstance(net, pandapower.pandapowerNet):
+        raise InputError(f"{label} holds no network, expected a file from pandapower.to_json.")
+    return net
+
+
+class _Reader:
+    def __init__(self, net: Any) -> None:
+        self.net, self.circuit = net, Circuit()
+        self.bus_names = self._names("bus", prefix="")
+        self.bus_kv = {index: float(kv) for index, kv in net.bus.vn_kv.items()}
+        self.dead_buses = {self.bus_names[index] for index in net.bus.index[~net.bus.in_service.astype(bool)]}
+        self.branches: dict[tuple[str, int], list[Branch]] = {}
+
+    def read(self) -> Circuit:
+        self._read_sources()
+        self._read_branches()
+        self._read_switches()
+        self._read_loads()
+        self._read_coordinates()
+        self._drop_dead_buses()
+        for table, frame in self.net.items():
+            is_equipment = isinstance(frame, pd.DataFrame) and "in_service" in frame and not table.startswith("_")
+            if is_equipment and len(frame) and table not in _READ_TABLES:
+                self.circuit.left_out.add(f"The table {table}", *self._names(table).values())
+        return self.circuit
+
+    def _names(self, table: str, prefix: str | None = None) -> dict[int, str]:
+        """The table's own names if each row has a different one, else its indices."""
+        frame = self.net[table]
+        names = ["" if pd.isna(name) else " ".join(str(name).split()) for name in frame.get("name", [])]
+        if len(set(names) - {""}) < len(frame):
+            names = [f"{table if prefix is None else prefix}{index}" for index in frame.index]
+        return dict(zip(frame.index, names, strict=True))
+
+    def _rows(self, table: str, *, out_of_service_too: bool = False) -> Iterator[tuple[int, str, Row]]:
+        """Index, name and the cells that are filled."""
+        if table not in self.net:
+            return
+        names = self._names(table)
+        for index, cells in self.net[table].to_dict("index").items():
+            row = {key: cell for key, cell in cells.items() if pd.isna(cell) is not True}
+            if out_of_service_too or row.get("in_service", True):
+                yield index, names[index], row
+            else:
+                self.circuit.left_out.add(f"Rows of {table} that are out of service", names[index])
+
+    def _read_sources(self) -> None:
+        for table in ("ext_grid", "gen"):
+            for _, name, row in self._rows(table):
+                if table == "gen" and not row.get("slack"):
+                    self.circuit.left_out.add("Generators", name)
+                elif self.bus_names[row["bus"]] not in self.dead_buses:
+                    self.circuit.source_kv[self.bus_names[row["bus"]]] = self.bus_kv[row["bus"]]
+
+    def _read_branches(self) -> None:
+        readers = {"line": self._line, "trafo": self._trafo, "trafo3w": self._trafo3w, "impedance": self._impedance}
+        for table, read in readers.items():
+            for index, name, row in self._rows(table, out_of_service_too=table == "line"):
+                branches = self.branches[table, index] = read(name, row)
+                _add_failures(branches[0], row)
+                self.circuit.branches += branches
+
+    def _branch(self, name: str, kind: str, first: int, second: int) -> Branch:
+        ends = self.bus_names[first], self.bus_names[second]
+        return Branch(name, kind, ends, voltage_ratio=self.bus_kv[second] / self.bus_kv[first])
+
+    def _line(self, name: str, row: Row) -> list[Branch]:
+        branch = self._branch(name, "cable" if row.get("type") == "cs" else "line", row["from_bus"], row["to_bus"])
+        circuits, rating_ka = self._circuits(name, row), row.get("max_i_ka", math.nan)
+        branch.length_km = float(row["length_km"])
+        branch.impedance_ohm = complex(row["r_ohm_per_km"], row["x_ohm_per_km"]) * branch.length_km / circuits
+        if rating_ka < _NO_RATING_KA:
+            branch.rating_a = 1000 * rating_ka * row.get("df", 1) * circuits
+        if not row.get("in_service", True):
+            branch.open_at = set(branch.ends)
+        return [branch]
+
+    def _trafo(self, name: str, row: Row) -> list[Branch]:
+        mva = row["sn_mva"] * self._circuits(name, row)
+        branch = self._winding(name, row, "lv", mva, row["vk_percent"], row["vkr_percent"])
+        branch.rating_a *= row.get("df", 1)
+        return [branch]
+
+    def _trafo3w(self, name: str, row: Row) -> list[Branch]:
+        self.circuit.assumed.add("Transformers with three buses are a section from the first to each other", name)
+        branches = []
+        # pandapower's "hv" short-circuit voltage is from high to medium, and its "lv" from high to low.
+        for side, pair in (("mv", "hv"), ("lv", "lv")):
+            mva = min(row["sn_hv_mva"], row[f"sn_{side}_mva"])
+            percents = row[f"vk_{pair}_percent"], row[f"vkr_{pair}_percent"]
+            branches.append(self._winding(f"{name}_{side}", row, side, mva, *percents))
+        return branches
+
+    def _winding(self, name: str, row: Row, side: str, mva: float, z_percent: float, r_percent: float) -> Branch:
+        branch = self._branch(name, "transformer", row["hv_bus"], row[f"{side}_bus"])
+        percent = complex(r_percent, math.sqrt(max(z_percent**2 - r_percent**2, 0)))
+        branch.impedance_ohm = percent / 100 * row["vn_hv_kv"] ** 2 / mva
+        branch.rating_a = 1000 * mva / row["vn_hv_kv"] / math.sqrt(3)
+        self.circuit.left_out.add("The taps and no-load losses of transformers", name)
+        return branch
+
+    def _impedance(self, name: str, row: Row) -> list[Branch]:
+        branch = self._branch(name, "impedance", row["from_bus"], row["to_bus"])
+        branch.impedance_ohm = complex(row["rft_pu"], row["xft_pu"]) * self.bus_kv[row["from_bus"]] ** 2 / row["sn_mva"]
+        return [branch]
+
+    def _circuits(self, name: str, row: Row) -> int:
+        if row.get("parallel", 1) > 1:
+            self.circuit.assumed.add("Parallel circuits in one row are one section, and fail as one", name)
+        return int(row.get("parallel", 1))
+
+    def _read_switches(self) -> None:
+        for _, name, row in self._rows("switch"):
+            bus = self.bus_names[row["bus"]]
+            if row["et"] == "b":
+                branches = [self._branch(name, "switch", row["bus"], row["element"])]
+                branches[0].rating_a = 1000 * row.get("in_ka", math.nan)
+                self.circuit.branches += branches
+            else:
+                on_element = self.branches.get((_SWITCHED_TABLES[row["et"]], row["element"]), [])
+                branches = [branch for branch in on_element if bus in branch.ends]
+            if not branches:
+                self.circuit.left_out.add("Switches that are on no branch in service", name)
+            for branch in branches:
+                branch.add_device(bus, _device_kind(row), self.circuit.assumed)
+                if not row["closed"]:
+                    branch.open_at.add(bus)
+
+    def _read_loads(self) -> None:
+        for table in _LOAD_TABLES:
+            for _, name, row in self._rows(table):
+                kva = 1000 * _demand_mva(table, row) * row.get("scaling", 1)
+                self.circuit.loads.append(
+                    Load(name, self.bus_names[row["bus"]], kva.real, kva.imag, row.get("customers", 1))
+                )
+                if "customers" not in row:
+                    self.circuit.assumed.add("Loads without a column customers have one customer", name)
+        self.circuit.assumed.add("average_kw is each load's active power times its scaling")
+
+    def _read_coordinates(self) -> None:
+        for index, geo in self.net.bus.get("geo", {}).items():
+            point = json.loads(geo) if isinstance(geo, str) else None
+            if isinstance(point, dict) and point.get("type") == "Point":
+                x, y = (math.nan if each is None else float(each) for each in point["coordinates"][:2])
+                if math.isfinite(x + y):
+                    self.circuit.coordinates[self.bus_names[index]] = x, y
+
+    def _drop_dead_buses(self) -> None:
+        for branch in self.circuit.branches:
+            if not self.dead_buses.isdisjoint(branch.ends):
+                self.circuit.left_out.add("Branches at a bus that is out of service", branch.name)
+        self.circuit.branches = [each for each in self.circuit.branches if self.dead_buses.isdisjoint(each.ends)]
+
+
+def _add_failures(branch: Branch, row: Row) -> None:
+    """pandapower has no failure data of its own, but keeps columns that users add."""
+    from_length = row.get("failure_rate_per_km", math.nan) * branch.length_km
+    branch.failure_rate = float(row.get("failure_rate", from_length))
+    branch.temporary_rate = float(row.get("temporary_rate", math.nan))
+    branch.repair_h = float(row.get("repair_h", math.nan))
+
+
+def _device_kind(switch: Row) -> Kind:
+    stated = str(switch.get("type", "")).lower()
+    if stated.startswith("cb"):
+        return Kind.BREAKER
+    return Kind(stated) if stated in list(Kind) else Kind.SWITCH
+
+
+def _demand_mva(table: str, row: Row) -> complex:
+    if table == "asymmetric_load":
+        return sum(complex(row[f"p_{phase}_mw"], row.get(f"q_{phase}_mvar", 0)) for phase in "abc")
+    if table == "motor":
+        mw = row["pn_mech_mw"] * row.get("loading_percent", 100) / row.get("efficiency_percent", 100)
+        return complex(mw, mw * math.tan(math.acos(row["cos_phi"])))
+    return complex(row["p_mw"], row.get("q_mvar", 0))

@@ -1,0 +1,196 @@
+"""Makes a circuit radial: one branch between two buses, no loops, and nothing that is without supply."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+
+import networkx as nx
+
+from feederopt.errors import InputError
+from feederopt.files.importers.circuit import Branch, Circuit, Tie, UniqueNames
+from feederopt.network.devices import Kind
+
+# Branches without a length still count for something, so that distance grows along every path.
+_LEAST_KM = 1e-6
+
+
+def make_radial(circuit: Circuit) -> None:
+    """Afterwards every branch is closed and supplied, and all that was open is among the ties."""
+    for branch in circuit.branches:
+        if branch.ends[0] == branch.ends[1]:
+            circuit.left_out.add("Branches from a bus to itself", branch.name)
+    circuit.branches = [branch for branch in circuit.branches if branch.ends[0] != branch.ends[1]]
+    _merge_parallel(circuit)
+    distance_km = _distances_km(circuit)
+    _open_loops(circuit, distance_km)
+    supplied = set(distance_km)
+    _turn_open_into_ties(circuit, supplied)
+    _drop_unsupplied(circuit, supplied)
+
+
+def _merge_parallel(circuit: Circuit) -> None:
+    groups: defaultdict[frozenset[str], list[Branch]] = defaultdict(list)
+    for branch in circuit.branches:
+        if not branch.open_at:
+            groups[frozenset(branch.ends)].append(branch)
+    opened = [branch for branch in circuit.branches if branch.open_at]
+    circuit.branches = [group[0] if len(group) == 1 else _merged(group, circuit) for group in groups.values()] + opened
+
+
+def _merged(group: list[Branch], circuit: Circuit) -> Branch:
+    first = max(group, key=lambda branch: (branch.kind == "transformer", branch.is_conductor))
+    group = [branch if branch.ends == first.ends else _reversed(branch) for branch in group]
+    # Units on different phases stand side by side; only those on the same phases share a current.
+    abreast = len({branch.phases for branch in group})
+    impedances = [branch.impedance_ohm for branch in group]
+    admittance = sum(1 / impedance for impedance in impedances) if all(impedances) else 0
+    merged = replace(
+        first,
+        length_km=max(branch.length_km for branch in group),
+        phases=frozenset[int]().union(*(branch.phases for branch in group)),
+        impedance_ohm=abreast / admittance if admittance else 0j,
+        rating_a=sum(branch.rating_a for branch in group) / abreast,
+    )
+    for branch in group:
+        if branch is not first:
+            merged.take_faults_of(branch)
+            for bus, kind in branch.devices.items():
+                merged.add_device(bus, kind, circuit.assumed)
+    circuit.assumed.add(
+        "Elements between the same two buses are one section, which fails when any of them does",
+        " + ".join(branch.name for branch in group),
+    )
+    return merged
+
+
+def _reversed(branch: Branch) -> Branch:
+    ratio = branch.voltage_ratio
+    return replace(
+        branch,
+        ends=(branch.ends[1], branch.ends[0]),
+        impedance_ohm=branch.impedance_ohm * ratio**2,
+        rating_a=branch.rating_a / ratio,
+        voltage_ratio=1 / ratio,
+    )
+
+
+def _distances_km(circuit: Circuit) -> dict[str, float]:
+    """How far each supplied bus is from its nearest source."""
+    graph = nx.Graph()
+    graph.add_weighted_edges_from(
+        (*branch.ends, max(branch.length_km, 0) + _LEAST_KM) for branch in circuit.branches if not branch.open_at
+    )
+    sources = [bus for bus in circuit.source_kv if bus in graph]
+    if not sources:
+        raise InputError("No line or transformer is connected to a source, expected a network that is supplied.")
+    graph.add_nodes_from(circuit.source_kv)
+    return dict(nx.multi_source_dijkstra_path_length(graph, list(circuit.source_kv)))
+
+
+def _open_loops(circuit: Circuit, distance_km: dict[str, float]) -> None:
+    """Closes branches outward from the sources, switches last, and leaves open each that would complete a loop."""
+
+    def switched_ends(branch: Branch) -> list[str]:
+        # Opened next to a source, a ring would become one feeder of twice the length.
+        if any(bus in circuit.source_kv for bus in branch.ends):
+            return []
+        if branch.kind == "switch":
+            return list(branch.ends)
+        return [bus for bus, kind in branch.devices.items() if not kind.clears_faults]
+
+    def turn(branch: Branch) -> tuple[bool, float, str]:
+        around_km = distance_km[branch.ends[0]] + branch.length_km + distance_km[branch.ends[1]]
+        return bool(switched_ends(branch)), around_km, branch.name
+
+    joined = nx.utils.UnionFind()
+    joined.union(*circuit.source_kv)
+    for branch in sorted(
+        (each for each in circuit.branches if not each.open_at and each.ends[0] in distance_km), key=turn
+    ):
+        if joined[branch.ends[0]] != joined[branch.ends[1]]:
+            joined.union(*branch.ends)
+            continue
+        branch.open_at = {max(switched_ends(branch) or branch.ends, key=distance_km.__getitem__)}
+        where = "switch" if switched_ends(branch) else "branch"
+        circuit.assumed.add(
+            f"Closed loops are opened at their farthest {where} from the sources, with a tie", branch.name
+        )
+
+
+def _turn_open_into_ties(circuit: Circuit, supplied: set[str]) -> None:
+    bus_names = UniqueNames({bus for branch in circuit.branches for bus in branch.ends})
+    for branch in (each for each in circuit.branches if each.open_at):
+        bus = min(branch.open_at)
+        live_bus = branch.other_end(bus)
+        if len(branch.open_at) == 2 or not branch.is_conductor or live_bus not in supplied:
+            circuit.ties.append(Tie(branch.name, *branch.ends))
+            continue
+        open_end = bus_names.claim(f"{branch.name}_open")
+        branch.ends, branch.open_at = (live_bus, open_end), set()
+        branch.devices.pop(bus, None)
+        supplied.add(open_end)
+        circuit.ties.append(Tie(branch.name, open_end, bus))
+        if bus in circuit.coordinates:
+            circuit.coordinates[open_end] = circuit.coordinates[bus]
+        circuit.assumed.add(
+            "Lines that are open at one end stay live and can fail, with a tie at that end", branch.name
+        )
+    circuit.branches = [branch for branch in circuit.branches if not branch.open_at]
+
+
+def _drop_unsupplied(circuit: Circuit, supplied: set[str]) -> None:
+    dead = [branch for branch in circuit.branches if branch.ends[0] not in supplied]
+    circuit.branches = [branch for branch in circuit.branches if branch.ends[0] in supplied]
+    for branch in dead:
+        circuit.left_out.add("Branches that no source reaches", branch.name)
+    # A source that feeds nothing is still an outside supply to the ties that reach it, but its bus is gone.
+    buses = {bus for branch in circuit.branches for bus in branch.ends}
+    for load in circuit.loads:
+        if load.bus not in buses:
+            circuit.left_out.add("Loads that no branch supplies", f"{load.name} ({load.kw:g} kW)")
+    circuit.loads = [load for load in circuit.loads if load.bus in buses]
+    idle = [bus for bus in circuit.source_kv if bus not in buses]
+    for bus in idle:
+        circuit.left_out.add("Sources that feed nothing; a tie to one is an outside supply", bus)
+        del circuit.source_kv[bus]
+    ties = [_facing_network(tie, buses, set(idle)) for tie in _bridged(circuit, dead, supplied)]
+    circuit.ties = _distinct(ties, buses, circuit)
+
+
+def _bridged(circuit: Circuit, dead: list[Branch], supplied: set[str]) -> list[Tie]:
+    """The ties between supplied buses. A dead stretch with an open switch at each end is one tie."""
+    stretches = nx.utils.UnionFind()
+    for ends in (*(branch.ends for branch in dead), *(tie[1:] for tie in circuit.ties)):
+        if supplied.isdisjoint(ends):
+            stretches.union(*ends)
+    ties, entries = [], defaultdict(list)
+    for tie in circuit.ties:
+        if supplied.issuperset(tie[1:]):
+            ties.append(tie)
+        elif supplied.isdisjoint(tie[1:]):
+            circuit.left_out.add("Open branches that lead to no other supply", tie.name)
+        else:
+            live_bus, dead_bus = tie[1:] if tie.bus_a in supplied else (tie.bus_b, tie.bus_a)
+            entries[stretches[dead_bus]].append((tie.name, live_bus))
+    for (first_name, first_bus), *others in entries.values():
+        if not others:
+            circuit.left_out.add("Open branches that lead to no other supply", first_name)
+        for name, bus in others:
+            ties.append(Tie(name, first_bus, bus))
+            circuit.assumed.add("A dead stretch between two open points is one tie", f"{first_name} + {name}")
+    return ties
+
+
+def _facing_network(tie: Tie, buses: set[str], idle_sources: set[str]) -> Tie:
+    bus_a, bus_b = tie[1:] if tie.bus_a in buses else (tie.bus_b, tie.bus_a)
+    return Tie(tie.name, bus_a, "" if bus_b in idle_sources else bus_b)
+
+
+def _distinct(ties: Iterable[Tie], buses: set[str], circuit: Circuit) -> list[Tie]:
+    by_ends: dict[frozenset[str], Tie] = {}
+    for tie in ties:
+        if tie.bus_a == tie.bus_b or tie.bus_a not in buses:
+            circuit.left_out.add("Open branches that lead to no other supply", tie.name)
+        elif (first := by_ends.setdefault(frozenset(tie[1:]), tie)) is not tie:
+            circuit.assumed.add("Open branches between the same two buses are one tie", f"{first.name} + {tie.name}")
+    return list(by_ends.values())
