@@ -20,6 +20,11 @@ class Limit:
     def scale(self) -> float:
         return self.most or 1.0
 
+    @property
+    def is_shared(self) -> bool:
+        """Whether feeders draw on it together, so that they cannot be solved apart."""
+        return self.setting != "max_in_series"
+
     def violation(self, value: FloatArray | float) -> FloatArray | float:
         """The excess as a share of the limit; 0 or less where the limit is met."""
         return (value - self.most) / self.scale - TOLERANCE

@@ -1,6 +1,8 @@
 """The fitness of designs: their cost, their indices, and how far they break the constraints."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -56,6 +58,13 @@ class Scores:
         return list(np.lexsort((self.objective, self.violation)).tolist())
 
 
+class Criteria(NamedTuple):
+    """The objective and then each limit's violation, as sums @ weights + offsets."""
+
+    weights: FloatArray
+    offsets: FloatArray
+
+
 class Scorer:
     """Scores the designs of one problem. With Monte Carlo, all face the one history drawn here from `rng`."""
 
@@ -66,8 +75,11 @@ class Scorer:
         years: int | None = None,
         rng: Generator | None = None,
         progress: Progress = no_progress,
+        *,
+        single_faults_only: bool = False,
     ) -> None:
         self.problem, self.method, self.space = problem, method, DesignSpace(problem)
+        self.is_chronological = False
         slots, steps = self.space.slots, self.space.steps
         if method == "analytic":
             self.exposure = expected_exposure(slots, steps, failure_modes(problem))
@@ -113,6 +125,17 @@ class Scorer:
             ends = np.linspace(0, len(population), parts + 1).astype(int)
             list(map_in_threads(score, map(slice, ends[:-1], ends[1:])))
         return sums
+
+    @cached_property
+    def criteria(self) -> Criteria:
+        """For compiled searches and solvers, which work on the sums of single feeders."""
+        objective = MEASURES.index("total_cost")
+        weights, offsets = [self.weights[:, objective]], [self.offsets[objective]]
+        for limit in self.limits:
+            measure = MEASURES.index(limit.measure)
+            weights.append(self.weights[:, measure] / limit.scale)
+            offsets.append(limit.violation(self.offsets[measure]))
+        return Criteria(np.column_stack(weights), np.array(offsets))
 
     def new_workspace(self) -> Workspace:
         return workspace_for(self.space.slots, self.tables)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -76,7 +76,7 @@ class DesignSpace:
     def __len__(self) -> int:
         return len(self.positions)
 
-    def per_option(self, of_models: NDArray[np.generic]) -> NDArray[np.generic]:
+    def per_option(self, of_models: NDArray[Any]) -> NDArray[Any]:
         """A property of models as [candidate, option]. Options past a candidate's last repeat it."""
         return of_models[self.catalogue.model_at[self.slot_of_gene]]
 
@@ -84,6 +84,17 @@ class DesignSpace:
     def end(self) -> IntArray:
         """For each candidate, the first one after all that lie behind it."""
         return np.searchsorted(self.slot_of_gene, self.slots.end[self.slot_of_gene])
+
+    @cached_property
+    def parent(self) -> IntArray:
+        """The nearest candidate toward the source. Those without one get a negative number for their feeder."""
+        nearest = -1 - np.repeat(np.arange(len(self.slots.feeder_start) - 1), np.diff(self.slots.feeder_start))
+        nearest[self.slot_of_gene] = np.arange(len(self))
+        nearest, parents = nearest.tolist(), self.slots.parent.tolist()
+        for slot, parent in enumerate(parents):
+            if nearest[slot] < 0 <= parent:
+                nearest[slot] = nearest[parent]
+        return np.array(nearest, dtype=np.int64)[self.slots.parent[self.slot_of_gene]]
 
     def options(self, candidate: int) -> list[Device | None]:
         return [self._device(candidate, option) for option in range(self.option_counts[candidate])]

@@ -1,7 +1,6 @@
 """The one interface of all search algorithms."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
 
 from feederopt.search.state import Search
 from feederopt.settings.base import SettingsTable
@@ -9,9 +8,6 @@ from feederopt.settings.base import SettingsTable
 
 class Algorithm(SettingsTable, ABC):
     """A search algorithm. Its fields are its parameters, which users set by name."""
-
-    uses_fitness: ClassVar[bool] = True
-    """False for a solver that works on the analytic model itself."""
 
     @abstractmethod
     def run(self, search: Search) -> None:

@@ -60,7 +60,10 @@ def optimize(
     evaluation = _winner(search, years, seed)
     # A proof about one sampled history says nothing certain about the expected cost.
     judge = scorer if scorer.method == "analytic" or simulated_effects(problem) else Scorer(problem)
-    proven = findings.proven_optimal and scorer.method == "analytic"
+    if scorer.method != "analytic" and (findings.proven_optimal or findings.lower_bound is not None):
+        findings.notes.append("What was proven holds for the sampled history only, so no bound is given.")
+        findings.proven_optimal, findings.lower_bound = False, None
+    proven = findings.proven_optimal
     return Optimization(
         algorithm=name,
         method=scorer.method,
@@ -122,6 +125,8 @@ def _why_infeasible(search: Search) -> str:
 def _costs_by_count(search: Search, judge: Scorer) -> list[float | None] | None:
     if search.by_count is None:
         return None
+    if search.findings.costs_by_count is not None:
+        return search.findings.costs_by_count
     costs: list[float | None] = [None] * (max(search.by_count) + 1)
     for count, found in search.by_count.items():
         costs[count] = found.objective if judge is search.scorer else float(judge.score(found.genes).objective[0])

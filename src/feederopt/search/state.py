@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from feederopt.placement.pymoo_problem import PlacementProblem
 
 _RUNNERS_UP = 50
+_MOST_SIMULATIONS = 2000
 
 
 class BudgetSpent(Exception):  # noqa: N818
@@ -47,8 +49,8 @@ class Findings:
     proven_infeasible: bool = False
     lower_bound: float | None = None
     counts_tried: list[int] | None = None
-    counts_proven: bool = False
-    """Whether the best design for each number of devices is proven too."""
+    costs_by_count: list[float | None] | None = None
+    """From a solver that knows the lowest cost for each number of devices without building each design."""
     objectives: tuple[str, ...] = ()
     front: Genes | None = None
     notes: list[str] = field(default_factory=list)
@@ -99,10 +101,27 @@ class Search:
     def is_limited(self) -> bool:
         return min(self.budget, self.time_limit_s) < math.inf
 
+    @property
+    def batch_size(self) -> int:
+        """How many designs to score at once, so that memory stays small and the clock is read often."""
+        return 64 if self.scorer.is_chronological else max(16, min(16_384, 4_000_000 // len(self.space.slots)))
+
     def default_budget(self, evaluations: int) -> None:
         """Set the budget, unless the user gave one or a time limit."""
         if not self.is_limited:
-            self.budget = evaluations
+            self.budget = min(evaluations, _MOST_SIMULATIONS) if self.scorer.is_chronological else evaluations
+
+    @contextmanager
+    def stage(self, evaluations: float = math.inf, seconds: float = math.inf) -> Iterator[None]:
+        """Run a block on part of the budget, and carry on after it when that part is spent."""
+        whole = self.budget, self.time_limit_s
+        self.budget = min(self.budget, self.evaluations + evaluations)
+        self.time_limit_s = min(self.time_limit_s, self.seconds + seconds)
+        try:
+            with suppress(BudgetSpent):
+                yield
+        finally:
+            self.budget, self.time_limit_s = whole
 
     def score(self, population: ArrayLike) -> Scores:
         """Score and count designs. Raises `BudgetSpent` after scoring as many as the budget allows."""
@@ -114,6 +133,14 @@ class Search:
         if len(allowed) < len(genes):
             raise BudgetSpent
         return scores
+
+    def is_of_interest(self, objective: float) -> bool:
+        """Whether recording a design of this cost could change anything."""
+        return not self.trace or objective < self.best.objective or self.by_count is not None
+
+    def offer(self, genes: Genes) -> None:
+        """Take note of a solver's design. It is no evaluation, and is taken even when time is up."""
+        self.record(genes[None], self.scorer.score(genes), self.evaluations)
 
     def check_budget(self) -> None:
         if self.evaluations and (self.evaluations_left <= 0 or self.seconds_left <= 0):

@@ -32,7 +32,7 @@ def expected_exposure(slots: Slots, steps: Steps, modes: FailureModes) -> FloatA
         for column, limit_h in enumerate(limits_h):
             hours = modes.rate[chosen] * limited_mean(law_in(row), modes.repair_h[chosen], limit_h)
             limited_h[:, column] += np.bincount(stretch[chosen], hours, len(limited_h))
-    return exposure_table(slots, steps, np.bincount(stretch, modes.rate).astype(float), limited_h)
+    return exposure_table(slots, steps, np.bincount(stretch, modes.rate, len(limited_h)).astype(float), limited_h)
 
 
 def exposure_table(slots: Slots, steps: Steps, faults: FloatArray, limited_h: FloatArray) -> FloatArray:

@@ -43,11 +43,15 @@ class TwoPointCrossover(Crossover):
 
 
 class ResetMutation(Mutation):
-    """Gives a candidate or two another option."""
+    """Gives a candidate or two another option, and in half of the designs also takes a device out."""
 
     def _do(self, problem: PlacementProblem, x: Genes, *args: Any, random_state: Generator, **kw: Any) -> Genes:
-        changes = random_state.geometric(0.6, len(x))
-        return changed_at_random(problem.space, problem.space.as_genes(x), changes, random_state)
+        # Good designs are sparse, so changes at random places alone would nearly always add and never move.
+        population = problem.space.as_genes(x)
+        for genes in population:
+            if random_state.random() < 0.5 and len(taken := np.flatnonzero(genes)):
+                genes[taken[random_state.integers(len(taken))]] = 0
+        return changed_at_random(problem.space, population, random_state.geometric(0.6, len(x)), random_state)
 
 
 class LimitRepair(Repair):

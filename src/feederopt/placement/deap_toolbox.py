@@ -1,0 +1,97 @@
+"""Placement as a DEAP toolbox."""
+
+import random
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Self
+
+import numpy as np
+from deap import base, tools
+
+from feederopt.arrays import Genes
+from feederopt.placement.scorer import Scorer, Scores, scorer_for
+from feederopt.placement.space import DesignSpace
+from feederopt.problem import Problem
+from feederopt.reliability.methods import choose_method
+
+Chromosome = Sequence[int]
+
+
+class Fitness(base.Fitness):
+    """(violation, cost). DEAP compares them in that order, so any feasible design beats any other."""
+
+    weights = (-1.0, -1.0)
+
+
+class Individual(list[int]):
+    """Two parts of one length: whether each candidate holds a device, and then which of its options that is."""
+
+    def __init__(self, values: Iterable[int] = ()) -> None:
+        super().__init__(values)
+        self.fitness = Fitness()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = type(self)(self)
+        twin.fitness.wvalues = self.fitness.wvalues
+        return twin
+
+
+def genes_of(space: DesignSpace, individuals: Sequence[Chromosome]) -> Genes:
+    present, kind = np.hsplit(np.array(individuals, dtype=np.int64).reshape(-1, 2 * len(space)), 2)
+    return space.as_genes((present != 0) * (1 + kind.clip(0)))
+
+
+def rewrite(individual: list[int], genes: Genes) -> None:
+    """Make an individual decode to these genes. The kinds of empty candidates stay, as hidden variety."""
+    kinds = np.where(genes > 0, genes.astype(np.int64) - 1, individual[len(genes) :])
+    individual[:] = [*(genes > 0).astype(int).tolist(), *kinds.tolist()]
+
+
+def deap_toolbox(
+    problem: Problem | Scorer,
+    *,
+    method: str | None = None,
+    years: int | None = None,
+    seed: int = 0,
+    score: Callable[[Genes], Scores] | None = None,
+) -> Any:
+    """A toolbox with individual, population, mate, mutate, select, evaluate, map, genes and decode.
+
+    `toolbox.map(toolbox.evaluate, individuals)` scores them all in one call. `seed` is that of the Monte Carlo
+    history; the operators draw from Python's `random`, as is DEAP's way.
+    """
+    if isinstance(problem, Problem):
+        problem = scorer_for(problem, choose_method(problem, method, years, seed), years, seed)
+    space, score_genes, toolbox = problem.space, score or problem.score, base.Toolbox()
+    last_kinds = (space.option_counts - 2).clip(0).tolist()
+
+    def individual(density: float = 0.1) -> Individual:
+        changed = [random.random() < density for _ in last_kinds]
+        present = [int(change != bool(old)) for change, old in zip(changed, space.installed, strict=True)]
+        kinds = [0 if old else random.randint(0, last) for old, last in zip(space.installed, last_kinds, strict=True)]
+        return Individual(present + kinds)
+
+    def mutate(individual: Individual, indpb: float = 0.01) -> tuple[Individual]:
+        (present,) = tools.mutFlipBit(individual[: len(space)], indpb)
+        (kinds,) = tools.mutUniformInt(individual[len(space) :], 0, last_kinds, indpb)
+        individual[:] = present + kinds
+        return (individual,)
+
+    def evaluate_all(individuals: Sequence[Chromosome]) -> list[tuple[float, float]]:
+        scores = score_genes(genes_of(space, individuals))
+        return list(zip(scores.violation.tolist(), scores.objective.tolist(), strict=True))
+
+    def batched_map(function: Callable[..., Any], *items: Iterable[Any]) -> list[Any]:
+        is_ours = function is our_evaluate
+        return evaluate_all(list(*items)) if is_ours else list(map(function, *items))
+
+    toolbox.register("individual", individual)
+    toolbox.register("population", tools.initRepeat, list, toolbox.individual)
+    toolbox.register("mate", tools.cxTwoPoint)
+    toolbox.register("mutate", mutate)
+    toolbox.register("select", tools.selTournament, tournsize=2)
+    toolbox.register("evaluate", lambda individual: evaluate_all([individual])[0])
+    toolbox.register("map", batched_map)
+    toolbox.register("genes", lambda individual: genes_of(space, [individual])[0])
+    toolbox.register("decode", lambda individual: space.decode(toolbox.genes(individual)))
+    our_evaluate = toolbox.evaluate
+    return toolbox

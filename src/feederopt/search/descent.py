@@ -1,0 +1,258 @@
+"""Compiled local search. Each move re-scores only the feeder it changes, and counts as one evaluation.
+
+A design carries the *effect* that each single change had when last tried. Only candidates near a change are
+tried again, and remembered effects suggest which two changes to make together when a limit blocks one alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from feederopt.arrays import BoolArray, FloatArray, Genes, IntArray
+from feederopt.compiled import lean_kernel
+from feederopt.placement.kernel import EXCESS_IN_SERIES, add_feeder_sums
+from feederopt.placement.scorer import Criteria
+from feederopt.placement.space import Catalogue
+from feederopt.reliability.analytic.kernel import Tables, Workspace
+from feederopt.search.operators.neighbours import Neighbourhood, option_like
+
+QUEUE_START, QUEUE_LENGTH, EVALUATIONS_LEFT, IS_BACK = range(4)
+
+_BLOCKED_MOVES_TRIED = 4
+
+
+class Terrain(NamedTuple):
+    """What a descent reads, and its room to work."""
+
+    catalogue: Catalogue
+    tables: Tables
+    criteria: Criteria
+    near: Neighbourhood
+    slot_parent: IntArray
+    slot_of_gene: IntArray
+    feeder_of_gene: IntArray
+    has_shared_limits: bool
+    work: Workspace
+    trial_sums: FloatArray
+    """A row for each of the two feeders that a move can touch."""
+    trial_effect: FloatArray
+
+
+class Walker(NamedTuple):
+    """A design on its way down."""
+
+    genes: Genes
+    feeder_sums: FloatArray
+    values: FloatArray
+    """The objective, and then each limit's violation."""
+    effects: FloatArray
+    """[candidate, option, criterion]; infinite in the objective for a change not worth remembering."""
+    queue: IntArray
+    is_queued: BoolArray
+    counters: IntArray
+    origin: Genes
+    """A local optimum known already, so that there is no need to go on from it."""
+
+
+@lean_kernel
+def score_feeders(terrain: Terrain, walker: Walker, feeders: IntArray) -> None:
+    for feeder in feeders:
+        _score(terrain, walker, feeder, walker.feeder_sums[feeder])
+    _add_up(terrain, walker)
+
+
+@lean_kernel
+def descend(terrain: Terrain, walker: Walker) -> bool:
+    """Go on until no move helps, and return True, or until the evaluations run out. It can be resumed."""
+    counters = walker.counters
+    while counters[EVALUATIONS_LEFT] > 0:
+        if counters[IS_BACK]:
+            return True
+        if counters[QUEUE_LENGTH]:
+            gene = walker.queue[counters[QUEUE_START]]
+            counters[QUEUE_START] = (counters[QUEUE_START] + 1) % len(walker.queue)
+            counters[QUEUE_LENGTH] -= 1
+            _try_options(terrain, walker, gene)
+            slid_to = _try_slides(terrain, walker, gene)
+            while slid_to >= 0:
+                slid_to = _try_slides(terrain, walker, slid_to)
+            walker.is_queued[gene] = False
+        elif not (terrain.has_shared_limits and _try_exchanges(terrain, walker)):
+            return bool(counters[EVALUATIONS_LEFT] > 0)
+    return False
+
+
+@lean_kernel
+def enqueue_changes(terrain: Terrain, walker: Walker, changed: IntArray, others: IntArray) -> None:
+    """The changed candidates come last, so that their surroundings adapt before they can be undone."""
+    for gene in changed:
+        walker.is_queued[gene] = True
+    for gene in changed:
+        _enqueue_around(terrain, walker, gene)
+    for gene in others:
+        _enqueue(walker, gene, False)
+    for gene in changed:
+        walker.is_queued[gene] = False
+        _enqueue(walker, gene, False)
+
+
+@lean_kernel
+def _enqueue(walker: Walker, gene: int, is_urgent: bool) -> None:
+    counters, room = walker.counters, len(walker.queue)
+    if not walker.is_queued[gene]:
+        counters[QUEUE_START] = (counters[QUEUE_START] + room - is_urgent) % room
+        walker.queue[(counters[QUEUE_START] + (0 if is_urgent else counters[QUEUE_LENGTH])) % room] = gene
+        counters[QUEUE_LENGTH] += 1
+        walker.is_queued[gene] = True
+
+
+@lean_kernel
+def _enqueue_around(terrain: Terrain, walker: Walker, gene: int) -> None:
+    """Queue the zones on both sides of a candidate, with the devices at their edges."""
+    catalogue, changed = terrain.catalogue, terrain.slot_of_gene[gene]
+    top = terrain.slot_parent[changed]
+    while not catalogue.model_at[top, walker.genes[catalogue.gene_of_slot[top]]]:
+        top = terrain.slot_parent[top]
+    slot, slot_end = top, terrain.tables.topology.slot_end
+    while slot < slot_end[top]:
+        other = catalogue.gene_of_slot[slot]
+        if terrain.slot_of_gene[other] == slot:
+            # Devices first: they are few, and each time one moves, its zones have to be searched again.
+            _enqueue(walker, other, walker.genes[other] != 0)
+        is_edge = slot != top and slot != changed and catalogue.model_at[slot, walker.genes[other]] != 0
+        slot = slot_end[slot] if is_edge else slot + 1
+
+
+@lean_kernel
+def _score(terrain: Terrain, walker: Walker, feeder: int, sums: FloatArray) -> None:
+    for column in range(len(sums)):
+        sums[column] = 0.0
+    add_feeder_sums(terrain.catalogue, terrain.tables, terrain.work, walker.genes, feeder, sums)
+
+
+@lean_kernel
+def _add_up(terrain: Terrain, walker: Walker) -> None:
+    weights = terrain.criteria.weights
+    for criterion in range(len(walker.values)):
+        value = terrain.criteria.offsets[criterion]
+        for feeder in range(len(walker.feeder_sums)):
+            for column in range(len(weights)):
+                value += walker.feeder_sums[feeder, column] * weights[column, criterion]
+        walker.values[criterion] = value
+
+
+@lean_kernel
+def _violation(values: FloatArray, effect: FloatArray, share: float) -> float:
+    total = 0.0
+    for limit in range(1, len(values)):
+        total += max(values[limit] + share * effect[limit], 0.0)
+    return total
+
+
+@lean_kernel
+def _try_move(terrain: Terrain, walker: Walker, gene: int, option: int, second: int, second_option: int) -> bool:
+    """Set two candidates, which may be one and the same, and keep the change if it helps."""
+    genes, effect, weights = walker.genes, terrain.trial_effect, terrain.criteria.weights
+    for criterion in range(len(effect)):
+        effect[criterion] = 0.0
+    if walker.counters[EVALUATIONS_LEFT] <= 0:
+        return False
+    walker.counters[EVALUATIONS_LEFT] -= 1
+    before = genes[gene], genes[second]
+    genes[gene], genes[second] = option, second_option
+    feeders = terrain.feeder_of_gene[gene], terrain.feeder_of_gene[second]
+    touched, added_excess = 1 + (feeders[0] != feeders[1]), 0.0
+    for row in range(touched):
+        new, old = terrain.trial_sums[row], walker.feeder_sums[feeders[row]]
+        _score(terrain, walker, feeders[row], new)
+        added_excess += new[EXCESS_IN_SERIES] - old[EXCESS_IN_SERIES]
+        for column in range(len(new)):
+            for criterion in range(len(effect)):
+                effect[criterion] += (new[column] - old[column]) * weights[column, criterion]
+    violation, new_violation = _violation(walker.values, effect, 0.0), _violation(walker.values, effect, 1.0)
+    saves = effect[0] < -1e-12 * abs(walker.values[0])
+    if not (new_violation < violation * (1 - 1e-9) or (new_violation <= violation and saves)):
+        genes[gene], genes[second] = before
+        effect[0] = np.inf if added_excess > 0 else effect[0]
+        return False
+    for row in range(touched):
+        for column in range(terrain.trial_sums.shape[1]):
+            walker.feeder_sums[feeders[row], column] = terrain.trial_sums[row, column]
+    _add_up(terrain, walker)
+    differences = 0
+    for other in range(len(genes)):
+        differences += genes[other] != walker.origin[other]
+    walker.counters[IS_BACK] = differences == 0
+    _enqueue_around(terrain, walker, gene)
+    if second != gene:
+        _enqueue_around(terrain, walker, second)
+    return True
+
+
+@lean_kernel
+def _try_options(terrain: Terrain, walker: Walker, gene: int) -> None:
+    effects, first = walker.effects[gene], int(walker.genes[gene])
+    for option in range(len(effects)):
+        for criterion in range(effects.shape[1]):
+            effects[option, criterion] = np.inf if criterion == 0 and option != first else 0.0
+    for option in range(terrain.near.option_counts[gene]):
+        if option != first:
+            current = int(walker.genes[gene])
+            _try_move(terrain, walker, gene, option, gene, option)
+            for criterion in range(effects.shape[1]):
+                effects[option, criterion] = effects[current, criterion] + terrain.trial_effect[criterion]
+    for criterion in range(effects.shape[1]):
+        chosen = effects[walker.genes[gene], criterion]
+        for option in range(len(effects)):
+            effects[option, criterion] -= chosen
+
+
+@lean_kernel
+def _try_slides(terrain: Terrain, walker: Walker, gene: int) -> int:
+    """Carry a device to each neighbour, in exchange for what is there. Return where it stays, or -1."""
+    near, genes = terrain.near, walker.genes
+    for at in range(near.first[gene], near.first[gene + 1]):
+        target = near.neighbours[at]
+        if genes[gene] and near.kind[gene, genes[gene]] != near.kind[target, genes[target]]:
+            option, back = option_like(near, genes, gene, target), option_like(near, genes, target, gene)
+            if option and _try_move(terrain, walker, gene, back, target, option):
+                _try_options(terrain, walker, gene)
+                return int(target)
+    return -1
+
+
+@lean_kernel
+def _try_exchanges(terrain: Terrain, walker: Walker) -> bool:
+    """Try the savings that a limit blocked, the largest first, alone or with a change that makes room."""
+    effects, floor = walker.effects, -np.inf
+    for _ in range(_BLOCKED_MOVES_TRIED):
+        gene, option, saving = -1, 0, -1e-12 * abs(walker.values[0])
+        for other in range(len(effects)):
+            for other_option in range(effects.shape[1]):
+                if floor < effects[other, other_option, 0] < saving:
+                    gene, option, saving = other, other_option, effects[other, other_option, 0]
+        if gene < 0:
+            return False
+        second, second_option = _partner(walker, gene, option)
+        if second >= 0 and _try_move(terrain, walker, gene, option, second, second_option):
+            return True
+        floor = saving
+    return False
+
+
+@lean_kernel
+def _partner(walker: Walker, gene: int, option: int) -> tuple[int, int]:
+    """The cheapest second change with which a change should meet the limits and still save; itself if none is due."""
+    effects, wanted = walker.effects, walker.effects[gene, option]
+    if _violation(walker.values, wanted, 1.0) == 0:
+        return gene, option
+    partner, cost = (-1, 0), -wanted[0]
+    for other in range(len(effects)):
+        for other_option in range(effects.shape[1]):
+            if effects[other, other_option, 0] < cost and other != gene:
+                fits = True
+                for limit in range(1, len(wanted)):
+                    fits &= walker.values[limit] + wanted[limit] + effects[other, other_option, limit] <= 0
+                if fits:
+                    partner, cost = (other, other_option), effects[other, other_option, 0]
+    return partner

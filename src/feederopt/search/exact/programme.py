@@ -1,0 +1,106 @@
+"""A mixed-integer programme that can grow between solves, on HiGHS."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from feederopt.arrays import FloatArray, IntArray
+
+ONE = 0
+"""A column fixed at 1, for constant terms."""
+
+Terms = Iterable[tuple[int, float]]
+
+
+@dataclass(frozen=True)
+class Solution:
+    columns: FloatArray | None
+    lower_bound: float
+    """Infinite if the programme is infeasible."""
+    is_optimal: bool
+
+
+class Programme:
+    """Each column has a value in each criterion. The first is minimised, and `solve` can limit the others."""
+
+    def __init__(self, criteria: int) -> None:
+        self._criteria = criteria
+        self._upper: list[float] = []
+        self._integers: list[int] = []
+        self._values: list[tuple[IntArray, FloatArray]] = []
+        self._entries: list[tuple[IntArray, IntArray, FloatArray]] = []
+        self._row_bounds: list[tuple[float, float]] = []
+        self.add_columns(1)
+
+    @property
+    def size(self) -> int:
+        return len(self._upper)
+
+    def add_columns(self, count: int, upper: float = 1.0, *, integer: bool = False) -> IntArray:
+        columns = np.arange(self.size, self.size + count)
+        self._upper += [upper] * count
+        if integer:
+            self._integers += columns.tolist()
+        return columns
+
+    def add_values(self, columns: ArrayLike, values: FloatArray) -> None:
+        self._values.append((np.atleast_1d(columns), values.reshape(-1, self._criteria)))
+
+    def add_row(self, terms: Terms, lower: float = -np.inf, upper: float = np.inf) -> None:
+        columns, coefficients = zip(*terms, strict=True)
+        self.add_rows([columns], coefficients, lower, upper)
+
+    def add_rows(self, columns: ArrayLike, coefficients: ArrayLike, lower: float, upper: float = np.inf) -> None:
+        """Rows of one length: `columns` is [row, term], and `coefficients` broadcasts against it."""
+        table = np.asarray(columns, dtype=np.int64)
+        rows = np.repeat(np.arange(len(table)) + len(self._row_bounds), table.shape[1])
+        self._entries.append((rows, table.ravel(), np.broadcast_to(coefficients, table.shape).ravel()))
+        self._row_bounds += [(lower, upper)] * len(table)
+
+    def solve(
+        self, limits: Iterable[tuple[FloatArray, float, float]], start: dict[int, float], seconds: float
+    ) -> Solution:
+        """`limits` are further rows, for this solve only: coefficients by column, and two bounds."""
+        highs = highspy.Highs()
+        options = {"output_flag": False, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9, "time_limit": max(seconds, 0.0)}
+        for name, value in options.items():
+            highs.setOptionValue(name, value)
+        highs.passModel(self._model(list(limits)))
+        highs.setSolution(len(start), np.fromiter(start, np.int32), np.fromiter(start.values(), float))
+        highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if status == highspy.HighsModelStatus.kInfeasible:
+            return Solution(None, np.inf, True)
+        is_optimal = status == highspy.HighsModelStatus.kOptimal
+        is_sound = is_optimal or status == highspy.HighsModelStatus.kTimeLimit
+        has_design = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        columns = np.array(highs.getSolution().col_value) if has_design else None
+        return Solution(columns, info.mip_dual_bound if is_sound else -np.inf, is_optimal)
+
+    def values(self) -> FloatArray:
+        """[column, criterion]"""
+        values = np.zeros((self.size, self._criteria))
+        np.add.at(values, *map(np.concatenate, zip(*self._values, strict=True)))
+        return values
+
+    def _model(self, limits: list[tuple[FloatArray, float, float]]) -> highspy.HighsLp:
+        rows, columns, coefficients = map(np.concatenate, zip(*self._entries, strict=True))
+        matrix = sparse.coo_array((coefficients, (rows, columns)), (len(self._row_bounds), self.size))
+        matrix = sparse.vstack([matrix, *(sparse.coo_array(row[None]) for row, _, _ in limits)]).tocsc()
+        matrix.eliminate_zeros()
+        model = highspy.HighsLp()
+        model.num_row_, model.num_col_ = matrix.shape
+        model.col_cost_, model.col_upper_ = self.values()[:, 0], np.array(self._upper)
+        model.col_lower_ = (np.arange(self.size) == ONE).astype(float)
+        model.row_lower_, model.row_upper_ = np.array([*self._row_bounds, *(row[1:] for row in limits)]).T
+        model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
+        model.a_matrix_.value_ = matrix.data
+        integrality = [highspy.HighsVarType.kContinuous] * self.size
+        for column in self._integers:
+            integrality[column] = highspy.HighsVarType.kInteger
+        model.integrality_ = integrality
+        return model

@@ -1,0 +1,110 @@
+"""Improves single designs for a search, within its budget."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+
+import numpy as np
+
+from feederopt.arrays import FloatArray, Genes
+from feederopt.placement.kernel import SUMS
+from feederopt.search import descent
+from feederopt.search.operators.neighbours import neighbourhood_of
+from feederopt.search.operators.repair import repaired
+from feederopt.search.operators.tree import mutated
+from feederopt.search.state import Search
+
+_EVALUATIONS_BETWEEN_CLOCK_READINGS = 20_000
+_RANDOM_REVISITS = 4
+_SAMPLED_NEIGHBOURS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class LocalOptimum:
+    genes: Genes
+    objective: float
+    violations: FloatArray
+    walker: descent.Walker | None = None
+
+
+class TableDescent:
+    """The compiled descent, for a fitness that adds up over feeders."""
+
+    def __init__(self, search: Search) -> None:
+        self.search, scorer, space = search, search.scorer, search.space
+        self.terrain = descent.Terrain(
+            catalogue=space.catalogue,
+            tables=scorer.tables,
+            criteria=scorer.criteria,
+            near=neighbourhood_of(space),
+            slot_parent=space.slots.parent,
+            slot_of_gene=space.slot_of_gene,
+            feeder_of_gene=np.searchsorted(space.slots.feeder_start, space.slot_of_gene, side="right") - 1,
+            has_shared_limits=any(limit.is_shared for limit in scorer.limits),
+            work=scorer.new_workspace(),
+            trial_sums=np.zeros((2, SUMS)),
+            trial_effect=np.zeros(len(scorer.criteria.offsets)),
+        )
+
+    def improve(self, genes: Genes, relative: LocalOptimum | None = None) -> LocalOptimum:
+        """Descend from a design. Given a `relative`, only the places where they differ are searched."""
+        search = self.search
+        search.check_budget()
+        walker = self._start_near(genes, relative.walker) if relative and relative.walker else self._start(genes)
+        search.evaluations += 1
+        while True:
+            allowed = int(min(search.evaluations_left, _EVALUATIONS_BETWEEN_CLOCK_READINGS))
+            walker.counters[descent.EVALUATIONS_LEFT] = allowed
+            is_done = descent.descend(self.terrain, walker)
+            search.evaluations += allowed - int(walker.counters[descent.EVALUATIONS_LEFT])
+            if relative and walker.counters[descent.IS_BACK]:
+                return relative
+            if search.is_of_interest(walker.values[0]) or not is_done:
+                scores = search.scorer.scores_of(walker.feeder_sums.sum(axis=0)[None])
+                search.record(walker.genes[None], scores, search.evaluations)
+            if is_done:
+                return LocalOptimum(walker.genes, float(walker.values[0]), walker.values[1:], walker)
+            search.check_budget()
+
+    def _start(self, genes: Genes) -> descent.Walker:
+        count, criteria = len(genes), len(self.terrain.trial_effect)
+        walker = descent.Walker(
+            genes=genes.copy(),
+            feeder_sums=np.zeros((len(self.terrain.catalogue.feeder_start) - 1, SUMS)),
+            values=np.zeros(criteria),
+            effects=np.zeros((count, self.terrain.near.kind.shape[1], criteria)),
+            queue=self.search.rng.permutation(count),
+            is_queued=np.ones(count, np.bool_),
+            counters=np.array([0, count, 0, 0]),
+            origin=np.full(count, 255, np.uint8),
+        )
+        descent.score_feeders(self.terrain, walker, np.arange(len(walker.feeder_sums)))
+        return walker
+
+    def _start_near(self, genes: Genes, relative: descent.Walker) -> descent.Walker:
+        walker = deepcopy(relative)._replace(genes=genes.copy(), origin=relative.genes)
+        changed = np.flatnonzero(genes != relative.genes)
+        descent.score_feeders(self.terrain, walker, np.unique(self.terrain.feeder_of_gene[changed]))
+        # A change reaches beyond the zones beside it, so a few far effects are renewed each time.
+        revisited = self.search.rng.integers(len(genes), size=_RANDOM_REVISITS)
+        descent.enqueue_changes(self.terrain, walker, changed, revisited)
+        return walker
+
+
+class SampledDescent:
+    """For a fitness that must be simulated: moves to the best of a few random neighbours while that helps."""
+
+    def __init__(self, search: Search) -> None:
+        self.search, self.near = search, neighbourhood_of(search.space)
+
+    def improve(self, genes: Genes, relative: LocalOptimum | None = None) -> LocalOptimum:
+        search, scores, row = self.search, self.search.score(genes), 0
+        while True:
+            standing = scores.violation[row], scores.objective[row]
+            found = LocalOptimum(genes, float(scores.objective[row]), scores.violations[row])
+            tried = mutated(self.near, np.tile(genes, (_SAMPLED_NEIGHBOURS, 1)), search.rng)
+            tried = repaired(search.space, tried, search.rng)
+            scores = search.score(tried)
+            row = scores.ranking()[0]
+            if (scores.violation[row], scores.objective[row]) >= standing:
+                return found
+            genes = tried[row]

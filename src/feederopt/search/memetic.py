@@ -1,0 +1,74 @@
+"""A small population of local optima, bred with operators that know the tree. On pymoo."""
+
+from typing import Any
+
+import numpy as np
+from pymoo.algorithms.soo.nonconvex.ga import GA
+from pymoo.core.evaluator import Evaluator
+from pymoo.operators.selection.rnd import RandomSelection
+
+from feederopt.placement.scorer import Scorer
+from feederopt.search.evolution import Evolutionary, PopulationSize, evolve
+from feederopt.search.local_search import LocalOptimum, SampledDescent, TableDescent
+from feederopt.search.state import Search
+
+_DEFAULT_EVALUATIONS = 100_000
+_DEFAULT_EVALUATIONS_PER_OPTION = 100
+
+
+class Memetic(Evolutionary):
+    population: PopulationSize = 4
+    offspring: PopulationSize = 16
+
+    def run(self, search: Search) -> None:
+        options = int(search.space.option_counts.sum())
+        default = max(_DEFAULT_EVALUATIONS, _DEFAULT_EVALUATIONS_PER_OPTION * options)
+        search.default_budget(min(default, 2000 * options))
+        if search.scorer.is_chronological:
+            self._start_from_single_faults(search)
+        arguments = self.pymoo_arguments()
+        evolve(search, _Memetic(search, n_offsprings=self.offspring, selection=RandomSelection(), **arguments))
+
+    def _start_from_single_faults(self, search: Search) -> None:
+        """The best design under single faults is nearly free to find, and a far better start than a random one."""
+        rehearsal = Search(Scorer(search.problem, single_faults_only=True), search.rng)
+        with rehearsal.stage(_DEFAULT_EVALUATIONS, search.seconds_left / 10):
+            rehearsal.score(search.space.installed)
+            self.run(rehearsal)
+        search.findings.details["single_fault_evaluations"] = rehearsal.evaluations
+        search.score(rehearsal.best.genes)
+
+
+class _Memetic(GA):
+    """Each child is replaced by the local optimum that it leads to, and survives only if that is new."""
+
+    def __init__(self, search: Search, **arguments: Any) -> None:
+        super().__init__(evaluator=_Descending(search, self), **arguments)
+        self.search = search
+
+    def _initialize_infill(self) -> Any:
+        population = super()._initialize_infill()
+        population[0].X = self.search.best.genes
+        return population
+
+    def _advance(self, infills: Any = None, **kwargs: Any) -> None:
+        if infills is None:
+            return
+        distinct = {individual.X.tobytes(): individual for individual in [*self.pop, *infills]}
+        self.pop = self.survival.do(self.problem, type(self.pop)(list(distinct.values())), n_survive=self.pop_size)
+
+
+class _Descending(Evaluator):
+    def __init__(self, search: Search, algorithm: Any) -> None:
+        super().__init__()
+        self._space, self._algorithm = search.space, algorithm
+        self._descent = SampledDescent(search) if search.scorer.is_chronological else TableDescent(search)
+
+    def eval(self, problem: Any, pop: Any, **kwargs: Any) -> Any:
+        parents = self._algorithm.pop
+        relatives: list[LocalOptimum] = [each.data["optimum"] for each in (() if parents is None else parents)]
+        for individual, genes in zip(pop, self._space.as_genes(pop.get("X")), strict=True):
+            nearest = min(relatives, key=lambda each: np.count_nonzero(each.genes != genes), default=None)
+            found = individual.data["optimum"] = self._descent.improve(genes, nearest)
+            individual.X, individual.F, individual.G = found.genes, np.array([found.objective]), found.violations
+        return pop

@@ -1,0 +1,112 @@
+"""A slow, plain reading of the reliability model on a networkx graph. It shares no code with the package."""
+
+import math
+from collections import defaultdict
+
+import networkx as nx
+
+SUPPLY = "supply"
+
+
+class Reference:
+    def __init__(self, rows, settings):
+        self.rows, self.costs = rows, settings.get("costs", {})
+        defaults = {"switching_h": 1.0, "remote_switching_h": 0.1, "momentary_limit_min": 5, "use_ties": True}
+        self.operation = defaultdict(bool, defaults | settings.get("operation", {}))
+        self.graph = nx.Graph()
+        sources = {row["bus"] for row in rows["sources"]}
+        self.graph.add_edges_from((SUPPLY, ("bus", bus)) for bus in sources)
+        for row in rows["sections"]:
+            for bus in (row["from_bus"], row["to_bus"]):
+                head = {"kind": "breaker"} if bus in sources else None
+                self.graph.add_edge(("section", row["id"]), ("bus", bus), device=head)
+        for row in rows.get("devices", []):
+            self.graph.edges[("section", row["section"]), ("bus", row["bus"])]["device"] = row
+        self.tree = nx.bfs_tree(self.graph, SUPPLY)
+        self.ties = rows.get("ties", []) if self.operation["use_ties"] else []
+
+    def time_of(self, item):
+        if item.get("switching_h") is not None:
+            return item["switching_h"]
+        is_remote = item.get("kind") in ("breaker", "recloser", "remote_switch")
+        return self.operation["remote_switching_h" if is_remote else "switching_h"]
+
+    def switching_times(self):
+        devices = [device for *_, device in self.graph.edges(data="device") if device]
+        return sorted({self.time_of(item) for item in devices + self.ties})
+
+    def behind(self, node):
+        nodes = nx.descendants(self.tree, node) | {node}
+        return {load["id"] for load in self.rows["loads"] if ("bus", load["bus"]) in nodes}
+
+    def recloses(self, device):
+        return device["kind"] == "recloser" or (device["kind"] == "breaker" and self.operation["breaker_recloses"])
+
+    def clearings(self, section):
+        """Each way a fault can be cleared: its chance, the device, its node, and the reclosing device's node."""
+        path = nx.shortest_path(self.graph, ("section", section), SUPPLY)
+        found = [(self.graph.edges[edge].get("device"), edge[0]) for edge in zip(path, path[1:], strict=False)]
+        guards = [(device, node) for device, node in found if device and "switch" not in device["kind"]]
+        left = 1.0
+        for rank, (device, node) in enumerate(guards):
+            reclosing = node if self.recloses(device) else None
+            if device["kind"] == "fuse" and self.operation["fuse_saving"]:
+                saver, saver_node = next(each for each in guards[rank:] if each[0]["kind"] != "fuse")
+                reclosing = saver_node if self.recloses(saver) else None
+            success = 1.0 if device.get("success_probability") is None else device["success_probability"]
+            yield left * success, device, node, reclosing
+            left *= 1 - success
+
+    def dead_zone(self, section, age_h):
+        def is_closed(a, b):
+            device = self.graph.edges[a, b].get("device")
+            return not device or self.time_of(device) > age_h
+
+        return nx.node_connected_component(nx.subgraph_view(self.graph, filter_edge=is_closed), ("section", section))
+
+    def supplied(self, dead, tie_age_h):
+        graph = self.graph.copy()
+        for tie in self.ties:
+            if self.time_of(tie) <= tie_age_h:
+                graph.add_edge(("bus", tie["bus_a"]), ("bus", tie["bus_b"]) if tie.get("bus_b") else SUPPLY)
+        graph.remove_nodes_from(dead)
+        reached = nx.node_connected_component(graph, SUPPLY)
+        return {load["id"] for load in self.rows["loads"] if ("bus", load["bus"]) in reached}
+
+    def restoration_h(self, section, device):
+        times = {}
+        for time_h in self.switching_times():
+            if time_h >= self.time_of(device):
+                for load in self.supplied(self.dead_zone(section, time_h), time_h):
+                    times.setdefault(load, time_h)
+        return times
+
+    def cost(self, load, hours):
+        curves = self.costs.get("damage", {})
+        curve = curves.get(load.get("sector"), curves.get("default", {"hours": [0], "per_kw": [0]}))
+        points = list(zip(curve["hours"], curve["per_kw"], strict=True))
+        damage = points[0][1]
+        for (start_h, start), (end_h, end) in zip(points, points[1:], strict=False):
+            if hours > start_h:
+                damage = start + (end - start) * (hours - start_h) / (end_h - start_h)
+        return load["average_kw"] * (self.costs.get("energy_per_kwh", 0) * hours + damage)
+
+    def load_totals(self):
+        """By load: sustained interruptions, hours, momentary interruptions, energy and cost, per year."""
+        totals = {load["id"]: [0.0] * 5 for load in self.rows["loads"]}
+        for section in self.rows["sections"]:
+            for chance, device, node, reclosing in self.clearings(section["id"]):
+                restored_h, blinked = self.restoration_h(section["id"], device), self.behind(reclosing or node)
+                passing_h = section.get("temporary_repair_h") or self.operation["switching_h"]
+                for rate, repair_h, cut_off in (
+                    (section["failure_rate"], section["repair_h"], self.behind(node)),
+                    (section.get("temporary_rate", 0), passing_h, set() if reclosing else self.behind(node)),
+                ):
+                    for load in (load for load in self.rows["loads"] if load["id"] in blinked):
+                        back_h = restored_h.get(load["id"], math.inf)
+                        lasts = load["id"] in cut_off and back_h > self.operation["momentary_limit_min"] / 60
+                        hours = min(repair_h, back_h) if lasts else 0.0
+                        amounts = (lasts, hours, not lasts, hours * load["average_kw"], self.cost(load, hours))
+                        for column, amount in enumerate(amounts):
+                            totals[load["id"]][column] += chance * rate * amount
+        return totals

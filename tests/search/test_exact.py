@@ -1,0 +1,96 @@
+import random
+
+import pytest
+from hypothesis import given, settings
+from networks import chain, random_placement, seeds
+
+import feederopt as fo
+from feederopt.search.exact import integer, solver
+
+pytestmark = pytest.mark.filterwarnings("ignore::feederopt.FeederoptWarning")
+
+EIGHT_LOAD_PUBLISHED = [
+    997031, 604389, 472591, 402898, 364258, 344250, 324242, 310445,
+    302858, 295271, 287684, 280097, 278721, 277345, 275968, 274592,
+]  # fmt: skip
+
+
+def outcome(problem, algorithm, **options):
+    try:
+        result = fo.optimize(problem, algorithm, **options)
+    except fo.InfeasibleError as error:
+        assert str(error).startswith("No design meets")  # noqa: PT017
+        return None
+    assert result.proven_optimal
+    return [result.total_cost, *(-1 if cost is None else cost for cost in result.by_count or [])]
+
+
+def with_random_limits(problem, seed):
+    pick, today = random.Random(seed), fo.evaluate(problem).system
+    limits = {
+        "max_devices": pick.randint(0, 3),
+        "budget": pick.choice([0, 1500, 7000]),
+        "max_in_series": pick.randint(0, 2),
+    }
+    for name in ("saifi", "saidi", "maifi"):
+        limits[f"max_{name}"] = pick.choice(["existing", getattr(today, name) * pick.uniform(0.6, 1.1)])
+    chosen = pick.sample(sorted(limits), pick.choice([0, 1, 1, 1, 2, 3]))
+    return problem.with_settings({f"placement.{name}": limits[name] for name in chosen})
+
+
+@pytest.mark.parametrize("ties", [0, 5])
+@settings(max_examples=120)
+@given(seed=seeds)
+def test_exact_equals_enumeration(ties, seed):
+    problem = with_random_limits(random_placement(seed, candidates=6, ties=ties), seed)
+    options = {"by_count": seed % 4 == 0}
+    expected = outcome(problem, "enumeration", **options)
+    # One evaluation leaves the solver without a good design to start from.
+    assert outcome(problem, "exact", evaluations=1, **options) == (expected and pytest.approx(expected, rel=2e-7))
+
+
+@settings(max_examples=40)
+@given(seed=seeds)
+def test_pairs_that_were_left_out_are_added_when_they_matter(seed):
+    problem = random_placement(seed, candidates=7, sections=12, ties=6)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(integer, "_PAIRS_WORTH_LEAVING_OUT", 0)
+        patch.setattr(integer, "_REACH", 0)
+        found = outcome(problem, "exact", evaluations=1)
+    assert found == pytest.approx(outcome(problem, "enumeration"), rel=2e-7)
+
+
+@settings(max_examples=15)
+@given(seed=seeds)
+def test_the_two_methods_agree_beyond_enumeration(seed):
+    problem = random_placement(seed, candidates=25, sections=25, ties=0)
+    by_tree = outcome(problem, "exact")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(solver, "solve_as_tree", lambda search: False)
+        assert outcome(problem, "exact") == pytest.approx(by_tree, rel=2e-7)
+
+
+@pytest.mark.parametrize("algorithm", ["exact", "enumeration", "direct"])
+def test_eight_load_feeder_by_count_as_published(algorithm):
+    assert fo.optimize(fo.load_problem("eight-load"), algorithm, by_count=True).by_count == pytest.approx(
+        EIGHT_LOAD_PUBLISHED, rel=1e-5
+    )
+
+
+def test_out_of_time_it_claims_no_proof_and_its_bound_is_true():
+    problem = fo.load_problem("rbts-bus2")
+    hurried, optimum = fo.optimize(problem, "exact", time_limit_s=1e-6), fo.optimize(problem, "exact")
+    assert not hurried.proven_optimal
+    assert hurried.lower_bound <= optimum.total_cost == pytest.approx(73085.54521)
+    assert "time limit" in hurried.notes[0]
+
+
+def test_a_proof_on_a_sampled_history_is_no_proof():
+    result = fo.optimize(fo.load_problem("four-load"), "exact", years=50)
+    assert (result.proven_optimal, result.lower_bound) == (False, None)
+
+
+def test_auto_proves_what_it_can():
+    costs = {"energy_per_kwh": 1, "install": {"switch": 300, "fuse": 500, "recloser": 4000}}
+    assert fo.optimize(chain(30, costs=costs)).proven_optimal
+    assert fo.optimize(fo.load_problem("rbts-bus2")).gap == 0
