@@ -9,10 +9,13 @@ from feederopt.errors import Complaints, InputError
 from feederopt.files.cells import Grid, cell_text
 from feederopt.files.columns import Schema
 from feederopt.files.headers import OwnHeaders
+from feederopt.files.names import folded
 from feederopt.files.tables import Table, parse_table, read_table
 from feederopt.settings.files import FileSettings
 
 TableSource: TypeAlias = str | Path | pd.DataFrame
+
+_TOTALS = frozenset({"total", "totals", "totales", "grandtotal", "totalgeneral", "sum", "suma"})
 
 
 def read_input(
@@ -33,7 +36,15 @@ def read_input(
         table = read_table(Path(source), schema, settings, complaints, headers, sheet=sheet)
     if not len(table):
         raise InputError(f"{table.label} has no rows, expected at least one.")
+    _complain_of_totals(table, complaints)
     return table
+
+
+def _complain_of_totals(table: Table, complaints: Complaints) -> None:
+    """A spreadsheet's closing sum would pass for one more row, and double every figure."""
+    for cells in table.columns.values():
+        if isinstance(last := cells[-1], str) and folded(last) in _TOTALS and cells.count(last) == 1 < len(cells):
+            complaints.add(f"{table.where(len(table) - 1)}: this looks like a row of totals. Delete it.")
 
 
 def complain_of_repeats(table: Table, columns: list[str], complaints: Complaints) -> None:

@@ -34,7 +34,9 @@ class Tally:
         counted_hours = block.hours - getattr(block, "planned_hours", 0.0) / 2
         self.years += len(block.hours)
         self.load_sums += [each.sum(axis=0) for each in (block.interruptions, block.hours, counted_hours)]
-        self.feeder_years += exceeds(self.feeder_indices(*block[:2]), self._limits.of_feeders).sum(axis=0)
+        self.feeder_years += exceeds(
+            self.feeder_indices(block.interruptions, block.hours), self._limits.of_feeders
+        ).sum(axis=0)
         for column, values in enumerate((block.interruptions, counted_hours)):
             broken = exceeds(values, self._limits.of_loads[:, column])
             self.load_years[:, column] += broken.sum(axis=0)

@@ -13,7 +13,7 @@ from feederopt.errors import InputError
 FAILS, WORKS = 0, 1
 
 _MOST_STEPS = 2_000_000
-_MOST_SETS = 1_000_000
+_MOST_SETS = 300_000
 
 
 class _Node(NamedTuple):
