@@ -21,6 +21,10 @@ class Table:
     """The workbook has every row."""
 
     @property
+    def records(self) -> list[dict[str, Cell]]:
+        return [dict(zip(self.headers, row, strict=True)) for row in self.rows]
+
+    @property
     def numeric_columns(self) -> list[bool]:
         return [any(isinstance(row[column], int | float) for row in self.rows) for column in range(len(self.headers))]
 

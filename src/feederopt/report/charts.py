@@ -80,5 +80,12 @@ class Chart:
         return list(dict.fromkeys(x for x in along_x if isinstance(x, str)))
 
     @property
-    def has_legend(self) -> bool:
-        return sum(not isinstance(series, Box) for series in self.series) > 1
+    def legend(self) -> list[str]:
+        """Boxes are named on their axis, and a lone series by the title."""
+        names = [series.name for series in self.series if not isinstance(series, Box)]
+        return names if len(names) > 1 else []
+
+    def legend_shape(self, letters_in_row: int) -> tuple[int, int]:
+        """Rows and columns."""
+        columns = max(1, letters_in_row // (7 + max(map(len, self.legend), default=0)))
+        return -(-len(self.legend) // columns), columns

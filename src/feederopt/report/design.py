@@ -7,10 +7,11 @@ from feederopt.evaluation import Evaluation
 from feederopt.reliability.indices import HOURS, INDEX_LABELS
 from feederopt.report.blocks import Block, Cell, Fact, Facts, Page, Section, Table
 from feederopt.report.diagram import Diagram
-from feederopt.report.money import cash_flow, cash_flow_section
+from feederopt.report.money import cash_flow_section
 from feederopt.report.search import search_section
 from feederopt.report.settings import setting_rows
 from feederopt.report.simulation import simulation_sections
+from feederopt.report.studies import design_sections
 from feederopt.report.text import counted, format_cell
 from feederopt.report.writing import write_report
 
@@ -30,8 +31,8 @@ def write_design_report(result: "Evaluation | Optimization", folder: Path) -> No
 def design_page(result: "Evaluation | Optimization") -> Page:
     evaluation = result if isinstance(result, Evaluation) else result.evaluation
     problem = evaluation.problem
-    hours = (design.load_totals[:, HOURS] for design in (evaluation.before, evaluation))
-    diagram = Diagram("One-line diagram", problem, evaluation.devices, *hours)
+    before, after = (design.load_totals[:, HOURS] for design in (evaluation.before, evaluation))
+    diagram = Diagram("One-line diagram", problem, evaluation.devices, before, after)
     sections = [Section("Summary", [Facts(_headlines(evaluation)), diagram])]
     if evaluation.changes:
         sections.append(Section("Changes", [_changes(evaluation)]))
@@ -42,6 +43,7 @@ def design_page(result: "Evaluation | Optimization") -> Page:
         sections += simulation_sections(evaluation.simulation)
     if not isinstance(result, Evaluation):
         sections.append(search_section(result))
+    sections += design_sections(evaluation)
     sections.append(Section("Devices and settings", _inputs(evaluation), collapsed=True))
     return Page(problem.name, _subtitle(evaluation), sections)
 
@@ -63,11 +65,10 @@ def _headlines(evaluation: Evaluation) -> list[Fact]:
     horizon = f"over {counted(evaluation.problem.settings.costs.horizon_years, 'year')}"
     facts = [with_before("Total cost", evaluation.total_cost, evaluation.before.total_cost, horizon)]
     if evaluation.changes:
-        year = cash_flow(evaluation).payback_year
-        payback = "does not pay back" if year is None else f"pays back in year {year}" if year else "pays back at once"
-        facts.append(Fact("Benefit", evaluation.benefit, f"present value {horizon}"))
-        facts.append(Fact("Investment now", evaluation.investment, payback))
-    facts.append(Fact("Changes", len(evaluation.changes), "" if evaluation.changes else "the installed design"))
+        facts.append(Fact("Benefit", evaluation.benefit, horizon))
+        facts.append(Fact("Investment now", evaluation.investment, counted(len(evaluation.changes), "change")))
+    else:
+        facts.append(Fact("Changes", "none", "this is the installed design"))
     return facts + [
         with_before(
             INDEX_LABELS[name], getattr(evaluation.system, name), getattr(evaluation.before.system, name), "a year"
@@ -103,7 +104,7 @@ def _indices(evaluation: Evaluation) -> Table:
 
 
 def _percent_change(before: float | None, after: float | None) -> float | None:
-    return round(100 * (after / before - 1), 2) if before and after is not None else None
+    return round(100 * (after / before - 1), 9) if before and after is not None else None
 
 
 def _feeders(evaluation: Evaluation) -> Table:

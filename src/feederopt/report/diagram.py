@@ -36,6 +36,7 @@ class Diagram:
     hours_before: FloatArray
     """Hours out a year of each load, under the installed design."""
     hours_after: FloatArray
+    note: str = ""
 
     @cached_property
     def layout(self) -> Layout:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, NullLocator
 
 from feederopt.arrays import FloatArray
 from feederopt.files.writing import write_atomically
@@ -32,6 +32,7 @@ _STYLE: Any = {
     "axes.axisbelow": True,
     "legend.frameon": False,
 }
+_WIDTH_IN, _BOTTOM_IN, _TOP_IN = 6.4, 0.52, 0.25
 _UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _POINT_SHAPES = "osD^Xv*"
 _KIND_SHAPES = {Kind.SWITCH: "o", Kind.REMOTE_SWITCH: "h", Kind.FUSE: "D", Kind.RECLOSER: "^", Kind.BREAKER: "s"}
@@ -39,10 +40,11 @@ _STATUS_COLOURS = {"installed": ("white", "#39424e"), "removed": ("white", "#d11
 
 
 def write_figures(page: Page, folder: Path, formats: Sequence[str]) -> None:
+    """Sections that the page keeps collapsed get no files."""
     taken: set[str] = set()
     with rc_context(_STYLE):
-        for _, block in page.blocks():
-            if formats and isinstance(block, Chart | Diagram):
+        for section, block in page.blocks():
+            if not section.collapsed and isinstance(block, Chart | Diagram):
                 figure = _chart(block) if isinstance(block, Chart) else _diagram(block)
                 _save(figure, folder / unused_name(slug(block.title), taken), formats)
 
@@ -51,15 +53,14 @@ def _save(figure: Figure, stem: Path, formats: Sequence[str]) -> None:
     for extension in formats:
         content = io.BytesIO()
         figure.savefig(content, format=extension, metadata=_UNDATED[extension])
-        # Laying out takes as long as drawing, and once is enough.
-        figure.set_layout_engine("none")
         write_atomically(stem.with_suffix(f".{extension}"), content.getvalue())
 
 
 def _chart(chart: Chart) -> Figure:
     categories = chart.categories
-    height = max(2.4, 1 + 0.22 * len(categories)) if chart.horizontal else 3.6
-    figure = Figure((6.4, height), layout="constrained")
+    legend_rows, legend_columns = chart.legend_shape(90)
+    height = max(1.5, 0.24 * len(categories)) if chart.horizontal else 2.8
+    figure = Figure((_WIDTH_IN, height + _BOTTOM_IN + _TOP_IN + 0.2 * legend_rows))
     axes = figure.add_subplot()
     handles = _draw_series(axes, chart)
     x_axis, y_axis = (axes.yaxis, axes.xaxis) if chart.horizontal else (axes.xaxis, axes.yaxis)
@@ -71,7 +72,7 @@ def _chart(chart: Chart) -> Figure:
             (axes.set_xscale if axis is axes.xaxis else axes.set_yscale)("log")
         axis.set_label_text(label)
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12) + 0:,.10g}"))
-        axis.set_minor_formatter(NullFormatter())
+        axis.set_minor_locator(NullLocator())
         for name, at in marks.items():
             _mark(axes, name, at, is_upright=axis is axes.xaxis)
     y_axis.grid(color="#e6e9ed")
@@ -79,10 +80,18 @@ def _chart(chart: Chart) -> Figure:
         x_axis.set_ticks(range(len(categories)), categories)
     if chart.horizontal:
         axes.invert_yaxis()
-    if chart.has_legend:
-        names = [series.name for series in chart.series if not isinstance(series, Box)]
-        figure.legend(handles, names, loc="outside upper center", ncols=max(1, 80 // (8 + max(map(len, names)))))
+    if chart.legend:
+        figure.legend(handles, chart.legend, loc="upper center", ncols=legend_columns, borderaxespad=0)
+    _set_margins(figure, axes, height)
     return figure
+
+
+def _set_margins(figure: Figure, axes: Axes, height_in: float) -> None:
+    """Room for the longest label on the left. Matplotlib's own layout would take four times as long as drawing."""
+    labels = axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))
+    left_in = min(0.4 + 0.08 * max(map(len, labels), default=0), _WIDTH_IN / 2)
+    bottom, top = np.array([_BOTTOM_IN, _BOTTOM_IN + height_in]) / figure.get_figheight()
+    figure.subplots_adjust(left_in / _WIDTH_IN, bottom, 0.955, top)
 
 
 def _draw_series(axes: Axes, chart: Chart) -> list[Any]:
@@ -150,14 +159,14 @@ def _mark(axes: Axes, label: str, at: float, is_upright: bool) -> None:
     if is_upright:
         axes.text(at, 1, label, transform=axes.get_xaxis_transform(), ha="center", va="bottom", size=8)
     else:
-        axes.text(1, at, label, transform=axes.get_yaxis_transform(), ha="right", va="bottom", size=8)
+        axes.text(0.01, at, label, transform=axes.get_yaxis_transform(), ha="left", va="bottom", size=8)
 
 
 def _diagram(diagram: Diagram) -> Figure:
     network, layout = diagram.problem.network, diagram.layout
     is_large = len(network.sections) > 300
-    figure = Figure((11, 8) if is_large else (7.2, 5), layout="constrained")
-    axes = figure.add_subplot()
+    figure = Figure((11, 8) if is_large else (7.2, 5))
+    axes = figure.add_axes((0, 0.12, 0.89, 0.88))
     colours = LinearSegmentedColormap.from_list("hours", HOURS_COLOURS).with_extremes(bad=NO_LOAD_COLOUR)
     lines = LineCollection(
         list(np.stack([layout.start, layout.end], axis=1)),
@@ -176,8 +185,8 @@ def _diagram(diagram: Diagram) -> Figure:
             axes.annotate(name, middle, xytext=(3, 3), textcoords="offset points", size=6)
     axes.set_aspect("equal" if layout.to_scale else "auto")
     axes.set_axis_off()
-    figure.colorbar(lines, label="Hours out a year", shrink=0.6)
-    figure.legend(loc="outside lower center", ncols=4)
+    figure.colorbar(lines, figure.add_axes((0.9, 0.3, 0.015, 0.5)), label="Hours out a year")
+    figure.legend(loc="lower center", ncols=4)
     return figure
 
 

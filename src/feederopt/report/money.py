@@ -1,59 +1,32 @@
-"""The cash flow of a change of design."""
+"""The cash flow of a change of design, and whether it pays."""
 
-from dataclasses import dataclass
+import math
 
-import numpy as np
-
-from feederopt.arrays import FloatArray
-from feederopt.economics.present_value import device_outlays, discount_factors, load_levels
 from feederopt.evaluation import Evaluation
-from feederopt.report.blocks import Section, Table
+from feederopt.report.blocks import Fact, Facts, Section, Table
 from feederopt.report.charts import Bars, Chart, Line
-
-
-@dataclass(frozen=True, eq=False)
-class CashFlow:
-    """Entry 0 is today, and entry y the end of year y."""
-
-    outlays: FloatArray
-    savings: FloatArray
-    """Interruption costs avoided."""
-    discount: FloatArray
-
-    @property
-    def running_present_value(self) -> FloatArray:
-        """Its last entry is the benefit."""
-        return np.cumsum((self.savings - self.outlays) * self.discount)
-
-    @property
-    def payback_year(self) -> int | None:
-        """The year from which on the running present value stays at zero or above."""
-        in_debt = np.flatnonzero(self.running_present_value < 0)
-        year = int(in_debt[-1]) + 1 if len(in_debt) else 0
-        return year if year < len(self.discount) else None
-
-
-def cash_flow(evaluation: Evaluation) -> CashFlow:
-    costs = evaluation.problem.settings.costs
-    outlays = device_outlays(costs) * sum(change.install_price for change in evaluation.changes)
-    outlays[0] += sum(change.remove_price for change in evaluation.changes)
-    saved = evaluation.before.system.interruption_cost - evaluation.system.interruption_cost
-    return CashFlow(outlays, saved * load_levels(costs), discount_factors(costs))
+from feederopt.studies.cash_flows import appraisal, cash_flow_table
 
 
 def cash_flow_section(evaluation: Evaluation) -> Section:
-    flow = cash_flow(evaluation)
-    years, running = list(range(len(flow.discount))), flow.running_present_value
-    series: list[Bars | Line] = [
-        Bars("Devices", years, -flow.outlays, colour=1),
-        Bars("Interruptions avoided", years, flow.savings, colour=2),
-        Line("Running present value", years, running, style="line+points", colour=6),
+    costs, flow = evaluation.problem.settings.costs, cash_flow_table(evaluation.before, evaluation)
+    years, figures = list(range(len(flow))), appraisal(flow["net"].to_numpy(), costs)
+    payback = figures["discounted_payback_years"]
+    facts = [
+        Fact("Net present value", figures["npv"], f"at a discount rate of {100 * costs.discount_rate:g} %"),
+        Fact("Rate of return (%)", 100 * figures["irr"], "internal"),
+        Fact("Payback (years)", "never" if math.isnan(payback) else payback, "discounted, within the horizon"),
     ]
-    columns = np.column_stack([flow.outlays, flow.savings, flow.savings - flow.outlays, running])
+    series: list[Bars | Line] = [
+        Bars("Devices", years, -flow["outlay"].to_numpy(), colour=1),
+        Bars("Interruptions avoided", years, flow["saving"].to_numpy(), colour=2),
+        Line("Running present value", years, flow["cumulative"].to_numpy(), style="line+points", colour=6),
+    ]
+    amounts = flow[["outlay", "saving", "net", "cumulative"]].to_numpy().tolist()
     table = Table(
         "Cash flow",
         ["Year", "Devices", "Interruptions avoided", "Net", "Running present value"],
-        [[year, *row] for year, row in zip(years, columns.tolist(), strict=True)],
-        note=f"Year 0 is today. The discount rate is {100 * evaluation.problem.settings.costs.discount_rate:g} %.",
+        [[year, *row] for year, row in zip(years, amounts, strict=True)],
+        note="Year 0 is today; the others count at their ends.",
     )
-    return Section("Cash flow", [Chart("Cash flow by year", "Year", "Amount", series), table])
+    return Section("Cash flow", [Facts(facts), Chart("Cash flow by year", "Year", "Amount", series), table])

@@ -1,6 +1,7 @@
 """Turns charts into the JSON that Plotly draws in the page."""
 
 import html
+import math
 from typing import Any
 
 import numpy as np
@@ -23,61 +24,67 @@ def plotly_figure(chart: Chart) -> dict[str, Any]:
         for place, (series, colour) in enumerate(chart.coloured_series())
         for trace in _traces(series, colour, place)
     ]
-    x_axis, y_axis = _axis(chart.x_label, chart.log_x), _axis(chart.y_label, chart.log_y)
+    x_axis, y_axis = _axis(chart.x_label), _axis(chart.y_label)
+    for axis, name, is_logarithmic in ((x_axis, "x", chart.log_x), (y_axis, "y", chart.log_y)):
+        axis |= _log_scale([value for trace in traces for value in trace[name] if value]) if is_logarithmic else {}
     if categories := chart.categories:
         x_axis |= {"type": "category", "categoryarray": _listed(categories), "showgrid": False, "tickformat": ""}
     x_name, y_name = "yx" if chart.horizontal else "xy"
     if chart.horizontal:
         traces = [trace | {"x": trace["y"], "y": trace["x"], "orientation": "h"} for trace in traces]
         x_axis["autorange"] = "reversed"
+    marks = [(x_name, *mark) for mark in chart.x_marks.items()] + [(y_name, *mark) for mark in chart.y_marks.items()]
+    is_log = {x_name: chart.log_x, y_name: chart.log_y}
     layout = {
         f"{x_name}axis": x_axis,
         f"{y_name}axis": y_axis,
-        "height": max(260, 110 + 24 * len(categories)) if chart.horizontal else 360,
-        "margin": {"l": 20, "r": 20, "t": 30, "b": 20},
+        "height": (max(260, 110 + 24 * len(categories)) if chart.horizontal else 330) + 26 * chart.legend_shape(75)[0],
+        "margin": {"l": 20, "r": 20, "t": 24, "b": 20},
         "font": {"family": "system-ui, sans-serif", "size": 13, "color": _INK},
-        "showlegend": chart.has_legend,
-        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "showlegend": bool(chart.legend),
+        "legend": {"orientation": "h", "x": 0, "y": 1.08 if chart.x_marks else 1.02, "yanchor": "bottom"},
         "barmode": "relative",
         "hovermode": "closest",
         "hoverlabel": {"namelength": -1},
-        "shapes": [_mark(x_name, *mark) for mark in chart.x_marks.items()]
-        + [_mark(y_name, *mark) for mark in chart.y_marks.items()],
+        "shapes": [_mark_line(axis, at) for axis, _, at in marks],
+        "annotations": [_mark_label(axis, label, at, is_log[axis]) for axis, label, at in marks],
     }
     return {"data": traces, "layout": layout}
 
 
-def _axis(label: str, is_log: bool) -> dict[str, Any]:
-    axis = {"title": {"text": plain(label), "standoff": 10}, "automargin": True, "gridcolor": _GRID}
-    axis |= {"zerolinecolor": "#aab2bb", "exponentformat": "none", "separatethousands": True}
-    return axis | ({"type": "log", "dtick": "D2"} if is_log else {})
-
-
-def _mark(axis: str, label: str, at: float) -> dict[str, Any]:
-    other = "y" if axis == "x" else "x"
-    return {
-        "type": "line",
-        f"{axis}0": at,
-        f"{axis}1": at,
-        f"{other}ref": "paper",
-        f"{other}0": 0,
-        f"{other}1": 1,
-        "line": {"color": _INK, "width": 1, "dash": "dash"},
-        "label": {
-            "text": plain(label),
-            "textposition": "end",
-            "yanchor": "bottom",
-            "textangle": 0,
-            "font": {"size": 11},
-        },
+def _axis(label: str) -> dict[str, Any]:
+    axis = {
+        "title": {"text": plain(label), "standoff": 10, "font": {"size": 13}},
+        "automargin": True,
+        "gridcolor": _GRID,
     }
+    return axis | {"zerolinecolor": "#aab2bb", "exponentformat": "none", "separatethousands": True}
+
+
+def _log_scale(values: list[float]) -> dict[str, Any]:
+    """Ticks at 1, 2 and 5, or at powers of ten alone where those would crowd."""
+    is_wide = max(values, default=1) > 100 * min(values, default=1)
+    return {"type": "log", "dtick": 1 if is_wide else "D2", "tickformat": ",~r"}
+
+
+def _mark_line(axis: str, at: float) -> dict[str, Any]:
+    other = "y" if axis == "x" else "x"
+    ends = {f"{axis}0": at, f"{axis}1": at, f"{other}ref": "paper", f"{other}0": 0, f"{other}1": 1}
+    return ends | {"type": "line", "layer": "below", "line": {"color": _INK, "width": 1, "dash": "dash"}}
+
+
+def _mark_label(axis: str, label: str, at: float, is_log: bool) -> dict[str, Any]:
+    place = {"y": 1, "yref": "paper"} if axis == "x" else {"x": 0, "xref": "paper", "xanchor": "left"}
+    style = {"showarrow": False, "yanchor": "bottom", "font": {"size": 11}}
+    return {"text": plain(label), axis: math.log10(at) if is_log else at, **place, **style}
 
 
 def _traces(series: Series, colour: str, place: int) -> list[dict[str, Any]]:
-    shared = {"name": plain(series.name), "marker": {"color": colour}, "legendgroup": str(place)}
+    shared: dict[str, Any] = {"name": plain(series.name), "marker": {"color": colour}, "legendgroup": str(place)}
     if isinstance(series, Box):
         values = _listed(series.values)
         box = {"type": "box", "boxpoints": "all", "pointpos": 0, "jitter": 0.5, "line": {"width": 1.5}}
+        box["fillcolor"] = f"{colour}33"
         return [shared | box | {"x": [shared["name"]] * len(values), "y": values, "showlegend": False}]
     shared |= {"x": _listed(series.x), "y": _listed(series.y)}
     if isinstance(series, Bars):

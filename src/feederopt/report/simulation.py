@@ -7,6 +7,7 @@ from feederopt.reliability.indices import INDEX_LABELS
 from feederopt.reliability.montecarlo.simulation import Simulation
 from feederopt.report.blocks import Cell, Section, Table
 from feederopt.report.charts import Bars, Chart, Line
+from feederopt.report.text import format_cell
 
 _CHARTED = ("saifi", "saidi", "ens_kwh", "interruption_cost")
 _BINS = 40
@@ -33,8 +34,10 @@ def _histogram(simulation: Simulation, index: str) -> Chart:
     if (found := simulation.distributions[index]) and found.limit is not None:
         marks["limit"] = found.limit
     beyond, label = len(yearly) - int(counts.sum()), INDEX_LABELS[index]
-    note = f"{beyond:,} of {len(yearly):,} years lie further right, up to {yearly.max():,.4g}." if beyond else ""
-    return Chart(f"Yearly {label}", label, "Share of years (%)", [bars], x_marks=marks, note=note)
+    note = (
+        f"{beyond:,} of {len(yearly):,} years lie further right, up to {format_cell(yearly.max())}." if beyond else ""
+    )
+    return Chart(f"{label} by year", label, "Share of years (%)", [bars], x_marks=marks, note=note)
 
 
 def _spread(simulation: Simulation) -> Table:
@@ -61,6 +64,6 @@ def _convergence(simulation: Simulation, indices: list[str]) -> list[Chart]:
         years, mean, low, high = shown.T
         line = Line("Estimate", years, mean, band=(np.maximum(low, 0), high))
         charts.append(
-            Chart(f"Estimate of {INDEX_LABELS[name]}", "Years simulated", INDEX_LABELS[name], [line], note=note)
+            Chart(f"{INDEX_LABELS[name]} as years accrue", "Years simulated", INDEX_LABELS[name], [line], note=note)
         )
     return charts

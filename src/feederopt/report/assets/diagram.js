@@ -4,6 +4,7 @@
 const INK = "#111827";
 const REMOVED = "#d1195c";
 const MARGIN_PX = 36;
+const MOST_STRETCH = 6;
 const MOST_NAMED_SECTIONS = 250;
 const MOST_SECTIONS_WITH_LOADS = 1200;
 // Corners and first angle of each kind's polygon; a switch is round.
@@ -47,7 +48,7 @@ function drawDevice(pen, [x, y], kind, status, radius) {
   for (const side of [-radius, radius]) strokeLine(pen, [x - side, y - radius], [x + side, y + radius], REMOVED, 1.6);
 }
 
-function drawLoad(pen, [x, y], colour, radius) {
+function drawDot(pen, [x, y], colour, radius) {
   pen.fillStyle = colour;
   pen.beginPath();
   pen.arc(x, y, radius, 0, 2 * Math.PI);
@@ -118,7 +119,7 @@ class Diagram {
     const box = bounds([...sections.flatMap((section) => [start[section], end[section]]), ...stubs]);
     const scales = box.map(([low, high], axis) => (this.size[axis] - 2 * MARGIN_PX) / (high - low));
     const even = Number.isFinite(Math.min(...scales)) ? Math.min(...scales) : 1;
-    this.scale = scales.map((scale) => (this.toScale ? even : Math.min(scale, 6 * even, 170)));
+    this.scale = scales.map((scale) => (this.toScale ? even : Math.min(scale, MOST_STRETCH * even, 170)));
     this.centreOn(box.map(([low, high]) => (low + high) / 2));
   }
 
@@ -215,9 +216,10 @@ class Diagram {
       strokeLine(pen, ...this.lineOf(section), colour, clamp(radius / 2, 1.3, 3.5));
     }
     for (const section of this.inView.length <= MOST_SECTIONS_WITH_LOADS ? this.inView : []) {
+      drawDot(pen, this.toScreen(this.sections.bus[section]), "#66717d", 0.32 * radius);
       for (const load of this.loadsAt.get(section) ?? []) {
         const colour = this.colourOf(this.loadHours[this.view][load]);
-        drawLoad(pen, this.toScreen(this.sections.bus[section]), colour, 0.75 * radius);
+        drawDot(pen, this.toScreen(this.sections.bus[section]), colour, 0.75 * radius);
       }
     }
     for (const { ends } of this.sources) {
@@ -289,7 +291,7 @@ class Diagram {
         symbol(`${status} ${spoken(kind)}`, (pen) => drawDevice(pen, [11, 11], kind, status, 6.5));
       }
     }
-    symbol("load", (pen) => drawLoad(pen, [11, 11], this.colours[0], 4.5));
+    symbol("load", (pen) => drawDot(pen, [11, 11], this.colours[0], 4.5));
     if (this.ties.length) symbol("open tie", (pen) => strokeLine(pen, [0, 11], [22, 11], "#8793a0", 1, [4, 4]));
   }
 

@@ -1,0 +1,64 @@
+"""Turns the algorithms and designs of an experiment file into contenders."""
+
+from collections.abc import Sequence
+from itertools import product
+from pathlib import PurePath
+from typing import Any
+
+from feederopt.errors import InputError, listing, suggestion
+from feederopt.experiment.config import (
+    NO_SURROGATE,
+    AlgorithmEntry,
+    DesignEntry,
+    ExperimentFile,
+    SearchOptions,
+)
+from feederopt.experiment.records import Contender
+from feederopt.settings.base import overridden
+
+Entry = AlgorithmEntry | DesignEntry
+
+
+def entry_label(entry: Entry) -> str:
+    if isinstance(entry, DesignEntry):
+        return entry.label or PurePath(entry.devices).stem
+    return entry.label or entry.name.rpartition(":")[2]
+
+
+def contenders_of(entry: Entry, file: ExperimentFile, problem_labels: Sequence[str]) -> list[Contender]:
+    """One for each method and surrogate."""
+    options = {
+        name: getattr(entry if name in entry.model_fields_set else file, name)
+        for name in SearchOptions.model_fields
+        if name in type(entry).model_fields
+    }
+    methods, surrogates, years = options.pop("methods") or [None], options.pop("surrogates"), options.pop("years")
+    if entry.years and methods == ("analytic",):
+        raise InputError("years is given, but the analytic method simulates no years.")
+    options |= _subject(entry) | {"label": entry_label(entry), "problems": _chosen(entry, problem_labels)}
+    contenders = []
+    for method, surrogate in product(methods, surrogates):
+        apart = [method] * (len(methods) > 1) + [PurePath(surrogate).stem] * (surrogate != NO_SURROGATE)
+        contenders.append(
+            Contender(
+                name=options["label"] + (f" ({', '.join(apart)})" if apart else ""),
+                method=method,
+                years=None if method == "analytic" else years,
+                surrogate=None if surrogate == NO_SURROGATE else surrogate,
+                **options,
+            )
+        )
+    return contenders
+
+
+def _subject(entry: Entry) -> dict[str, Any]:
+    if isinstance(entry, DesignEntry):
+        return {"devices": entry.devices}
+    return {"algorithm": entry.name, "parameters": overridden({}, entry.parameters)}
+
+
+def _chosen(entry: Entry, labels: Sequence[str]) -> Sequence[str]:
+    for name in entry.problems or ():
+        if name not in labels:
+            raise InputError(f'problems has "{name}", expected {listing(labels, "or")}.{suggestion(name, labels)}')
+    return entry.problems or labels

@@ -1,0 +1,101 @@
+"""Writes a results folder, so that a stop at any moment leaves one that can be resumed."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from feederopt.errors import InputError, listing, warn
+from feederopt.experiment.attachments import read_attachment, unpack
+from feederopt.experiment.plan import Plan
+from feederopt.experiment.provenance import version_differences
+from feederopt.experiment.records import Manifest, Run
+from feederopt.experiment.results import MANIFEST, RUN_FILE, Results, read_manifest, run_folder
+from feederopt.files.saving import save_problem
+from feederopt.files.writing import csv_text, save_devices, write_atomically
+
+_WRITTEN = ("inputs", "runs", "results.csv", "report.html", "report.xlsx", "tables", "figures")
+
+
+@contextmanager
+def claimed(folder: Path, manifest: Manifest) -> Iterator[None]:
+    """Hold a folder that is free or has this same experiment, and keep other commands out of it."""
+    check_folder(folder, manifest)
+    folder.mkdir(parents=True, exist_ok=True)
+    with _locked(folder):
+        check_folder(folder, manifest)
+        if (folder / MANIFEST).exists():
+            manifest = manifest.model_copy(update={"versions": read_manifest(folder).versions})
+            for leftover in (path for name in _WRITTEN for path in _partial_files(folder, name)):
+                leftover.unlink()
+        write_atomically(folder / MANIFEST, manifest.model_dump_json(indent=1))
+        yield
+
+
+def _partial_files(folder: Path, name: str) -> list[Path]:
+    return [*folder.glob(f".{name}.*.partial"), *folder.glob(f"{name}/**/.*.partial")]
+
+
+def check_folder(folder: Path, manifest: Manifest) -> None:
+    if folder.is_file():
+        raise InputError(f"{folder} is a file, expected a folder for the results.")
+    if not (folder / MANIFEST).exists():
+        if present := [name for name in _WRITTEN if (folder / name).exists()]:
+            raise InputError(f"{folder} has {listing(present)} from something else. Choose another --out.")
+        return
+    stored = read_manifest(folder)
+    differences = version_differences(stored.versions)
+    if "feederopt" in differences:
+        raise InputError(
+            f"{folder} was written by {differences['feederopt']}, and runs of two versions are not mixed. "
+            "Choose another --out; `feederopt report` still reads this one."
+        )
+    if stored.input_hash != manifest.input_hash:
+        raise InputError(
+            f'{folder} holds a different experiment, "{stored.name}": {_difference(stored, manifest)}. '
+            "It is left as it is; choose another --out."
+        )
+    if differences:
+        warn(f"{folder} was started with {listing(differences.values())}, which can change the numbers.")
+
+
+def _difference(stored: Manifest, planned: Manifest) -> str:
+    parts = {"cases": "problems, settings or sweep", "contenders": "algorithms, options or seeds", "scoring": "scoring"}
+    old, new = stored.model_dump(mode="json"), planned.model_dump(mode="json")
+    changed = [words for key, words in parts.items() if old[key] != new[key]]
+    return f"it differs in its {' and in its '.join(changed) or 'code, surrogate or devices files'}"
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    # SQLite is the standard library's one file lock that works everywhere and ends with its process.
+    try:
+        connection = sqlite3.connect(folder / ".lock", timeout=0, isolation_level=None)
+        connection.execute("PRAGMA journal_mode = OFF")
+        connection.execute("BEGIN EXCLUSIVE")
+    except sqlite3.Error as error:
+        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+            raise InputError(f"Another command is writing to {folder}. Wait for it, or choose another --out.") from None
+        raise InputError(f"{folder} cannot be written to: {error}.") from None
+    with closing(connection):
+        yield
+
+
+def save_inputs(folder: Path, plan: Plan) -> None:
+    write_atomically(folder / "inputs" / "experiment.toml", read_attachment(plan.path))
+    unpack(plan.files, folder / "inputs" / "files")
+    for place, problem in {case.record.folder: case.unswept for case in plan.cases}.items():
+        save_problem(problem, folder / place, overwrite=True)
+
+
+def save_run(results: Results, run: Run) -> None:
+    """run.json comes last, so a run that has one is whole."""
+    folder = run_folder(results.folder, run.number)
+    if run.status == "ok":
+        save_devices(results.design(run), folder / "devices.csv")
+    write_atomically(folder / RUN_FILE, run.model_dump_json(exclude_none=True))
+
+
+def save_table(results: Results) -> None:
+    if rows := results.rows():
+        write_atomically(results.folder / "results.csv", csv_text(list(rows[0]), rows))
