@@ -90,7 +90,5 @@ def perform_on_cluster(tasks: Sequence[Task], client: Any) -> Generator[Run, Non
             except Exception as error:
                 yield task.outcome(status="failed", message=f"Its worker could not start it: {error!r}")
             send_more()
-    except (CancelledError, OSError) as error:
-        raise InputError(
-            f"The scheduler was lost ({error}). Finished runs are kept; the same command resumes."
-        ) from None
+    except CancelledError as error:
+        raise ConnectionError("the scheduler was lost") from error

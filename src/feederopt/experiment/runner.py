@@ -81,8 +81,13 @@ def _collect(earlier: Results, finishing: Generator[Run, None, None], progress: 
                     started = time.thread_time()
                     store.save_table(so_far())
                     table_is_due = time.monotonic() + (time.thread_time() - started) / _TABLE_TIME_SHARE
-    except BaseException:
+    except BaseException as error:
         with suppress(OSError):
             store.save_table(so_far())
+        if isinstance(error, OSError):
+            raise InputError(
+                f"The experiment in {earlier.folder} stopped: {error}. "
+                "Finished runs are kept, and the same command resumes."
+            ) from error
         raise
     return so_far()

@@ -1,0 +1,57 @@
+"""A researcher's own algorithm and operator. Environment variables make the algorithm hang or kill its worker."""
+
+import os
+import random
+import time
+from itertools import count
+from pathlib import Path
+
+from pymoo.core.mutation import Mutation
+
+from feederopt.search.algorithm import Algorithm
+
+_runs_in_this_process = count(1)
+
+
+class Guess(Algorithm):
+    guesses: int = 20
+
+    def run(self, search):
+        print("Printing must not disturb the worker's pipe or the JSON.")
+        if (pid_file := os.environ.get("HANG_IN_SECOND_RUN")) and next(_runs_in_this_process) == 2:
+            Path(pid_file).write_text(str(os.getpid()))
+            time.sleep(60)
+        if (marker := os.environ.get("DIE_ONCE")) and _is_first_to_create(marker):
+            os._exit(9)
+        # The global generator on purpose: careless code must repeat too.
+        options = search.space.option_counts.tolist()
+        search.score([[random.randrange(each) for each in options] for _ in range(self.guesses)])
+
+
+def _is_first_to_create(path):
+    try:
+        Path(path).touch(exist_ok=False)
+    except FileExistsError:
+        return False
+    return True
+
+
+class Raises(Algorithm):
+    def run(self, search):
+        if "MENDED" not in os.environ:
+            raise ZeroDivisionError("no luck")
+
+
+class Dies(Algorithm):
+    def run(self, search):
+        if "MENDED" not in os.environ:
+            os._exit(9)
+
+
+class Clear(Mutation):
+    def __init__(self, share):
+        super().__init__()
+        self.share = share
+
+    def _do(self, problem, genes, *, random_state, **_):
+        return genes * (random_state.random(genes.shape) >= self.share)

@@ -1,0 +1,146 @@
+import pytest
+
+from feederopt.bundled import bundled
+from feederopt.errors import FeederoptWarning
+from feederopt.experiment.plan import plan_experiment
+from feederopt.experiment.sweeps import at_point
+from feederopt.files.problems import load_problem
+
+GA = 'problems = ["feeder"]\nalgorithms = ["ga"]\n'
+ON_FEEDER = 'problems = ["feeder"]\n'
+
+
+@pytest.mark.parametrize("name", bundled("experiments"))
+def test_bundled_experiments_are_valid_and_described(name):
+    manifest = plan_experiment(name).manifest()
+    assert manifest.run_count > 1
+    assert manifest.description
+
+
+def test_runs_are_the_product_of_all_axes(tmp_path, write_experiment):
+    text = """
+        problems = ["feeder", { name = "four-load", label = "tied", set = { operation.use_ties = true } }]
+        seeds = 3
+        years = 500
+        methods = ["analytic", "montecarlo"]
+        algorithms = ["ga", { name = "exact", methods = "analytic", seeds = [7], problems = "tied" }]
+        designs = [{ devices = "feeder/fuses.csv", seeds = 1 }]
+        sweep = { costs.energy_per_kwh = [0.1, 0.2], costs.install.times = [1, 2, 3] }
+    """
+    plan = plan_experiment(write_experiment(tmp_path, text))
+    names = ["ga (analytic)", "ga (montecarlo)", "exact", "fuses (analytic)", "fuses (montecarlo)"]
+    assert [contender.name for contender in plan.contenders] == names
+    assert [contender.years for contender in plan.contenders] == [None, 500, None, None, 500]
+    assert plan.manifest().run_count == 12 * (2 * 3 + 2) + 6
+    last = plan.manifest().cases[-1].settings
+    assert (last["operation"]["use_ties"], last["costs"]["energy_per_kwh"]) == (True, 0.2)
+    assert last["costs"]["install"]["fuse"]["single_phase"] == pytest.approx(3 * 930.35)
+    assert plan.manifest().resolved_parameters["ga"]["population"] > 0
+
+
+def test_scaling_damage_leaves_its_durations():
+    problem = load_problem("eight-load")
+    before, after = (
+        each.settings.costs.damage["default"] for each in (problem, at_point(problem, {"costs.damage.times": 2}))
+    )
+    assert after.hours == before.hours
+    assert after.per_kw == tuple(2 * cost for cost in before.per_kw)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("problems = [", "study.toml cannot be read"),
+        ('algorithms = ["ga"]', "problems is missing"),
+        ('problems = []\nalgorithms = ["ga"]', "problems is empty"),
+        (ON_FEEDER, "nothing to run"),
+        (GA + "method = 'analytic'", 'Did you mean "methods"'),
+        (GA + "seeds = 0", "expected a list of seeds"),
+        (GA + "seeds = [1, 1]", "none twice"),
+        (GA + "seeds = [-1]", "seeds.0 is -1"),
+        (GA + "methods = ['exact']", "'analytic' or 'montecarlo'"),
+        (GA + "methods = 'analytic'\nyears = 100", "every run is analytic"),
+        (GA + "surrogates = ['nowhere.toml']", '"nowhere.toml" is neither a path'),
+        (GA + "sweep.costs.energy_per_kwh = 0.1", "expected a list of values"),
+        (GA + "sweep.costs.energy_per_kwh = [0.1, 0.1]", "each value once"),
+        (GA + "sweep.costs.energy_per_kwh = [0.1, -1]", "costs.energy_per_kwh is -1"),
+        (GA + "sweep.costs.energy = [0.1]", "costs.energy is not a setting"),
+        (GA + "sweep.costs.damage.times = [2]", "no number under costs.damage"),
+        (GA + "sweep.files.encoding = ['cp850']", "belongs in a problem's set"),
+        ('problems = ["feeder", "feeder"]\nalgorithms = ["ga"]', '2 problems are called "feeder"'),
+        (ON_FEEDER + 'algorithms = ["ga", "ga"]', 'are called "ga"'),
+        (ON_FEEDER + 'algorithms = ["memetik"]', 'Did you mean "memetic"'),
+        (ON_FEEDER + 'algorithms = [{ name = "ga", parameters.populaton = 5 }]', 'Did you mean "population"'),
+        (ON_FEEDER + 'algorithms = [{ name = "ga", parameters.mutation = "own_code.py:Clean" }]', '"Clear"'),
+        (ON_FEEDER + 'algorithms = ["lost.py:Mine"]', "lost.py cannot be read"),
+        (ON_FEEDER + 'algorithms = [{ name = "ga", problems = ["feedr"] }]', 'Did you mean "feeder"'),
+        (ON_FEEDER + 'designs = ["lost.csv"]', "lost.csv"),
+        (ON_FEEDER + 'designs = ["installed"]\nevaluations = 5', "there are no algorithms"),
+        (
+            'problems = [{ name = "feeder", set.simulation.overlaps = true }]\nalgorithms = ["ga"]\n'
+            'methods = "analytic"',
+            "cannot honour simulation.overlaps",
+        ),
+        (
+            'problems = [{ name = "feeder", set.costs.load_growth = 0.1 }]\nalgorithms = ["ga"]\n'
+            "sweep.costs.load_growth = [0.0]",
+            "both set and swept",
+        ),
+    ],
+)
+def test_a_bad_file_is_refused_before_anything_is_written(cli, tmp_path, write_experiment, text, message):
+    outcome = cli("run", write_experiment(tmp_path, text), "--out", tmp_path / "out")
+    assert outcome.status == 2
+    assert message in outcome.err
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--workers", 0], "workers is 0"),
+        (["--workers", 2, "--scheduler", "unused"], "Give one of the two"),
+        (["--figures", "png"], "expected svg or pdf"),
+        (["--set", "costs.nothing=1"], "costs.nothing is not a setting"),
+    ],
+)
+def test_bad_options_are_refused(cli, tmp_path, options, message):
+    outcome = cli("run", "quick", "--out", tmp_path / "out", *options)
+    assert (outcome.status, message in outcome.err, (tmp_path / "out").exists()) == (2, True, False)
+
+
+def test_all_mistakes_are_reported_at_once(cli, tmp_path, write_experiment):
+    text = 'problems = ["feeder", "nowhere"]\nalgorithms = ["gaa"]\nsweep.costs.energy_per_kwh = [-1]'
+    assert len(cli("run", write_experiment(tmp_path, text), "--out", tmp_path / "out").err.splitlines()) == 3
+
+
+def test_a_time_limit_comes_with_a_warning(tmp_path, write_experiment):
+    with pytest.warns(FeederoptWarning, match="depends on the machine"):
+        plan_experiment(write_experiment(tmp_path, GA + "time_limit_s = 1"))
+
+
+HASHED = ON_FEEDER + 'algorithms = ["own_code.py:Guess"]\ndesigns = ["feeder/fuses.csv"]\nseeds = 2\n'
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "is_same"),
+    [
+        ("study.toml", "seeds = 2", "seeds = [1, 2]  # reworded\ndescription = 'new'\ntarget_gap = 0.5", True),
+        ("study.toml", "seeds = 2", "seeds = 3", False),
+        ("own_code.py", "guesses: int = 20", "guesses: int = 21", False),
+        ("feeder/problem.toml", "0.12", "0.11", False),
+        ("feeder/loads.csv", "1000", "1001", False),
+        ("feeder/fuses.csv", "fuse\n", "switch\n", False),
+    ],
+)
+def test_the_hash_follows_the_inputs_and_not_their_place(tmp_path, write_experiment, file, old, new, is_same):
+    first, second = (write_experiment(tmp_path / name, HASHED) for name in ("first", "second"))
+    text = (second.parent / file).read_text()
+    assert old in text
+    (second.parent / file).write_text(text.replace(old, new))
+    hashes = {plan_experiment(path).manifest().input_hash for path in (first, second)}
+    assert (len(hashes) == 1) == is_same
+
+
+def test_the_bundled_experiments_are_listed(cli):
+    assert {"quick", "rbts-bus2"} <= {each["name"] for each in cli("experiments", "--json").json["experiments"]}

@@ -1,0 +1,49 @@
+"""stored/ holds a folder for each format version, as the release of that version wrote it. Never edit one."""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import feederopt as fo
+from feederopt.experiment.records import FORMAT_VERSION
+from feederopt.experiment.results import load_results
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def folder(request, tmp_path):
+    return shutil.copytree(Path(__file__).parent / "stored" / f"format-{request.param}", tmp_path / "results")
+
+
+def test_stored_designs_still_cost_what_was_stored(folder):
+    results = load_results(folder)
+    assert len(results.runs) == results.manifest.run_count
+    for run in results.runs:
+        problem = results.stored_problem(run.case).with_settings(results.manifest.cases[run.case].sweep)
+        assert fo.evaluate(problem, results.design(run)).total_cost == pytest.approx(run.total_cost)
+
+
+def test_the_report_is_rebuilt_from_stored_results(cli, folder):
+    stored = list(csv.DictReader((folder / "results.csv").read_text().splitlines()))
+    outcome = cli("report", folder, "--figures", "none")
+    rebuilt = list(csv.DictReader((folder / "results.csv").read_text().splitlines()))
+    assert [{column: row[column] for column in stored[0]} for row in rebuilt] == stored
+    assert "proven optimum" in outcome.out
+    for name in ("costs", "effort", "hypervolume", "pairwise"):
+        lines = (folder / f"tables/{name}.csv").read_text().splitlines()
+        assert (folder / f"tables/{name}.tex").read_text().count(r"\\") == len(lines) > 1
+
+
+def test_a_damaged_run_counts_as_not_done(cli, folder):
+    (folder / "runs/00002/run.json").write_text('{"format_version": 1, "numb')
+    outcome = cli("report", folder, "--figures", "none")
+    assert ("1 not done" in outcome.out, "run.json is damaged" in outcome.err) == (True, True)
+
+
+def test_a_later_format_is_refused(folder):
+    manifest = json.loads((folder / "experiment.json").read_text()) | {"format_version": FORMAT_VERSION + 1}
+    (folder / "experiment.json").write_text(json.dumps(manifest))
+    with pytest.raises(fo.InputError, match=f"format version {FORMAT_VERSION + 1}"):
+        load_results(folder)
