@@ -91,6 +91,15 @@ def test_random_networks_agree_with_listing_every_state(seed):
     )
 
 
+def test_a_wide_self_dual_network_works_half_the_time_when_its_links_do():
+    # Bond percolation across n rows by n + 1 columns has a chance of exactly one half.
+    grid = nx.grid_2d_graph(5, 6)
+    name = {node: {0: "in", 5: "out"}.get(node[1], str(node)) for node in grid}
+    links = {str(edge): [name[node] for node in edge] for edge in grid.edges if name[edge[0]] != name[edge[1]]}
+    found = solve_blocks({"components": dict.fromkeys(links, 0.5), "system": {"links": links}}, order=1)
+    assert found.system["reliability"] == pytest.approx(0.5)
+
+
 def test_rates_give_the_exact_frequency():
     part, down = {"failure_rate": 20, "repair_h": 43.8}, 0.1
     found = solve("AB", part, {"parallel": ["A", "B"]})

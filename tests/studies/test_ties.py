@@ -122,6 +122,19 @@ def test_bad_options_are_refused(options, more, message):
         rank_ties(chain(2), options, **more)
 
 
+@pytest.mark.xfail(raises=fo.InputError, strict=False, reason="transfer limits need the chronological engine")
+def test_a_tie_carries_no_more_than_its_capacity():
+    # Each load draws 100 kW. The full tie feeds two loads after a fault on s1, and one after a fault on s2.
+    problem = chain(3, devices=[(2, "switch"), (3, "switch")])
+    limits = {"unlimited": None, "ample": 250, "one_load": 150, "too_weak": 50}
+    options = pd.concat([offer(id=name, bus_a="n3", capacity_kw=kw) for name, kw in limits.items()])
+    found = rank_ties(problem, options, years=4000, seed=1)
+    saved = found.options["energy_saved_kwh"]
+    assert found.method == "montecarlo"
+    assert saved[["ample", "too_weak"]].tolist() == pytest.approx([saved["unlimited"], 0], abs=1e-6)
+    assert saved[["unlimited", "one_load"]].tolist() == pytest.approx([450, 300], rel=0.06)
+
+
 def test_a_problem_that_uses_no_ties_is_refused():
     with pytest.raises(fo.InputError, match="use_ties"):
         rank_ties(chain(2, operation={"use_ties": False}), offer())

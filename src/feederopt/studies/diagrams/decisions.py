@@ -11,6 +11,7 @@ from typing import NamedTuple
 from feederopt.errors import InputError
 
 FAILS, WORKS = 0, 1
+TOO_TANGLED = "The diagram is too tangled to solve exactly. Solve parts of it on their own first."
 
 _MOST_STEPS = 2_000_000
 _MOST_SETS = 300_000
@@ -80,8 +81,8 @@ class Decisions:
     def _outcome(self, function: int, members: tuple[int, ...], state: int) -> int:
         """When the members are in this state, and all other components in the opposite one."""
         while function > WORKS:
-            component, *children = self._nodes[function]
-            function = children[state if component in members else 1 - state]
+            component, if_failed, if_working = self._nodes[function]
+            function = if_working if (component in members) == (state == WORKS) else if_failed
         return function
 
     def _below(self, top: int) -> list[int]:
@@ -114,7 +115,7 @@ class Decisions:
             return other
         if (decisive, one, other) not in self._combined:
             if len(self._combined) > _MOST_STEPS:
-                raise InputError("The diagram is too tangled to solve exactly. Solve parts of it on their own first.")
+                raise InputError(TOO_TANGLED)
             first = min(self._nodes[one].component, self._nodes[other].component)
             a, b = (self._nodes[f] if self._nodes[f].component == first else _Node(first, f, f) for f in (one, other))
             self._combined[decisive, one, other] = self._node(

@@ -1,13 +1,10 @@
 """Turns a block diagram into one decision diagram."""
 
-from collections import defaultdict
 from graphlib import TopologicalSorter
 
-import networkx as nx
-
-from feederopt.errors import InputError
-from feederopt.studies.diagrams.decisions import FAILS, WORKS, Decisions
-from feederopt.studies.diagrams.definition import INPUT, OUTPUT, Block, Component, DiagramDefinition
+from feederopt.studies.diagrams.decisions import WORKS, Decisions
+from feederopt.studies.diagrams.definition import Block, Component, DiagramDefinition
+from feederopt.studies.diagrams.links import connected, links_outward
 
 
 class Structure:
@@ -43,7 +40,7 @@ class Structure:
         if block.changeover < 1:
             label = f"changeover of {name or 'the system'}"
             self._changeovers[name] = self._new_component(label, Component(reliability=block.changeover))
-        return (_links_outward(block.links) if block.links else block.members)[::-1]
+        return (links_outward(block.links) if block.links else block.members)[::-1]
 
     def _new_component(self, name: str, component: Component) -> int:
         self.components.append((name, component))
@@ -59,29 +56,7 @@ class Structure:
         if block.cuts:
             return decisions.all_of(decisions.any_of(map(of, cut)) for cut in block.cuts)
         if block.links:
-            return self._connected(block.links)
+            return connected(decisions, block.links, self.functions)
         if block.at_least:
             return decisions.at_least(block.at_least, members)
         return decisions.all_of(members) if block.series else decisions.any_of(members)
-
-    def _connected(self, links: dict[str, tuple[str, str]]) -> int:
-        """Spread back from the output until no node gains another way to it."""
-        leads_out: defaultdict[str, int] = defaultdict(lambda: FAILS, {OUTPUT: WORKS})
-        inward = _links_outward(links)[::-1]
-        before: dict[str, int] = {}
-        while before != leads_out:
-            before = dict(leads_out)
-            for name in inward:
-                for here, there in (links[name], links[name][::-1]):
-                    onward = self.decisions.all_of([self.functions[name], leads_out[there]])
-                    leads_out[here] = self.decisions.any_of([leads_out[here], onward])
-        return leads_out[INPUT]
-
-
-def _links_outward(links: dict[str, tuple[str, str]]) -> list[str]:
-    hops = nx.single_source_shortest_path_length(nx.Graph(list(links.values())), INPUT)
-    rank = {node: number for number, node in enumerate(hops)}
-    for name, ends in links.items():
-        if ends[0] not in hops:
-            raise InputError(f'links.{name} joins "{ends[0]}" and "{ends[1]}", which no link leads to from "{INPUT}".')
-    return sorted(links, key=lambda name: sorted(rank[node] for node in links[name]))

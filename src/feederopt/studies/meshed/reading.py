@@ -7,10 +7,10 @@ from typing import Any
 
 from feederopt.bundled import locate
 from feederopt.errors import Complaints
-from feederopt.files.problems import build_problem
-from feederopt.files.schemas import LOADS, REQUIRED_TABLES, SECTIONS, SOURCES, TIES
+from feederopt.files.networks import build_network
+from feederopt.files.schemas import BUSES, LOADS, REQUIRED_TABLES, SECTIONS, SOURCES, TIES
 from feederopt.files.stores import open_store
-from feederopt.files.tables import Table
+from feederopt.files.tables import Table, empty_table
 from feederopt.network.radial import radial_order
 from feederopt.problem import Problem
 from feederopt.settings.base import overridden, validated
@@ -30,7 +30,9 @@ def read_meshed(source: str | Path, overrides: Mapping[str, Any]) -> tuple[Probl
                 complaints.add(store.lacks(schema))
     complaints.raise_if_any()
     tables["sections"], far_buses = _opened(tables["sections"], tables["sources"])
-    return build_problem(store.name, tables, settings, complaints), far_buses
+    network = build_network({schema.name: empty_table(schema) for schema in (TIES, BUSES)} | tables, complaints)
+    complaints.raise_if_any()
+    return Problem(store.name, network, settings), far_buses
 
 
 def _opened(sections: Table, sources: Table) -> tuple[Table, dict[str, str]]:

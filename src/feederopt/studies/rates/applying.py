@@ -23,6 +23,8 @@ def apply_rates(problem: Problem, rates: FailureRates, *, upper_bound: bool = Fa
     _check(problem, rates, kind_of_section, upper_bound)
     if unmeasured := [sections.ids[section] for section in np.flatnonzero(np.isnan(size))]:
         raise InputError(f"A rate per km needs length_km, which is missing for {listing(unmeasured)}.")
+    if lengthless := [sections.ids[section] for section in np.flatnonzero((size == 0) & (sections.failure_rate > 0))]:
+        warn(f"A rate per km gives no faults to {listing(lengthless)}, of length 0. Count their kind in units.")
     rate, temporary_rate, repair_h = (
         found[["rate_high" if upper_bound else "failure_rate", "temporary_rate", "repair_h"]].to_numpy().T
     )

@@ -18,9 +18,10 @@ def faults_in(log: OutageLog, problem: Problem | None) -> pd.DataFrame:
     alone = pd.Series(rows.index, rows.index)
     fault = [has_event, same_event.where(has_event, same_moment if has_clock else alone)]
     offset_h = (rows["start"] - rows.groupby(fault)["start"].transform("min")).dt.total_seconds().fillna(0) / 3600
-    faults = rows.assign(duration_h=rows["duration_h"] + offset_h).groupby(fault)
-    columns = {"kind": "max", "section": "max", "start": "min", "duration_h": "max", "sustained": "any"}
-    return faults.agg(columns).reset_index(drop=True)
+    names = {name: rows[name].mask(rows[name] == "") for name in ("kind", "section")}
+    faults = rows.assign(duration_h=rows["duration_h"] + offset_h, **names).groupby(fault)
+    columns = {"kind": "first", "section": "first", "start": "min", "duration_h": "max", "sustained": "any"}
+    return faults.agg(columns).fillna(dict.fromkeys(names, "")).reset_index(drop=True)
 
 
 def _kinds(label: str, rows: pd.DataFrame, problem: Problem | None) -> "pd.Series[str]":
