@@ -34,6 +34,11 @@ def test_the_tornado_has_the_widest_swing_on_top():
     assert [list(bars.y) for bars in chart.series] == [pytest.approx([-80, 14]), pytest.approx([80, -14])]
 
 
+def test_tornado_bars_on_one_side_do_not_add_up():
+    found = analyze_sensitivity(chain(2, costs=COSTS), SWITCH, inputs=["device_price"], factors=[2, 3])
+    assert [list(bars.y) for bars in tornado_charts(found)[0].series] == [[0], [-140]]
+
+
 def test_the_installed_design_is_ranked_by_total_cost_and_stays_installed():
     problem = chain(
         2, devices=[(2, "switch")], ties=[{"id": "t", "bus_a": "n2", "bus_b": None, "switching_h": 2}], costs=COSTS

@@ -164,11 +164,11 @@ def _best_design(variant: Problem, trial: Trial, algorithm: str, evaluations: in
 
 def _no_worse(searched: Evaluation, unchanged: Evaluation) -> Evaluation:
     """A search that falls short must not make a tie look harmful."""
+    placement = searched.problem.settings.placement
     # MAIFI is the one limited index that a tie can raise, by making sustained interruptions momentary.
-    may_break_limit = (
-        searched.problem.settings.placement.max_maifi is not None and saved("maifi", searched, unchanged) < 0
-    )
-    return searched if may_break_limit or searched.total_cost <= unchanged.total_cost else unchanged
+    may_break_limit = placement.max_maifi is not None and saved("maifi", searched, unchanged) < 0
+    fell_short = placement.objective_measure == "total_cost" and searched.total_cost > unchanged.total_cost
+    return unchanged if fell_short and not may_break_limit else searched
 
 
 def _figures(base: Evaluation, option: Evaluation, flows: pd.DataFrame) -> dict[str, float]:

@@ -32,7 +32,11 @@ def tornado_charts(study: Sensitivity) -> list[Chart]:
     for measure in (study.measure, "saidi", "saifi", "ens_kwh"):
         base, swings = study.base[measure], study.swings[measure]
         inputs = swings[swings > 1e-9 * abs(base)].sort_values(ascending=False, kind="stable").index
-        changes = study.cases.pivot_table(measure, "input", "factor").reindex(inputs) - base
+        changes = study.cases.pivot_table(measure, "input", "factor").reindex(index=inputs, columns=factors) - base
+        # Bars on one side of zero would be stacked into a change that no case has, so only the longer is drawn.
+        one_sided = changes.min(axis="columns") * changes.max(axis="columns") > 0
+        is_shorter = changes.abs().rank(axis="columns", method="first", ascending=False) > 1
+        changes = changes.mask(is_shorter.to_numpy() & one_sided.to_numpy()[:, None], 0.0)
         if len(inputs):
             names = [label(name) for name in inputs]
             bars = [Bars(f"× {factor:g}", names, changes[factor].to_numpy()) for factor in factors]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -63,19 +64,14 @@ def check_compliance(
         tally.add(block)
         progress(tally.years / years)
     is_exact = not simulated_effects(problem)
-    means = (
+    interruptions, hours, counted_hours = (
         expected(problem, design).load_totals.T[[INTERRUPTIONS, HOURS, HOURS]] if is_exact else tally.load_sums / years
     )
-
-    def verdicts(who: pd.DataFrame, names: tuple[str, ...], *columns: FloatArray) -> pd.DataFrame:
-        return _verdicts(who, names, *columns, years=years, confidence=problem.settings.simulation.confidence)
-
-    feeders = verdicts(
-        pd.DataFrame({"feeder": network.feeder_ids}),
-        FEEDER_INDICES,
-        *(tally.feeder_indices(means[0], means[1]), stated.of_feeders, tally.feeder_years),
-    )
-    loads = verdicts(_loads(problem), CUSTOMER_INDICES, means[[0, 2]].T, stated.of_loads, tally.load_years)
+    verdicts = partial(_verdicts, years=years, confidence=problem.settings.simulation.confidence)
+    of_feeders, of_loads = tally.feeder_indices(interruptions, hours), np.column_stack([interruptions, counted_hours])
+    feeder_names = pd.DataFrame({"feeder": network.feeder_ids})
+    feeders = verdicts(feeder_names, FEEDER_INDICES, of_feeders, stated.of_feeders, tally.feeder_years)
+    loads = verdicts(_loads(problem), CUSTOMER_INDICES, of_loads, stated.of_loads, tally.load_years)
     any_broken = pd.DataFrame(tally.class_years / years, classes, list(CUSTOMER_INDICES))
     return Compliance(
         subject=problem.name,
@@ -108,7 +104,7 @@ def _verdicts(
         complies=~exceeds(values, limits),
         chance=broken / years,
         # Clopper and Pearson's interval, which still says something when no year broke the limit.
-        chance_low=np.nan_to_num(betaincinv(broken, years - broken + 1, tail), nan=0) * (broken > 0),
+        chance_low=np.where(broken > 0, betaincinv(broken, years - broken + 1, tail), 0.0),
         chance_high=np.where(broken < years, betaincinv(broken + 1, years - broken, 1 - tail), 1.0),
     )
     return frame[~np.isnan(limits)].set_index([who.columns[0], "index"])
