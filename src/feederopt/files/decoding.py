@@ -17,6 +17,9 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
+_ENCODING_ADVICE = "save it as UTF-8 or, for a table, name its encoding in files.encoding"
 _END_OF_FILE_MARKS = "\x1a\x00"
 
 
@@ -39,7 +42,7 @@ def decode(data: bytes, label: str, legacy_encoding: str | None = None) -> str:
     text = text.rstrip(_END_OF_FILE_MARKS)
     if "\x00" in text:
         raise InputError(f"{label} holds binary data, expected text.")
-    return tidy(re.sub("\r+\n?", lambda ends: "\n" if "\n" in ends[0] else "\n" * len(ends[0]), text))
+    return tidy(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
 
 
 def tidy(text: str) -> str:
@@ -59,13 +62,25 @@ def _unicode_encoding(data: bytes) -> str:
 
 
 def _decode_legacy(data: bytes, label: str, encoding: str | None) -> str:
+    data = data.removeprefix(codecs.BOM_UTF8)
     try:
-        text = data.removeprefix(codecs.BOM_UTF8).decode(encoding or "cp1252")
+        return data.decode(encoding) if encoding else _decode_windows(data, label)
     except UnicodeError:
         raise InputError(
-            f"{label} is not text in UTF-8, UTF-16 or {encoding or 'Windows-1252'}. "
-            "Save it as UTF-8, or name its encoding in files.encoding."
+            f"{label} is not text in UTF-8, UTF-16 or {encoding or 'Windows-1252'}. Please {_ENCODING_ADVICE}."
         ) from None
-    if not encoding and "\x00" not in text and (sample := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)):
-        warn(f'{label} is read as Windows-1252. If "{sample[0]}" looks wrong, set files.encoding.')
+
+
+def _decode_windows(data: bytes, label: str) -> str:
+    as_utf8 = data.decode(errors="surrogateescape")
+    stray_count = len(_STRAY_BYTE.findall(as_utf8))
+    if len(_NOT_ASCII.findall(as_utf8)) >= 2 * stray_count:
+        # Mostly UTF-8, with something pasted in from elsewhere.
+        text = _STRAY_BYTE.sub(lambda byte: byte[0].encode(errors="surrogateescape").decode("cp1252"), as_utf8)
+    else:
+        text = data.decode("cp1252")
+    if "\x00" not in text and (letter := _NOT_ASCII.search(text)):
+        sample = text[max(letter.start() - 12, 0) : letter.end() + 12].split()
+        word = next((word for word in sample if not word.isascii()), letter[0])
+        warn(f'{label} is read as Windows-1252. If "{word}" looks wrong, {_ENCODING_ADVICE}.')
     return text

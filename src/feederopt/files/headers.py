@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from feederopt.errors import Complaints, InputError, listing, suggestion, warn
 from feederopt.files.cells import Grid
@@ -61,12 +62,15 @@ def _several(headers: str | Sequence[str]) -> Sequence[str]:
 def _header_row(grid: Grid, keys: frozenset[str]) -> int:
     """The first row with most known headers. Those above it are titles."""
     filled = (number for number, row in enumerate(grid.rows) if "".join(row).strip())
-    first_rows = [number for _, number in zip(range(HEADER_SEARCH_ROWS), filled, strict=False)]
+    first_rows = islice(filled, HEADER_SEARCH_ROWS)
 
-    def merit(number: int) -> tuple[int, int]:
+    def merit(number: int) -> tuple[float, int]:
         row = grid.rows[number]
-        known = known_headers(row, keys) if not row[0].startswith("# ") else -1
-        return known, 0 if known else sum(map(bool, row))
+        known = known_headers(row, keys)
+        if not known:
+            return 0, sum(map(bool, row))
+        # A comment may list the columns, and is the header only if no other row can be.
+        return 0.5 if row[0].startswith("# ") else known, 0
 
     return max(first_rows, key=merit)
 
@@ -99,11 +103,13 @@ class _HeaderCells:
         return suggestion(header, self.free.values()) or f" Its headers are {listing(self.all.values(), most=30)}."
 
     def flag_near_misses(self, column: Column, complaints: Complaints) -> None:
+        """A slip in typing is refused. Another unit, or none, may well be a column of a GIS, and draws a warning."""
+        advice = "Rename it if it is that column, or else list it in files.ignore_columns."
         for cell in self.free.values():
-            advice = f"Rename it if it holds {column.expected}, or else list it in files.ignore_columns."
-            if likeness(cell, [column.name]) >= _SLIP_LIKENESS:
+            has_same_stem = _stem(cell) in map(_stem, column.spellings)
+            if not has_same_stem and likeness(cell, [column.name]) >= _SLIP_LIKENESS:
                 complaints.add(f'{self.label}: "{cell}" is not a column, but close to {column.name}. {advice}')
-            elif likeness(cell, column.spellings) >= _SLIP_LIKENESS or _stem(cell) in map(_stem, column.spellings):
+            elif has_same_stem or likeness(cell, column.spellings) >= _SLIP_LIKENESS:
                 warn(f'{self.label}: "{cell}" is not read, though it resembles {column.name}. {advice}')
 
     def _matching(self, header: str) -> list[int]:
@@ -120,6 +126,6 @@ class _HeaderCells:
 
 
 def _stem(header: str) -> str:
-    """A header without its unit."""
+    """A header without its unit. x_ohm keeps its own, or every coordinate would resemble it."""
     parts = words(header)
-    return "".join(parts[:-1] if len(parts) > 1 and parts[-1] in _UNITS else parts)
+    return "".join(parts[:-1] if len("".join(parts[:-1])) > 1 and parts[-1] in _UNITS else parts)

@@ -1,7 +1,7 @@
 """Turns parsed tables into a network, complaining of all that does not fit together."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -12,6 +12,13 @@ from feederopt.network.network import SUPPLY, Loads, Network, Sections, Sources,
 from feederopt.network.radial import RadialOrder, id_order, radial_order
 
 _MOST_SUGGESTIONS = 20
+_NO_BUS = "\0"
+"""Starts the stand-in for an empty cell. No file can hold it."""
+
+
+def nearest(name: str, known: Iterable[str], complaints: Complaints) -> str:
+    """A suggestion while complaints are few: each takes a search of the whole network."""
+    return suggestion(name, known) if len(complaints.messages) < _MOST_SUGGESTIONS else ""
 
 
 def build_network(tables: Mapping[str, Table], complaints: Complaints) -> Network:
@@ -19,9 +26,9 @@ def build_network(tables: Mapping[str, Table], complaints: Complaints) -> Networ
     sections, sources = tables["sections"], tables["sources"]
     for name in ("sections", "loads", "sources", "ties", "buses"):
         _check_unique(tables[name], complaints)
-    for table in (sections, tables["loads"], sources):
-        if not len(table):
-            complaints.add(f"{table.label} has no rows, expected at least one.")
+    if not len(sections):
+        # That was reported, and every bus and section that the other tables name would be too.
+        complaints.raise_if_any()
     order = _checked_order(sections, sources, complaints)
     return Network(
         _sections(sections, order, complaints),
@@ -47,16 +54,14 @@ def _checked_order(sections: Table, sources: Table, complaints: Complaints) -> R
     ids = sections["id"]
     # Empty cells were reported already, and must not be taken for one bus that closes loops.
     from_bus, to_bus = (
-        [bus or f"(empty {end} of {ids[row]})" for row, bus in enumerate(sections[end])]
-        for end in ("from_bus", "to_bus")
+        [bus or f"{_NO_BUS}{end} {row}" for row, bus in enumerate(sections[end])] for end in ("from_bus", "to_bus")
     )
     order = radial_order(ids, from_bus, to_bus, sources["bus"])
     buses = {*from_bus, *to_bus}
     for row, bus in enumerate(sources["bus"]):
-        if bus and bus not in buses and len(sections):
-            complaints.add(
-                f'{sources.where(row)}: bus is "{bus}", expected a bus in {sections.label}.{suggestion(bus, buses)}'
-            )
+        if bus and bus not in buses:
+            hint = nearest(bus, buses, complaints)
+            complaints.add(f'{sources.where(row)}: bus is "{bus}", expected a bus in {sections.label}.{hint}')
     for loop in order.loops:
         if from_bus[loop[0]] == to_bus[loop[0]]:
             complaints.add(f"{sections.where(loop[0])}: both ends are bus {to_bus[loop[0]]}, expected two buses.")
@@ -67,8 +72,10 @@ def _checked_order(sections: Table, sources: Table, complaints: Complaints) -> R
             "between two sources. Move the normally open one to ties.csv. If the loop is run closed, "
             "`feederopt meshed` gives its reliability."
         )
-    for island in order.islands:
+    for island in order.islands if len(sources) else ():
         stranded = dict.fromkeys(bus for row in island for bus in (from_bus[row], to_bus[row]))
+        if any(bus.startswith(_NO_BUS) for bus in stranded):
+            continue
         complaints.add(
             f"{sections.where(island[0])}: buses {listing(stranded)} have no path to a source, expected a "
             f"section that joins them to the network or a row in {sources.label}."
@@ -130,7 +137,7 @@ def feeding_sections(table: Table, column: str, known: Mapping[str, int], compla
     """The section that feeds each bus of a column; SUPPLY for a source or an empty cell."""
     for row, bus in enumerate(table[column]):
         if bus and bus not in known:
-            hint = suggestion(bus, known) if len(complaints.messages) < _MOST_SUGGESTIONS else ""
+            hint = nearest(bus, known, complaints)
             complaints.add(f'{table.where(row)}: {column} is "{bus}", expected a bus of some section.{hint}')
     return np.array([known.get(bus, SUPPLY) for bus in table[column]], dtype=np.int64)
 

@@ -22,6 +22,7 @@ _SECTIONS_PER_FEEDER = 150
 _FEEDERS_PER_SUBSTATION = 6
 _SUBSTATION_SPACING_KM = 24.0
 _TRUNK_KM = (4.0, 9.0)
+_MOST_LATERAL_KM = 25.0
 _FEEDER_PEAK_KW = (2000.0, 4500.0)
 _TRANSFORMER_KVA = (5, 10, 15, 25, 37.5, 50, 75, 112.5, 150, 225, 300, 500, 750, 1000, 1500, 2000, 2500, 5000)
 
@@ -121,10 +122,10 @@ class _Builder:
             # Turning back toward the first heading keeps neighbouring trunks apart.
             turn = (source.heading - trunk[-1].heading) / 2 + self.rng.normal(0, 0.25)
             trunk.append(self._extend(trunk[-1], _TRUNK_LINE, span_km, turn, 3, "switch" if has_switch else None))
-        buses = list(trunk)
+        buses, lateral_span_km = list(trunk), min(span_km / 2, _MOST_LATERAL_KM / size)
         while len(buses) < size:
             lateral_size = min(size - len(buses), int(self.rng.geometric(1 / (1 + math.sqrt(size) / 2))))
-            buses += self._add_lateral(trunk[self.rng.integers(trunk_size)], lateral_size, span_km / 2)
+            buses += self._add_lateral(trunk[self.rng.integers(trunk_size)], lateral_size, lateral_span_km)
         self._add_loads(buses)
         return trunk
 

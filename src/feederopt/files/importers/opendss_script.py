@@ -69,9 +69,7 @@ class Script:
             try:
                 self._obey(command, where)
             except opendssdirect.DSSException as error:
-                if error.args[0] != _REDEFINITION_ERROR:
-                    raise InputError(f"{where}: {_complaint(error)}") from None
-                self.circuit.assumed.add("An element that is defined twice takes the later values", where)
+                raise InputError(f"{where}: {_complaint(error)}") from None
         self.running.pop()
 
     def _obey(self, command: str, where: str) -> None:
@@ -87,11 +85,20 @@ class Script:
             if verb == "solve":
                 self.engine.Text.Command("makebuslist")
         elif verb is None or verb in _BUILDING:
-            self.engine.Text.Command(_DATA_FILE.sub(lambda match: self._data_file(match, where), command))
-            if unit := _UNIT.search(command):
-                self.typed_units[self.engine.Element.Name().lower()] = unit[1].lower()
+            self._build(_DATA_FILE.sub(lambda match: self._data_file(match, where), command), where)
         else:
             self.circuit.left_out.add("Commands that do not build the circuit", f"{verb} ({where})")
+
+    def _build(self, command: str, where: str) -> None:
+        try:
+            self.engine.Text.Command(command)
+        except opendssdirect.DSSException as error:
+            if error.args[0] != _REDEFINITION_ERROR:
+                raise
+            self.engine.Text.Command(f"edit {self._split(command)[1]}")
+            self.circuit.assumed.add("An element that is defined twice takes the later values", where)
+        if unit := _UNIT.search(command):
+            self.typed_units[self.engine.Element.Name().lower()] = unit[1].lower()
 
     def _split(self, command: str) -> tuple[str | None, str]:
         """The verb, which may be cut short, and the rest. An assignment or an unknown word has no verb."""

@@ -3,6 +3,7 @@
 import json
 import math
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,7 +11,8 @@ import pandapower
 import pandas as pd
 
 from feederopt.errors import InputError
-from feederopt.files.importers.circuit import Branch, Circuit, Load
+from feederopt.files.decoding import tidy
+from feederopt.files.importers.circuit import Branch, Circuit, Load, UniqueNames
 from feederopt.network.devices import Kind
 
 Row = dict[str, Any]
@@ -67,12 +69,14 @@ class _Reader:
         return self.circuit
 
     def _names(self, table: str, prefix: str | None = None) -> dict[int, str]:
-        """The table's own names if each row has a different one, else its indices."""
-        frame = self.net[table]
-        names = ["" if pd.isna(name) else " ".join(str(name).split()) for name in frame.get("name", [])]
-        if len(set(names) - {""}) < len(frame):
-            names = [f"{table if prefix is None else prefix}{index}" for index in frame.index]
-        return dict(zip(frame.index, names, strict=True))
+        """Each row's own name, or its index if that name is empty or shared."""
+        frame, unique = self.net[table], UniqueNames()
+        names = ["" if pd.isna(name) else tidy(" ".join(str(name).split())) for name in frame.get("name", frame.index)]
+        uses = Counter(names)
+        return {
+            index: unique.claim(name if name and uses[name] == 1 else f"{table if prefix is None else prefix}{index}")
+            for index, name in zip(frame.index, names, strict=True)
+        }
 
     def _rows(self, table: str, *, out_of_service_too: bool = False) -> Iterator[tuple[int, str, Row]]:
         """Index, name and the cells that are filled."""

@@ -8,7 +8,6 @@ import networkx as nx
 
 from feederopt.errors import InputError
 from feederopt.files.importers.circuit import Branch, Circuit, Tie, UniqueNames
-from feederopt.network.devices import Kind
 
 # Branches without a length still count for something, so that distance grows along every path.
 _LEAST_KM = 1e-6
