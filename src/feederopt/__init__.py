@@ -8,12 +8,17 @@ if TYPE_CHECKING:
     from feederopt.evaluation import Evaluation, evaluate
     from feederopt.files.problems import load_devices, load_problem
     from feederopt.network.devices import Device, Kind
+    from feederopt.placement.deap_toolbox import deap_toolbox
     from feederopt.placement.pymoo_problem import PlacementProblem
     from feederopt.problem import Problem
+    from feederopt.search.algorithm import Algorithm
+    from feederopt.search.conformance import check_algorithm
     from feederopt.search.optimize import optimize
     from feederopt.search.result import Optimization
+    from feederopt.search.state import Search
 
 __all__ = [
+    "Algorithm",
     "Device",
     "Evaluation",
     "FeederoptWarning",
@@ -23,6 +28,9 @@ __all__ = [
     "Optimization",
     "PlacementProblem",
     "Problem",
+    "Search",
+    "check_algorithm",
+    "deap_toolbox",
     "evaluate",
     "load_devices",
     "load_problem",
@@ -36,6 +44,10 @@ _EXPORTS = {
     "files.problems": ("load_devices", "load_problem"),
     "network.devices": ("Device", "Kind"),
     "placement.pymoo_problem": ("PlacementProblem",),
+    "placement.deap_toolbox": ("deap_toolbox",),
+    "search.algorithm": ("Algorithm",),
+    "search.conformance": ("check_algorithm",),
+    "search.state": ("Search",),
     "problem": ("Problem",),
     "search.optimize": ("optimize",),
     "search.result": ("Optimization",),

@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -21,10 +21,22 @@ MethodName = Annotated[
     str | None,
     Option("--method", metavar="analytic|montecarlo", help="Analytic unless the problem needs simulation."),
 ]
+Parameters = Annotated[
+    list[str] | None, Option("--param", metavar="KEY=VALUE", help="An algorithm's parameter. Repeatable.")
+]
+SurrogateName = Annotated[
+    str | None, Option("--surrogate", metavar="NAME", help="svm, mlp, pnn, rbf, a definition file or a saved model.")
+]
 Years = Annotated[int | None, Option("--years", metavar="N", help="Years to simulate.")]
 Seed = Annotated[int, Option("--seed", metavar="S", help="One seed gives one result.")]
 OutFolder = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the design and a report there.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+
+
+def nested(assignments: list[str] | None) -> dict[str, Any]:
+    from feederopt.settings.base import overridden, parse_assignments
+
+    return overridden({}, parse_assignments(assignments or []))
 
 
 def open_problem(name: str, assignments: list[str] | None) -> "Problem":

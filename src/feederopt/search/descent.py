@@ -16,9 +16,10 @@ from feederopt.placement.space import Catalogue
 from feederopt.reliability.analytic.kernel import Tables, Workspace
 from feederopt.search.operators.neighbours import Neighbourhood, option_like
 
-QUEUE_START, QUEUE_LENGTH, EVALUATIONS_LEFT, IS_BACK = range(4)
+QUEUE_START, QUEUE_LENGTH, EVALUATIONS_LEFT, IS_BACK, HELD = range(5)
 
 _BLOCKED_MOVES_TRIED = 4
+_SAMPLED_IN_A_ZONE = 12
 
 
 class Terrain(NamedTuple):
@@ -78,13 +79,20 @@ def descend(terrain: Terrain, walker: Walker) -> bool:
                 slid_to = _try_slides(terrain, walker, slid_to)
             walker.is_queued[gene] = False
         elif not (terrain.has_shared_limits and _try_exchanges(terrain, walker)):
-            return bool(counters[EVALUATIONS_LEFT] > 0)
+            if counters[HELD] < 0:
+                return bool(counters[EVALUATIONS_LEFT] > 0)
+            walker.is_queued[counters[HELD]] = False
+            _enqueue(walker, counters[HELD], True)
+            counters[HELD] = -1
     return False
 
 
 @lean_kernel
 def enqueue_changes(terrain: Terrain, walker: Walker, changed: IntArray, others: IntArray) -> None:
-    """The changed candidates come last, so that their surroundings adapt before they can be undone."""
+    """The changed candidates come last, so that their surroundings adapt before they can be undone.
+
+    The held one waits even longer, until nothing else helps.
+    """
     for gene in changed:
         walker.is_queued[gene] = True
     for gene in changed:
@@ -92,8 +100,9 @@ def enqueue_changes(terrain: Terrain, walker: Walker, changed: IntArray, others:
     for gene in others:
         _enqueue(walker, gene, False)
     for gene in changed:
-        walker.is_queued[gene] = False
-        _enqueue(walker, gene, False)
+        if gene != walker.counters[HELD]:
+            walker.is_queued[gene] = False
+            _enqueue(walker, gene, False)
 
 
 @lean_kernel
@@ -113,14 +122,22 @@ def _enqueue_around(terrain: Terrain, walker: Walker, gene: int) -> None:
     top = terrain.slot_parent[changed]
     while not catalogue.model_at[top, walker.genes[catalogue.gene_of_slot[top]]]:
         top = terrain.slot_parent[top]
-    slot, slot_end = top, terrain.tables.topology.slot_end
+    slot, slot_end, empty, count = top, terrain.tables.topology.slot_end, terrain.work.zones.path, 0
     while slot < slot_end[top]:
         other = catalogue.gene_of_slot[slot]
+        has_device = catalogue.model_at[slot, walker.genes[other]] != 0
         if terrain.slot_of_gene[other] == slot:
-            # Devices first: they are few, and each time one moves, its zones have to be searched again.
-            _enqueue(walker, other, walker.genes[other] != 0)
-        is_edge = slot != top and slot != changed and catalogue.model_at[slot, walker.genes[other]] != 0
-        slot = slot_end[slot] if is_edge else slot + 1
+            if has_device or slot == changed:
+                # Devices first: they are few, and each time one moves, its zones have to be searched again.
+                _enqueue(walker, other, has_device)
+            else:
+                empty[count] = other
+                count += 1
+        slot = slot_end[slot] if has_device and slot != top and slot != changed else slot + 1
+    # A sample of a large zone will do, since a device that lands near the best place slides there.
+    stride = 1 + count // _SAMPLED_IN_A_ZONE
+    for at in range(walker.counters[EVALUATIONS_LEFT] % stride, count, stride):
+        _enqueue(walker, empty[at], False)
 
 
 @lean_kernel
@@ -190,7 +207,8 @@ def _try_move(terrain: Terrain, walker: Walker, gene: int, option: int, second: 
 
 
 @lean_kernel
-def _try_options(terrain: Terrain, walker: Walker, gene: int) -> None:
+def _try_options(terrain: Terrain, walker: Walker, gene: int) -> bool:
+    """Renew a candidate's effects, and return whether it took another option."""
     effects, first = walker.effects[gene], int(walker.genes[gene])
     for option in range(len(effects)):
         for criterion in range(effects.shape[1]):
@@ -205,6 +223,7 @@ def _try_options(terrain: Terrain, walker: Walker, gene: int) -> None:
         chosen = effects[walker.genes[gene], criterion]
         for option in range(len(effects)):
             effects[option, criterion] -= chosen
+    return int(walker.genes[gene]) != first
 
 
 @lean_kernel
@@ -213,7 +232,8 @@ def _try_slides(terrain: Terrain, walker: Walker, gene: int) -> int:
     near, genes = terrain.near, walker.genes
     for at in range(near.first[gene], near.first[gene + 1]):
         target = near.neighbours[at]
-        if genes[gene] and near.kind[gene, genes[gene]] != near.kind[target, genes[target]]:
+        differs = near.kind[gene, genes[gene]] != near.kind[target, genes[target]]
+        if genes[gene] and differs and target != walker.counters[HELD]:
             option, back = option_like(near, genes, gene, target), option_like(near, genes, target, gene)
             if option and _try_move(terrain, walker, gene, back, target, option):
                 _try_options(terrain, walker, gene)
@@ -235,6 +255,8 @@ def _try_exchanges(terrain: Terrain, walker: Walker) -> bool:
             return False
         second, second_option = _partner(walker, gene, option)
         if second >= 0 and _try_move(terrain, walker, gene, option, second, second_option):
+            return True
+        if second >= 0 and (_try_options(terrain, walker, gene) or _try_options(terrain, walker, second)):
             return True
         floor = saving
     return False

@@ -74,7 +74,7 @@ class TableDescent:
             effects=np.zeros((count, self.terrain.near.kind.shape[1], criteria)),
             queue=self.search.rng.permutation(count),
             is_queued=np.ones(count, np.bool_),
-            counters=np.array([0, count, 0, 0]),
+            counters=np.array([0, count, 0, 0, -1]),
             origin=np.full(count, 255, np.uint8),
         )
         descent.score_feeders(self.terrain, walker, np.arange(len(walker.feeder_sums)))
@@ -84,6 +84,9 @@ class TableDescent:
         walker = deepcopy(relative)._replace(genes=genes.copy(), origin=relative.genes)
         changed = np.flatnonzero(genes != relative.genes)
         descent.score_feeders(self.terrain, walker, np.unique(self.terrain.feeder_of_gene[changed]))
+        if len(added := changed[genes[changed] != 0]):
+            held = walker.counters[descent.HELD] = added[self.search.rng.integers(len(added))]
+            walker.effects[held, :, 0] = np.inf
         # A change reaches beyond the zones beside it, so a few far effects are renewed each time.
         revisited = self.search.rng.integers(len(genes), size=_RANDOM_REVISITS)
         descent.enqueue_changes(self.terrain, walker, changed, revisited)

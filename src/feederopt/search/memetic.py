@@ -54,7 +54,8 @@ class _Memetic(GA):
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
         if infills is None:
             return
-        distinct = {individual.X.tobytes(): individual for individual in [*self.pop, *infills]}
+        # By cost and not by genes: a device can often move without any effect, and such twins would crowd out the rest.
+        distinct = {f"{each.F[0]:.10e} {each.CV[0]:.6e}": each for each in [*self.pop, *infills]}
         self.pop = self.survival.do(self.problem, type(self.pop)(list(distinct.values())), n_survive=self.pop_size)
 
 

@@ -19,10 +19,7 @@ _ALGORITHMS = (
 def optimize(
     problem_name: options.ProblemName,
     algorithm: Annotated[str, typer.Option(metavar="NAME", help=_ALGORITHMS)] = "auto",
-    parameters: Annotated[
-        list[str] | None,
-        typer.Option("--param", metavar="KEY=VALUE", help="An algorithm's parameter. Repeatable."),
-    ] = None,
+    parameters: options.Parameters = None,
     method: options.MethodName = None,
     years: options.Years = None,
     evaluations: Annotated[int | None, typer.Option(metavar="N", help="The most designs to score.")] = None,
@@ -37,14 +34,13 @@ def optimize(
     from feederopt.cli.terminal import print_json, progress_bar
     from feederopt.files.writing import save_devices
     from feederopt.search import optimize as search
-    from feederopt.settings.base import overridden, parse_assignments
 
     problem = options.open_problem(problem_name, assignments)
     with progress_bar("Searching") as progress:
         result = search.optimize(
             problem,
             algorithm,
-            parameters=overridden({}, parse_assignments(parameters or [])),
+            parameters=options.nested(parameters),
             method=method,
             years=years,
             evaluations=evaluations,

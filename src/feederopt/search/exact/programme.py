@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
-import highspy
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from feederopt.arrays import FloatArray, IntArray
 
@@ -65,6 +64,8 @@ class Programme:
         self, limits: Iterable[tuple[FloatArray, float, float]], start: dict[int, float], seconds: float
     ) -> Solution:
         """`limits` are further rows, for this solve only: coefficients by column, and two bounds."""
+        import highspy
+
         highs = highspy.Highs()
         options = {"output_flag": False, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9, "time_limit": max(seconds, 0.0)}
         for name, value in options.items():
@@ -87,7 +88,10 @@ class Programme:
         np.add.at(values, *map(np.concatenate, zip(*self._values, strict=True)))
         return values
 
-    def _model(self, limits: list[tuple[FloatArray, float, float]]) -> highspy.HighsLp:
+    def _model(self, limits: list[tuple[FloatArray, float, float]]) -> Any:
+        import highspy
+        from scipy import sparse
+
         rows, columns, coefficients = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = sparse.coo_array((coefficients, (rows, columns)), (len(self._row_bounds), self.size))
         matrix = sparse.vstack([matrix, *(sparse.coo_array(row[None]) for row, _, _ in limits)]).tocsc()

@@ -2,7 +2,6 @@
 
 import math
 import time
-from contextlib import suppress
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from feederopt.errors import InputError, listing
 from feederopt.reliability.methods import simulated_effects
 from feederopt.search.algorithm import Algorithm
 from feederopt.search.counting import DesignsByCount
+from feederopt.search.exact.integer import IntegerProgramme, Outcome
 from feederopt.search.exact.states import TooLargeError
 from feederopt.search.exact.tree import TreeProgramme
 from feederopt.search.exact.values import values_of
@@ -74,41 +74,52 @@ def solve_as_integer_programme(search: Search) -> None:
     findings = search.findings
     is_shared = np.array([limit.is_shared for limit in search.scorer.limits], dtype=bool)
     seems_to_bind = (search.scorer.score(search.best.genes).violations[0, is_shared] > -_SLACK).any()
-    if search.by_count is None and not seems_to_bind:
-        _solve_apart(search)
-    if search.by_count is not None or (is_shared.any() and not findings.proven_optimal):
-        with suppress(TooLargeError):
+    cause = "the time limit"
+    try:
+        if search.by_count is None and not seems_to_bind:
+            _solve_apart(search)
+        if search.by_count is not None or (is_shared.any() and not findings.proven_optimal):
             _solve_together(search)
+    except TooLargeError:
+        cause = "the size of the programme"
     if not findings.proven_optimal and not findings.proven_infeasible:
-        cause = "the time limit" if search.seconds_left < 0.05 * search.time_limit_s else "the size of the programme"
         findings.notes.append(f"The proof was cut short by {cause}.")
 
 
 def _solve_apart(search: Search) -> None:
-    from feederopt.search.exact.integer import IntegerProgramme, Outcome
+    """Each feeder on its own, without the shared limits. Feeders that ran out of time get what the others left."""
+    scorer, values, genes = search.scorer, values_of(search.scorer), search.best.genes
+    sizes, bounds = np.diff(search.space.slots.feeder_start), _lowest_conceivable(search)
+    proven: set[int] = set()
+    too_large: set[int] = set()
+    threads = thread_count()
 
-    scorer, start, values = search.scorer, search.best.genes, values_of(search.scorer)
-    sizes = np.diff(search.space.slots.feeder_start)
-    order = np.argsort(sizes, kind="stable").tolist()
-    # Small feeders go first, and the time that they leave passes on to the large ones.
-    shares = dict(zip(order, sizes[order] / np.cumsum(sizes[order][::-1])[::-1], strict=True))
-    floors, threads = _lowest_conceivable(search), thread_count()
-
-    def solve(feeder: int) -> Outcome:
-        deadline = time.perf_counter() + search.seconds_left * min(1, threads * shares[feeder])
-        with suppress(TooLargeError):
+    def solve(task: tuple[int, float, Genes]) -> Outcome | None:
+        feeder, share, start = task
+        deadline = time.perf_counter() + search.seconds_left * min(1, threads * share)
+        try:
             if search.seconds_left > 0:
                 return IntegerProgramme(scorer, values, [feeder], with_shared_limits=False).solve(start, deadline)
-        return Outcome(None, math.inf, -math.inf)
+        except TooLargeError:
+            too_large.add(feeder)
+        return None
 
-    genes, bound, is_proven = start.copy(), float(scorer.criteria.offsets[0]), True
-    for done, (feeder, outcome) in enumerate(zip(order, map_in_threads(solve, order), strict=True), start=1):
-        if outcome.genes is not None:
-            genes = np.where(outcome.genes != start, outcome.genes, genes)
-            search.offer(genes)
-        bound, is_proven = bound + max(outcome.lower_bound, floors[feeder]), is_proven and outcome.is_proven
-        search.progress(done / len(order))
-    _conclude(search, bound, is_proven and bool(scorer.score(genes).feasible[0]))
+    for _ in range(2):
+        order = [each for each in np.argsort(sizes, kind="stable").tolist() if each not in proven | too_large]
+        shares, start = sizes[order] / np.cumsum(sizes[order][::-1])[::-1], genes
+        tasks = [(feeder, share, start) for feeder, share in zip(order, shares, strict=True)]
+        for feeder, outcome in zip(order, map_in_threads(solve, tasks), strict=True):
+            if outcome:
+                bounds[feeder] = max(bounds[feeder], outcome.lower_bound)
+                proven |= {feeder} if outcome.is_proven else set()
+            if outcome and outcome.genes is not None:
+                genes = np.where(outcome.genes != start, outcome.genes, genes)
+                search.offer(genes)
+            search.progress(len(proven) / len(sizes))
+    is_proven = len(proven) == len(sizes) and bool(scorer.score(genes).feasible[0])
+    _conclude(search, sum(bounds) + float(scorer.criteria.offsets[0]), is_proven)
+    if too_large:
+        raise TooLargeError
 
 
 def _lowest_conceivable(search: Search) -> list[float]:
@@ -120,8 +131,6 @@ def _lowest_conceivable(search: Search) -> list[float]:
 
 
 def _solve_together(search: Search) -> None:
-    from feederopt.search.exact.integer import IntegerProgramme
-
     scorer, deadline = search.scorer, time.perf_counter() + search.seconds_left
     feeders = list(range(len(search.problem.network.heads)))
     programme = IntegerProgramme(scorer, values_of(scorer), feeders, with_shared_limits=True)

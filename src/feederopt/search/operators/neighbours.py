@@ -17,6 +17,8 @@ class Neighbourhood(NamedTuple):
     neighbours: IntArray
     """The parent, children and siblings of candidate g are neighbours[first[g] : first[g + 1]]."""
     option_counts: IntArray
+    running_size: IntArray
+    """The running total of the number of candidates at and behind each."""
     kind: IntArray
     """[candidate, option]; -1 for nothing."""
 
@@ -32,7 +34,9 @@ def neighbourhood_of(space: DesignSpace) -> Neighbourhood:
     links = links[np.argsort(links[:, 0], kind="stable")]
     kinds = np.array([list(Kind).index(device.kind) if device else -1 for device in space.models])
     first = np.searchsorted(links[:, 0], np.arange(len(space) + 1))
-    return Neighbourhood(first, links[:, 1].copy(), space.option_counts, space.per_option(kinds))
+    return Neighbourhood(
+        first, links[:, 1].copy(), space.option_counts, np.cumsum(space.end - genes), space.per_option(kinds)
+    )
 
 
 @lean_kernel

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from feederopt.arrays import Genes, IntArray
 from feederopt.compiled import kernel, lean_kernel
@@ -10,7 +11,7 @@ from feederopt.placement.space import Catalogue, DesignSpace
 
 
 def repaired(space: DesignSpace, population: Genes, rng: Generator) -> Genes:
-    """Devices that break a limit are given up at random. Limits on indices are left to selection."""
+    """Devices that break a limit are given up or downgraded at random. Limits on indices are left to selection."""
     placement, population = space.problem.settings.placement, population.copy()
     if placement.max_in_series is not None:
         _thin_series(space.catalogue, space.slots.parent, space.slot_of_gene, population, rng)
@@ -88,11 +89,26 @@ def _undo_changes(
             count += genes[gene] != installed[gene]
         while count and (new > most_new or spent > spendable):
             pick = int(rng.random() * count)
-            gene, count = changed[pick], count - 1
-            changed[pick] = changed[count]
-            model = catalogue.model_at[slot_of_gene[gene], genes[gene]]
-            if catalogue.is_new[model] or spent > spendable:
-                genes[gene] = installed[gene]
-                new -= catalogue.is_new[model]
-                spent += catalogue.investment[catalogue.model_at[slot_of_gene[gene], genes[gene]]]
-                spent -= catalogue.investment[model]
+            gene = changed[pick]
+            models = catalogue.model_at[slot_of_gene[gene]]
+            old, option = models[genes[gene]], int(installed[gene])
+            if new <= most_new and rng.random() < 0.7:
+                option = _cheaper_kind(catalogue, models, old, option)
+            if option == installed[gene]:
+                count -= 1
+                changed[pick] = changed[count]
+            if catalogue.is_new[old] or spent > spendable:
+                genes[gene] = option
+                new += int(catalogue.is_new[models[option]]) - int(catalogue.is_new[old])
+                spent += catalogue.investment[models[option]] - catalogue.investment[old]
+
+
+@lean_kernel
+def _cheaper_kind(catalogue: Catalogue, models: NDArray[np.int32], model: int, otherwise: int) -> int:
+    """The option of the dearest new device that costs less than `model`."""
+    found, price = otherwise, -1.0
+    for option in range(len(models)):
+        other = models[option]
+        if catalogue.is_new[other] and price < catalogue.investment[other] < catalogue.investment[model]:
+            found, price = option, catalogue.investment[other]
+    return found

@@ -57,16 +57,20 @@ def _change_once(near: Neighbourhood, genes: Genes, rng: Generator) -> None:
     for option in genes:
         taken += option != 0
     move = rng.random()
-    if not taken or move < 0.25:
-        _change_kind(near, genes, int(rng.random() * len(genes)), rng)
+    if not taken or move < 0.5:
+        # The more there is behind a place, the likelier that a device pays there.
+        gene, share = 0, rng.random() * near.running_size[-1]
+        while near.running_size[gene] <= share:
+            gene += 1
+        _change_kind(near, genes, int(rng.random() * len(genes)) if move < 0.1 else gene, rng)
         return
     gene, skip = -1, int(rng.random() * taken)
     while skip >= 0:
         gene += 1
         skip -= genes[gene] != 0
-    if move < 0.5:
+    if move < 0.65:
         genes[gene] = 0
-    elif move < 0.7 and near.option_counts[gene] > 2:
+    elif move < 0.85 and near.option_counts[gene] > 2:
         _change_kind(near, genes, gene, rng)
     else:
         _slide(near, genes, gene, rng)

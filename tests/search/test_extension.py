@@ -1,0 +1,81 @@
+import random
+
+import pytest
+
+import feederopt as fo
+from feederopt.bundled import bundled
+from feederopt.search.conformance import check_algorithm
+from feederopt.search.registry import make_algorithm
+
+OWN = bundled("problems")["four-load"].parents[1] / "experiments" / "own_code.py"
+
+
+def failures(*arguments):
+    return {result.name for result in check_algorithm(*arguments) if result.failure}
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [
+        (f"{OWN}:Annealing", {"cooling": 0.99}),
+        (f"{OWN}:mu_plus_lambda", {"parents": 20}),
+        ("ga", {"mutation": {"name": f"{OWN}:TowardSource", "prob": 0.8}}),
+        (
+            "memetic",
+            {
+                "crossover": "pymoo.operators.crossover.ux:UX",
+                "sampling": "pymoo.operators.sampling.rnd:IntegerRandomSampling",
+            },
+        ),
+        ("crowding", {"crossover": {"name": "deap.tools:cxUniform", "indpb": 0.3}, "sampling": "sparse"}),
+        ("pymoo.algorithms.soo.nonconvex.de:DE", {"pop_size": 20}),
+    ],
+)
+def test_code_from_elsewhere_conforms(name, parameters):
+    assert failures(name, parameters) == set()
+
+
+class Careless(fo.Algorithm):
+    def run(self, search):
+        search.scorer.score([search.space.installed] * 100)
+        search.findings.proven_optimal = True
+        search.score([random.randrange(4) for _ in range(7)])
+
+
+def test_the_checks_catch_a_careless_algorithm():
+    random.seed(0)
+    expected = {
+        "repeats itself with one seed",
+        "leaves global generators alone",
+        "counts what it scores",
+        "claims only what is true",
+    }
+    assert failures(Careless()) >= expected
+
+
+def test_an_entry_point_registers_a_name(tmp_path, monkeypatch):
+    (tmp_path / "lab-1.dist-info").mkdir()
+    (tmp_path / "lab-1.dist-info" / "METADATA").write_text("Name: lab\nVersion: 1\n")
+    (tmp_path / "lab-1.dist-info" / "entry_points.txt").write_text("[feederopt.algorithms]\nanneal = lab:Annealing\n")
+    (tmp_path / "lab.py").write_text(OWN.read_text())
+    monkeypatch.syspath_prepend(tmp_path)
+    assert fo.optimize(fo.load_problem("four-load"), "anneal", evaluations=200).benefit > 0
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "message"),
+    [
+        ("memetik", {}, 'Did you mean "memetic"'),
+        ("ga", {"populaton": 5}, 'Did you mean "population"'),
+        ("ga", {"mutation": "two_point"}, "is no Mutation"),
+        ("ga", {"mutation": "absent.py:Mine"}, "absent.py:Mine cannot be loaded"),
+        (f"{OWN}:Anneal", {}, 'Did you mean "Annealing"'),
+        (f"{OWN}:TowardSource", {}, "is no algorithm"),
+        (f"{OWN}:mu_plus_lambda", {"parent": 3}, "unexpected keyword"),
+        ("pymoo.algorithms.soo.nonconvex.de:DE", {"popsize": 20}, 'Did you mean "pop_size"'),
+        ("nsga2", {"objectives": ["saidi"]}, "two or three"),
+    ],
+)
+def test_a_bad_name_or_parameter_is_refused_before_any_run(name, parameters, message):
+    with pytest.raises(fo.InputError, match=message):
+        make_algorithm(name, parameters)
