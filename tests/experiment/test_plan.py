@@ -74,6 +74,7 @@ def test_scaling_damage_leaves_its_durations():
         (ON_FEEDER + 'algorithms = [{ name = "ga", parameters.mutation = "own_code.py:Clean" }]', '"Clear"'),
         (ON_FEEDER + 'algorithms = ["lost.py:Mine"]', "lost.py cannot be read"),
         (ON_FEEDER + 'algorithms = [{ name = "ga", problems = ["feedr"] }]', 'Did you mean "feeder"'),
+        ('problems = [{ name = "feeder", set.simulation.overlaps = true }]\nalgorithms = ["exact"]', "exact cannot"),
         (ON_FEEDER + 'designs = ["lost.csv"]', "lost.csv"),
         (ON_FEEDER + 'designs = ["installed"]\nevaluations = 5', "there are no algorithms"),
         (

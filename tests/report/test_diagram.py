@@ -38,6 +38,13 @@ def test_in_a_schematic_sections_touch_only_where_they_share_a_bus(draws):
             assert overlap.min() < 0
 
 
+def test_many_feeders_are_set_in_columns():
+    layout = lay_out(tree([0] * 400).network)
+    assert len(np.unique(layout.end, axis=0)) == 400
+    assert np.ptp(layout.end[:, 1]) < 100
+    assert {ends[0, 0] for _, ends in layout.busbars} == set(layout.start[:, 0])
+
+
 def test_a_long_chain_needs_no_deep_recursion():
     assert lay_out(tree(range(3000)).network).end[-1].tolist() == [3000, 0]
 

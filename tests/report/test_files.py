@@ -59,6 +59,21 @@ def test_every_kind_of_series_is_drawn_and_files_do_not_collide(tmp_path):
     assert {"a", "b", "up", "more"} <= texts_in(tmp_path / "same-3.svg")
 
 
+def test_an_earlier_reports_figures_go_and_the_users_files_stay(tmp_path):
+    (tmp_path / "mine.svg").touch()
+    for title in ("old", "new"):
+        write_figures(Page("", "", [Section("", [Chart(title, "x", "y", [Line("", [1], [1])])])]), tmp_path, ["svg"])
+    assert {path.name for path in tmp_path.glob("*.svg")} == {"mine.svg", "new.svg"}
+
+
+def test_letters_that_the_font_lacks_bring_one_warning(tmp_path):
+    page = Page("", "", [Section("", [Chart("chart", "変電所\x01", "y", [Line("", [1], [1])])])])
+    with pytest.warns(fo.FeederoptWarning, match="lacks some letters") as caught:
+        write_figures(page, tmp_path, ["svg", "pdf"])
+    assert len(caught) == 1
+    assert "変電所" in texts_in(tmp_path / "chart.svg")
+
+
 def test_any_title_makes_a_sheet_name(tmp_path):
     titles = ["a/b [c]", "A B  C", "x" * 40, "x" * 50, "History", "'"]
     write_workbook([Table(title, ["n"], [[float("nan")]]) for title in titles], tmp_path / "book.xlsx")

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -59,6 +60,7 @@ def test_a_simulated_design_with_hostile_names(open_report, hostile_problem, tmp
 
 def test_five_thousand_sections_can_be_searched(open_report, tmp_path):
     problem = generate(5000, np.random.default_rng(1))
+    problem = replace(problem, network=replace(problem.network, coordinates={}))
     write_page(design_page(fo.evaluate(problem, problem.installed[10:])), tmp_path / "report.html")
     page, wanted = open_report(tmp_path), problem.network.sections.ids[3210]
     in_view = "document.querySelector('.diagram').diagram.inView"

@@ -1,5 +1,6 @@
 """Does runs on a Dask cluster whose workers need share no disk with this machine."""
 
+import logging
 import pickle
 import threading
 from collections.abc import Generator, Iterator, Sequence
@@ -23,15 +24,20 @@ def connected(address: str) -> Iterator[Any]:
     """A client of the scheduler, whose workers have this version of feederopt."""
     try:
         from distributed import Client
+        from distributed.utils import silence_logging_cmgr
     except ImportError:
         raise InputError('--scheduler needs Dask. Install it from a checkout with: pip install ".[dask]"') from None
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
-    with client:
+    try:
         _check_workers(client)
         yield client
+    finally:
+        # A client that has lost its scheduler logs tracebacks as it closes.
+        with silence_logging_cmgr(logging.CRITICAL):
+            client.close()
 
 
 def _check_workers(client: Any) -> None:
@@ -70,6 +76,8 @@ def perform_on_cluster(tasks: Sequence[Task], client: Any) -> Generator[Run, Non
     sent: dict[Any, Task] = {}
 
     def send_more() -> None:
+        if client.status != "running":
+            raise CancelledError
         # Each task carries its problem, so only a few more are out than the workers can take.
         room = 2 * len(client.nthreads()) + _SPARE_TASKS - len(sent)
         for task in islice(waiting, max(room, 0)):

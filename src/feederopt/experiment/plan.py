@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from feederopt.bundled import locate
-from feederopt.errors import Complaints, InputError, warn
+from feederopt.errors import Complaints, InputError, listing, warn
 from feederopt.experiment import attachments
 from feederopt.experiment.cases import LoadedCase, cases_of, complaining, problem_label
 from feederopt.experiment.config import INSTALLED, ExperimentFile, read_experiment_file
@@ -167,6 +167,8 @@ def _prepare_cases(plan: Plan, contender: Contender) -> None:
             continue
         with complaining(complaints, f"on {label}"):
             choose_method(case.searched if contender.algorithm else case.problem, contender.method, contender.years)
+            if contender.algorithm == "exact" and (effects := simulated_effects(case.searched)):
+                raise InputError(f"exact cannot honour {listing(effects)}. Its problems key can leave this one out.")
             if contender.devices not in (None, INSTALLED) and (label, contender.devices) not in plan.designs:
                 plan.designs[label, contender.devices] = load_devices(
                     plan.path.parent / contender.devices, case.problem

@@ -18,7 +18,7 @@ from feederopt.report.settings import as_written
 Row = dict[str, Cell]
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=1)  # the files and the terminal both ask
 def comparison_tables(results: Results) -> dict[str, Table]:
     """By the name of their files. A table that would have no rows is left out."""
     performances, found = list(_performances(results)), contests(results)

@@ -48,7 +48,7 @@ class Task:
 
 def perform(task: Task) -> Run:
     """Whatever goes wrong becomes the run's status. Call it from one thread of a process at a time."""
-    places = unpack(task.files, Path(_scratch().name))
+    places: dict[str, Path] = {}
 
     def as_written(text: object) -> str:
         words = str(text)
@@ -59,6 +59,7 @@ def perform(task: Task) -> Run:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FeederoptWarning)
         try:
+            places |= unpack(task.files, Path(_scratch().name))
             fields = _search(task, places) if task.contender.algorithm else _evaluate(task, places)
         except InfeasibleError as error:
             fields = {"status": "infeasible", "message": str(error)}
@@ -84,7 +85,8 @@ def _options(task: Task, problem: Problem, places: dict[str, Path]) -> dict[str,
     with warnings.catch_warnings(action="ignore"), suppress(InputError, InfeasibleError):
         evaluate(problem, method=method, years=None if method == "analytic" else 2)
         if contender.algorithm:
-            _warm_up(contender.algorithm if contender.algorithm in BUILT_IN else "ga", method)
+            has_ties = bool(np.isfinite(problem.tie_switching_h).any())
+            _warm_up(contender.algorithm if contender.algorithm in BUILT_IN else "ga", method, has_ties)
     # Users' code that draws from the global generators then repeats as well.
     random.seed(seed)
     np.random.seed(seed % 2**32)  # noqa: NPY002
@@ -93,10 +95,11 @@ def _options(task: Task, problem: Problem, places: dict[str, Path]) -> dict[str,
 
 
 @cache
-def _warm_up(algorithm: str, method: str) -> None:
+def _warm_up(algorithm: str, method: str, has_ties: bool) -> None:
     """Keeps imports and compilation out of the time of a worker's first run."""
     years = None if method == "analytic" else 100
-    optimize(load_problem("four-load"), algorithm, method=method, years=years, evaluations=300)
+    small = load_problem("four-load", {"operation.use_ties": has_ties})
+    optimize(small, algorithm, method=method, years=years, evaluations=300)
 
 
 def _evaluate(task: Task, places: dict[str, Path]) -> dict[str, Any]:

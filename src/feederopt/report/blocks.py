@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from feederopt.report.charts import Chart
 from feederopt.report.diagram import Diagram
@@ -42,19 +42,7 @@ class Facts:
     facts: Sequence[Fact]
 
 
-@dataclass(frozen=True)
-class Figure:
-    """A Plotly figure for what a `Chart` cannot express. It appears in the page alone.
-
-    Plotly reads tags in text, so pass users' names through `plotly_charts.plain`.
-    """
-
-    title: str
-    figure: Any
-    note: str = ""
-
-
-Block: TypeAlias = str | Facts | Table | Chart | Figure | Diagram
+Block: TypeAlias = str | Facts | Table | Chart | Diagram
 """A text is a paragraph."""
 
 

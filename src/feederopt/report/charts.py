@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 Values: TypeAlias = Sequence[Any] | NDArray[Any]
@@ -46,6 +47,11 @@ class Box:
     values: Values
     _: KW_ONLY
     colour: int | None = None
+
+    @property
+    def five_numbers(self) -> list[float]:
+        """The lowest value, the three quartiles and the highest value."""
+        return [float(value) for value in np.percentile(self.values, [0, 25, 50, 75, 100])]
 
 
 Series: TypeAlias = Line | Bars | Box

@@ -9,7 +9,7 @@ from feederopt.report.blocks import Block, Cell, Fact, Facts, Page, Section, Tab
 from feederopt.report.diagram import Diagram
 from feederopt.report.money import cash_flow_section
 from feederopt.report.search import search_section
-from feederopt.report.settings import setting_rows
+from feederopt.report.settings import as_written, dotted, setting_rows
 from feederopt.report.simulation import simulation_sections
 from feederopt.report.studies import design_sections
 from feederopt.report.text import counted, format_cell
@@ -43,6 +43,9 @@ def design_page(result: "Evaluation | Optimization") -> Page:
         sections += simulation_sections(evaluation.simulation)
     if not isinstance(result, Evaluation):
         sections.append(search_section(result))
+    if surrogate := result.to_dict().get("surrogate"):
+        rows = [(key, value if isinstance(value, float) else as_written(value)) for key, value in dotted(surrogate)]
+        sections.append(Section("Surrogate", [Table("Surrogate", ["Fact", "Value"], rows)]))
     sections += design_sections(evaluation)
     sections.append(Section("Devices and settings", _inputs(evaluation), collapsed=True))
     return Page(problem.name, _subtitle(evaluation), sections)

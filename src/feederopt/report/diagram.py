@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from feederopt.arrays import FloatArray
+from feederopt.arrays import FloatArray, IntArray
 from feederopt.economics.changes import changes_between
 from feederopt.network.devices import Design, Kind
 from feederopt.network.network import SUPPLY, Network
@@ -66,22 +66,18 @@ class Diagram:
         return np.where(is_far[:, None], bus + share * (start - bus), start + share * (bus - start))
 
     @cached_property
-    def tie_ends(self) -> FloatArray:
-        """[tie, end, xy]. A tie to an outside supply is a stub."""
-        ties, layout = self.problem.network.ties, self.layout
-        points = {source: busbar.mean(axis=0) for source, busbar in layout.sources.items()}
-        points |= dict(zip(self.problem.network.sections.far_bus, layout.end, strict=True))
+    def tie_paths(self) -> dict[str, FloatArray]:
+        """[point, xy] of each tie, if ties are used. One to an outside supply is a stub."""
+        network, layout = self.problem.network, self.layout
+        if not self.problem.settings.operation.use_ties:
+            return {}
+        points = {source: busbar.mean(axis=0) for source, busbar in layout.busbars}
+        points |= dict(zip(network.sections.far_bus, layout.end, strict=True))
         stub = 0.02 * np.ptp(layout.bus, axis=0).max() if layout.to_scale else 0.5
-        ends = []
-        for bus_a, bus_b in zip(ties.bus_a, ties.bus_b, strict=True):
-            first = points.get(bus_a, points.get(bus_b, layout.start[0]))
-            ends.append([first, points[bus_b] if bus_a in points and bus_b in points else first + stub])
-        return np.array(ends).reshape(-1, 2, 2)
-
-    @property
-    def most_hours(self) -> float:
-        """The top of the colour scale, which serves both designs."""
-        return float(max(self.hours_before.max(initial=0), self.hours_after.max(initial=0))) or 1.0
+        return {
+            tie: _arc(points[bus_a], points[bus_b] if bus_b else points[bus_a] + stub)
+            for tie, bus_a, bus_b in zip(network.ties.ids, network.ties.bus_a, network.ties.bus_b, strict=True)
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """What the page's script draws."""
@@ -91,24 +87,28 @@ class Diagram:
             "toScale": layout.to_scale,
             "colours": HOURS_COLOURS,
             "noLoadColour": NO_LOAD_COLOUR,
-            "mostHours": self.most_hours,
             "sections": _sections(network, layout),
             "sectionHours": {view: _rounded(section_hours(network, *shown)) for view, shown in views.items()},
             "loads": _loads(network),
             "loadHours": {view: _rounded(hours) for view, (_, hours) in views.items()},
+            "mostHours": {view: float(hours.max(initial=0)) for view, (_, hours) in views.items()},
             "devices": [
                 {"section": marker.position // 2, "kind": marker.kind, "status": marker.status, "at": point}
                 for marker, point in zip(self.markers, self.marker_points.tolist(), strict=True)
             ],
-            "ties": [
-                {"id": tie, "ends": ends} for tie, ends in zip(network.ties.ids, self.tie_ends.tolist(), strict=True)
-            ],
-            "sources": [{"id": source, "ends": ends.tolist()} for source, ends in layout.sources.items()],
+            "ties": [{"id": tie, "path": path.tolist()} for tie, path in self.tie_paths.items()],
+            "sources": [{"id": source, "ends": ends.tolist()} for source, ends in layout.busbars],
             "feeders": [
                 {"id": feeder, "first": head, "end": int(network.section_end[head])}
                 for feeder, head in zip(network.feeder_ids, network.heads.tolist(), strict=True)
             ],
         }
+
+
+def _arc(start: FloatArray, end: FloatArray) -> FloatArray:
+    """A straight tie between two buses of one trunk would hide under it."""
+    share, span = np.linspace(0, 1, 13)[:, None], end - start
+    return np.asarray(start + share * span + 0.4 * share * (1 - share) * span[::-1] * [-1, 1])
 
 
 def section_hours(network: Network, design: Design, load_hours: FloatArray) -> FloatArray:
@@ -123,7 +123,7 @@ def section_hours(network: Network, design: Design, load_hours: FloatArray) -> F
     return np.where(behind[1] > 0, hours / np.maximum(loads, 1), np.nan)
 
 
-def _zones(network: Network, design: Design) -> Any:
+def _zones(network: Network, design: Design) -> IntArray:
     """For each far bus, the first section of the stretch without devices that it lies in."""
     with_device = {network.section_number[device.section] for device in design}
     zone: list[int] = []

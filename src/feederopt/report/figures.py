@@ -1,6 +1,7 @@
 """Draws charts and diagrams with Matplotlib, as SVG and PDF files for papers."""
 
 import io
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from feederopt.arrays import FloatArray
+from feederopt.errors import warn
 from feederopt.files.writing import write_atomically
 from feederopt.network.devices import Kind
 from feederopt.report.blocks import Page
@@ -34,6 +36,7 @@ _STYLE: Any = {
 }
 _WIDTH_IN, _BOTTOM_IN, _TOP_IN = 6.4, 0.52, 0.25
 _UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_NOT_IN_XML = bytes(set(range(32)) - set(b"\t\n\r"))
 _POINT_SHAPES = "osD^Xv*"
 _KIND_SHAPES = {Kind.SWITCH: "o", Kind.REMOTE_SWITCH: "h", Kind.FUSE: "D", Kind.RECLOSER: "^", Kind.BREAKER: "s"}
 _STATUS_COLOURS = {"installed": ("white", "#39424e"), "removed": ("white", "#d1195c"), "new": ("#111827", "white")}
@@ -42,18 +45,33 @@ _STATUS_COLOURS = {"installed": ("white", "#39424e"), "removed": ("white", "#d11
 def write_figures(page: Page, folder: Path, formats: Sequence[str]) -> None:
     """Sections that the page keeps collapsed get no files."""
     taken: set[str] = set()
-    with rc_context(_STYLE):
-        for section, block in page.blocks():
-            if not section.collapsed and isinstance(block, Chart | Diagram):
-                figure = _chart(block) if isinstance(block, Chart) else _diagram(block)
-                _save(figure, folder / unused_name(slug(block.title), taken), formats)
+    shown = [block for section, block in page.blocks() if isinstance(block, Chart | Diagram) and not section.collapsed]
+    blocks = {unused_name(slug(block.title), taken): block for block in shown}
+    _clear_earlier(folder, [f"{name}.{extension}" for name in blocks for extension in formats])
+    with rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph")
+        for name, block in blocks.items():
+            figure = _chart(block) if isinstance(block, Chart) else _diagram(block)
+            for extension in formats:
+                write_atomically(folder / f"{name}.{extension}", _rendered(figure, extension))
+    if "pdf" in formats and any(str(each.message).startswith("Glyph") for each in caught):
+        warn("The font of the PDF figures lacks some letters of your names. The SVG figures and the page have them.")
 
 
-def _save(figure: Figure, stem: Path, formats: Sequence[str]) -> None:
-    for extension in formats:
-        content = io.BytesIO()
-        figure.savefig(content, format=extension, metadata=_UNDATED[extension])
-        write_atomically(stem.with_suffix(f".{extension}"), content.getvalue())
+def _rendered(figure: Figure, extension: str) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format=extension, metadata=_UNDATED[extension])
+    return content.getvalue().translate(None, _NOT_IN_XML if extension == "svg" else b"")
+
+
+def _clear_earlier(folder: Path, new_names: list[str]) -> None:
+    """An earlier report's figures would pass for this one's. A list of them keeps the user's own files safe."""
+    record = folder / ".written"
+    earlier = set(record.read_text().split()) if record.exists() else set()
+    for path in folder.glob("*"):
+        if path.name in earlier:
+            path.unlink()
+    write_atomically(record, "\n".join(new_names))
 
 
 def _chart(chart: Chart) -> Figure:
@@ -70,6 +88,8 @@ def _chart(chart: Chart) -> Figure:
     ):
         if is_log:
             (axes.set_xscale if axis is axes.xaxis else axes.set_yscale)("log")
+        else:
+            axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
         axis.set_label_text(label)
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12) + 0:,.10g}"))
         axis.set_minor_locator(NullLocator())
@@ -144,7 +164,7 @@ def _line(axes: Axes, line: Line, x: FloatArray, colour: str, shape: str, horizo
 
 def _box(axes: Axes, box: Box, place: int, colour: str, horizontal: bool) -> None:
     values = _floats(box.values)
-    low, lower, median, upper, high = np.percentile(values, [0, 25, 50, 75, 100])
+    low, lower, median, upper, high = box.five_numbers
     across, along = (axes.vlines, axes.hlines) if horizontal else (axes.hlines, axes.vlines)
     (axes.barh if horizontal else axes.bar)(place, upper - lower, 0.5, lower, color=f"{colour}55", edgecolor=colour)
     along([place, place], [low, upper], [lower, high], colour, linewidth=1)
@@ -172,12 +192,14 @@ def _diagram(diagram: Diagram) -> Figure:
         list(np.stack([layout.start, layout.end], axis=1)),
         array=section_hours(network, diagram.design, diagram.hours_after),
         cmap=colours,
-        norm=Normalize(0, diagram.most_hours),
+        norm=Normalize(0, diagram.hours_after.max(initial=0) or 1),
         linewidths=0.7 if is_large else 2,
     )
-    axes.add_collection(LineCollection(list(diagram.tie_ends), colors="#7b8794", linewidths=0.7, linestyles=":"))
+    axes.add_collection(
+        LineCollection(list(diagram.tie_paths.values()), colors="#7b8794", linewidths=0.7, linestyles=":")
+    )
     axes.add_collection(lines)
-    for busbar in layout.sources.values():
+    for _, busbar in layout.busbars:
         axes.plot(*busbar.T, color="#111827", linewidth=4, marker="s", markersize=8 if layout.to_scale else 0)
     _draw_devices(axes, diagram, size=3.5 if is_large else 7)
     if len(network.sections) <= 80:

@@ -1,6 +1,8 @@
 """Where each section lies in a one-line diagram."""
 
+import math
 from dataclasses import dataclass, field
+from itertools import groupby
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from feederopt.arrays import FloatArray
 from feederopt.network.network import SUPPLY, Network
 
 _LEAST_SHARE_WITH_COORDINATES = 0.8
+_LEAST_COLUMN_HEIGHT = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +22,8 @@ class Layout:
     """The far bus."""
     end: FloatArray
     """Beyond `bus` where that is stretched to make room for its branches."""
-    sources: dict[str, FloatArray]
-    """The two ends of each source's busbar."""
+    busbars: list[tuple[str, FloatArray]]
+    """A source and the two ends of its busbar. One whose feeders fill several columns has a busbar in each."""
     to_scale: bool
 
 
@@ -41,8 +44,8 @@ def _map(network: Network) -> Layout:
     if any(bus not in points for bus in sections.far_bus):
         return _schematic(network)
     start, bus = (np.array([points[bus] for bus in buses], dtype=float) for buses in zip(*ends, strict=True))
-    sources = {source: np.array([points[source]] * 2) for source in network.sources.buses if source in points}
-    return Layout(start, bus, bus, sources, to_scale=True)
+    busbars = [(source, np.array([points[source]] * 2)) for source in network.sources.buses]
+    return Layout(start, bus, bus, busbars, to_scale=True)
 
 
 @dataclass
@@ -56,6 +59,11 @@ class _Trunk:
     length: float = 0.0
     reach: dict[int, float] = field(default_factory=lambda: {1: 0.0, -1: 0.0})
     """How far the branches stand out on each side."""
+
+    @property
+    def breadth(self) -> float:
+        """With a gap to the next trunk."""
+        return self.reach[1] + self.reach[-1] + 1
 
 
 def _trunk(section: int, children: list[list[int]]) -> _Trunk:
@@ -86,25 +94,46 @@ def _place(trunk: _Trunk, origin: complex, heading: complex, points: list[list[c
         _place(branch, origin + heading * distance, heading * side * 1j, points)
 
 
-def _schematic(network: Network) -> Layout:
-    """Feeders run to the right from their source's busbar, one below the other. No two sections cross."""
+def _feeders(network: Network) -> list[tuple[str, _Trunk]]:
+    """Each feeder with its source, source by source."""
     sections = network.sections
     children: list[list[int]] = [[] for _ in sections.ids]
+    trunks: dict[str, list[_Trunk]] = {source: [] for source in network.sources.buses}
     sizes = network.section_end - np.arange(len(sections))
     for section in np.argsort(-sizes, kind="stable").tolist():
         if sections.parent[section] != SUPPLY:
             children[sections.parent[section]].append(section)
-    points: list[list[complex]] = [[] for _ in sections.ids]
-    sources, level = {}, 0.0
-    for source in network.sources.buses:
-        levels = []
-        for head in (head for head in network.heads.tolist() if sections.near_bus[head] == source):
-            trunk = _trunk(head, children)
-            levels.append(level - trunk.reach[1])
-            _place(trunk, levels[-1] * 1j, 1, points)
-            level = levels[-1] - trunk.reach[-1] - 1
-        levels = levels or [level]
-        sources[source] = np.array([[0, levels[0] + 0.3], [0, levels[-1] - 0.3]])
-        level -= 1
+    for head in network.heads.tolist():
+        trunks[sections.near_bus[head]].append(_trunk(head, children))
+    return [(source, trunk) for source, of_source in trunks.items() for trunk in of_source]
+
+
+def _columns(feeders: list[tuple[str, _Trunk]]) -> list[list[tuple[str, _Trunk]]]:
+    """Many feeders in one column would make a sliver, so they are shared out to fill about a square."""
+    height, width = sum(trunk.breadth for _, trunk in feeders), max(trunk.length for _, trunk in feeders)
+    count = max(1, min(round(math.sqrt(height / width)), int(height // _LEAST_COLUMN_HEIGHT)))
+    columns: list[list[tuple[str, _Trunk]]] = [[] for _ in range(count)]
+    filled = 0.0
+    for source, trunk in feeders:
+        columns[int(count * (filled + trunk.breadth / 2) / height)].append((source, trunk))
+        filled += trunk.breadth
+    return [column for column in columns if column]
+
+
+def _schematic(network: Network) -> Layout:
+    """Feeders run to the right from their source's busbar, one below the other. No two sections cross."""
+    points: list[list[complex]] = [[] for _ in network.sections.ids]
+    busbars, left = [], 0.0
+    for column in _columns(_feeders(network)):
+        top = 0.0
+        for source, feeders in groupby(column, key=lambda feeder: feeder[0]):
+            levels = []
+            for _, trunk in feeders:
+                levels.append(top - trunk.reach[1])
+                _place(trunk, complex(left, levels[-1]), 1, points)
+                top -= trunk.breadth
+            busbars.append((source, np.array([[left, levels[0] + 0.3], [left, levels[-1] - 0.3]])))
+            top -= 1
+        left += 1.1 * max(trunk.length for _, trunk in column) + 2
     start, bus, end = (np.column_stack([each.real, each.imag]) for each in np.array(points, dtype=complex).T)
-    return Layout(start, bus, end, sources, to_scale=False)
+    return Layout(start, bus, end, busbars, to_scale=False)

@@ -3,13 +3,12 @@
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from feederopt.files.writing import write_atomically
 from feederopt.report import diagram
-from feederopt.report.blocks import Figure, Page
+from feederopt.report.blocks import Page
 from feederopt.report.charts import Chart
 from feederopt.report.plotly_charts import plotly_figure
 from feederopt.report.text import format_cell, slug
@@ -25,11 +24,11 @@ def write_page(page: Page, path: Path) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"cell": format_cell, "slug": slug, "plotly": _plotly_json}
+    environment.filters |= {"cell": format_cell, "slug": slug, "plotly": plotly_figure}
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     assets = files(__package__) / "assets"
-    has_charts = any(isinstance(block, Chart | Figure) for _, block in page.blocks())
+    has_charts = any(isinstance(block, Chart) for _, block in page.blocks())
     scripts = [get_plotlyjs()] if has_charts else []
     scripts += [(assets / name).read_text(encoding="utf-8") for name in ("diagram.js", "page.js")]
     html = environment.get_template("page.html").render(
@@ -40,11 +39,3 @@ def write_page(page: Page, path: Path) -> None:
         version=version("feederopt"),
     )
     write_atomically(path, html)
-
-
-def _plotly_json(block: Chart | Figure) -> Any:
-    import json
-
-    from plotly.io import to_json
-
-    return plotly_figure(block) if isinstance(block, Chart) else json.loads(to_json(block.figure))

@@ -13,7 +13,7 @@ _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "triangle-down", 
 _GRID, _INK = "#e6e9ed", "#1f2933"
 
 
-def plain(text: str) -> str:
+def _plain(text: str) -> str:
     """Text that Plotly shows as it is."""
     return html.escape(text, quote=False).replace("%{", "&#37;{")
 
@@ -26,7 +26,8 @@ def plotly_figure(chart: Chart) -> dict[str, Any]:
     ]
     x_axis, y_axis = _axis(chart.x_label), _axis(chart.y_label)
     for axis, name, is_logarithmic in ((x_axis, "x", chart.log_x), (y_axis, "y", chart.log_y)):
-        axis |= _log_scale([value for trace in traces for value in trace[name] if value]) if is_logarithmic else {}
+        numbers = [value for trace in traces for value in trace[name] if isinstance(value, float)]
+        axis |= _log_scale(numbers) if is_logarithmic else _linear_scale(numbers)
     if categories := chart.categories:
         x_axis |= {"type": "category", "categoryarray": _listed(categories), "showgrid": False, "tickformat": ""}
     x_name, y_name = "yx" if chart.horizontal else "xy"
@@ -54,11 +55,18 @@ def plotly_figure(chart: Chart) -> dict[str, Any]:
 
 def _axis(label: str) -> dict[str, Any]:
     axis = {
-        "title": {"text": plain(label), "standoff": 10, "font": {"size": 13}},
+        "title": {"text": _plain(label), "standoff": 10, "font": {"size": 13}},
         "automargin": True,
+        "ticklabelstandoff": 4,
         "gridcolor": _GRID,
     }
     return axis | {"zerolinecolor": "#aab2bb", "exponentformat": "none", "separatethousands": True}
+
+
+def _linear_scale(values: list[float]) -> dict[str, Any]:
+    """A few whole numbers are a count, which has no halves."""
+    is_count = len(set(values)) > 1 and all(value.is_integer() for value in values) and max(values) - min(values) < 6
+    return {"dtick": 1} if is_count else {}
 
 
 def _log_scale(values: list[float]) -> dict[str, Any]:
@@ -70,22 +78,23 @@ def _log_scale(values: list[float]) -> dict[str, Any]:
 def _mark_line(axis: str, at: float) -> dict[str, Any]:
     other = "y" if axis == "x" else "x"
     ends = {f"{axis}0": at, f"{axis}1": at, f"{other}ref": "paper", f"{other}0": 0, f"{other}1": 1}
-    return ends | {"type": "line", "layer": "below", "line": {"color": _INK, "width": 1, "dash": "dash"}}
+    return ends | {"type": "line", "line": {"color": _INK, "width": 1, "dash": "dash"}}
 
 
 def _mark_label(axis: str, label: str, at: float, is_log: bool) -> dict[str, Any]:
     place = {"y": 1, "yref": "paper"} if axis == "x" else {"x": 0, "xref": "paper", "xanchor": "left"}
     style = {"showarrow": False, "yanchor": "bottom", "font": {"size": 11}}
-    return {"text": plain(label), axis: math.log10(at) if is_log else at, **place, **style}
+    return {"text": _plain(label), axis: math.log10(at) if is_log else at, **place, **style}
 
 
 def _traces(series: Series, colour: str, place: int) -> list[dict[str, Any]]:
-    shared: dict[str, Any] = {"name": plain(series.name), "marker": {"color": colour}, "legendgroup": str(place)}
+    shared: dict[str, Any] = {"name": _plain(series.name), "marker": {"color": colour}, "legendgroup": str(place)}
     if isinstance(series, Box):
-        values = _listed(series.values)
-        box = {"type": "box", "boxpoints": "all", "pointpos": 0, "jitter": 0.5, "line": {"width": 1.5}}
-        box["fillcolor"] = f"{colour}33"
-        return [shared | box | {"x": [shared["name"]] * len(values), "y": values, "showlegend": False}]
+        # Plotly's own quartiles would differ from those in the tables.
+        names = ("lowerfence", "q1", "median", "q3", "upperfence")
+        box: dict[str, Any] = {name: [value] for name, value in zip(names, series.five_numbers, strict=True)}
+        box |= {"type": "box", "x": [shared["name"]], "y": [_listed(series.values)], "showlegend": False}
+        return [shared | box | {"boxpoints": "all", "pointpos": 0, "jitter": 0.5, "fillcolor": f"{colour}33"}]
     shared |= {"x": _listed(series.x), "y": _listed(series.y)}
     if isinstance(series, Bars):
         return [shared | {"type": "bar", "width": series.width}]
@@ -107,6 +116,6 @@ def _line_traces(series: Line, shared: dict[str, Any], colour: str, symbol: str)
 
 def _listed(values: Values) -> list[str | float | None]:
     return [
-        plain(value) if isinstance(value, str) else float(value) if value is not None and np.isfinite(value) else None
+        _plain(value) if isinstance(value, str) else float(value) if value is not None and np.isfinite(value) else None
         for value in values
     ]

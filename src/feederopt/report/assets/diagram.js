@@ -3,8 +3,11 @@
 
 const INK = "#111827";
 const REMOVED = "#d1195c";
+const MUTED = "#5b6774";
+const TIE = "#8793a0";
 const MARGIN_PX = 36;
 const MOST_STRETCH = 6;
+const MOST_SECTION_PX = 170;
 const MOST_NAMED_SECTIONS = 250;
 const MOST_SECTIONS_WITH_LOADS = 1200;
 // Corners and first angle of each kind's polygon; a switch is round.
@@ -20,12 +23,11 @@ const spoken = (kind) => kind.replace("_", " ");
 const rounded = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 
-function strokeLine(pen, [x0, y0], [x1, y1], colour, width, dashes = []) {
+function strokePath(pen, points, colour, width, dashes = []) {
   Object.assign(pen, { strokeStyle: colour, lineWidth: width });
   pen.setLineDash(dashes);
   pen.beginPath();
-  pen.moveTo(x0, y0);
-  pen.lineTo(x1, y1);
+  for (const [x, y] of points) pen.lineTo(x, y);
   pen.stroke();
 }
 
@@ -45,7 +47,7 @@ function drawDevice(pen, [x, y], kind, status, radius) {
   pen.fill();
   pen.stroke();
   if (status !== "removed") return;
-  for (const side of [-radius, radius]) strokeLine(pen, [x - side, y - radius], [x + side, y + radius], REMOVED, 1.6);
+  for (const side of [-radius, radius]) strokePath(pen, [[x - side, y - radius], [x + side, y + radius]], REMOVED, 1.6);
 }
 
 function drawDot(pen, [x, y], colour, radius) {
@@ -104,22 +106,26 @@ class Diagram {
     return [this.canvas.clientWidth, this.canvas.clientHeight];
   }
 
+  isTicked(name) {
+    return this.element.querySelector(`[name=${name}]`).checked;
+  }
+
   toScreen([x, y]) {
     return [this.shift[0] + this.scale[0] * x, this.shift[1] - this.scale[1] * y];
   }
 
   colourOf(hours) {
-    return hours === null ? this.noLoadColour : this.ramp[Math.round((hours / this.mostHours) * (this.ramp.length - 1))];
+    return hours === null ? this.noLoadColour : this.ramp[Math.round(Math.min(hours / this.topHours, 1) * (this.ramp.length - 1))];
   }
 
   // A schematic may be stretched to fill the canvas; a map may not.
   fit(sections) {
     const { start, end } = this.sections;
-    const stubs = sections === this.all ? this.ties.flatMap((tie) => tie.ends) : [];
+    const stubs = sections === this.all ? this.ties.flatMap((tie) => tie.path) : [];
     const box = bounds([...sections.flatMap((section) => [start[section], end[section]]), ...stubs]);
     const scales = box.map(([low, high], axis) => (this.size[axis] - 2 * MARGIN_PX) / (high - low));
     const even = Number.isFinite(Math.min(...scales)) ? Math.min(...scales) : 1;
-    this.scale = scales.map((scale) => (this.toScale ? even : Math.min(scale, MOST_STRETCH * even, 170)));
+    this.scale = scales.map((scale) => (this.toScale ? even : Math.min(scale, MOST_STRETCH * even, MOST_SECTION_PX)));
     this.centreOn(box.map(([low, high]) => (low + high) / 2));
   }
 
@@ -129,8 +135,11 @@ class Diagram {
   }
 
   zoom(factor, around = this.size.map((length) => length / 2)) {
-    this.scale = this.scale.map((scale) => scale * factor);
-    this.shift = this.shift.map((shift, axis) => around[axis] + factor * (shift - around[axis]));
+    // The stretched axis of a schematic waits for the other to catch up.
+    const most = this.toScale ? Infinity : Math.max(MOST_SECTION_PX, factor * Math.min(...this.scale));
+    const scales = this.scale.map((scale) => Math.min(scale * factor, most));
+    this.shift = this.shift.map((shift, axis) => around[axis] + (scales[axis] / this.scale[axis]) * (shift - around[axis]));
+    this.scale = scales;
     this.draw();
   }
 
@@ -196,11 +205,15 @@ class Diagram {
       const [[x0, y0], [x1, y1]] = this.lineOf(section);
       return Math.max(x0, x1) > 0 && Math.min(x0, x1) < width && Math.max(y0, y1) > 0 && Math.min(y0, y1) < height;
     });
+    const { before, after } = this.mostHours;
+    this.topHours = (this.isTicked("shared") ? Math.max(before, after) : this.mostHours[this.view]) || 1;
+    this.topLabel.data = rounded(this.topHours);
+    this.shownTies = this.isTicked("ties") ? this.ties : [];
     // Symbols shrink as more sections come into view.
     const radius = clamp(75 / Math.sqrt(this.inView.length), 1.8, 7);
     this.drawLines(pen, radius);
-    this.drawDevices(pen, radius);
     this.drawNames(pen, radius);
+    this.drawDevices(pen, radius);
   }
 
   lineOf(section) {
@@ -208,12 +221,13 @@ class Diagram {
   }
 
   drawLines(pen, radius) {
-    for (const { ends } of this.ties) strokeLine(pen, ...ends.map((end) => this.toScreen(end)), "#8793a0", 1, [4, 4]);
+    const tieColour = this.ties.length > 10 ? "#b6bfc9" : TIE;
+    for (const { path } of this.shownTies) strokePath(pen, path.map((at) => this.toScreen(at)), tieColour, 1, [4, 4]);
     pen.lineCap = "round";
-    if (this.chosen !== null) strokeLine(pen, ...this.lineOf(this.chosen), "#ffe866", 24);
+    if (this.chosen !== null) strokePath(pen, this.lineOf(this.chosen), "#ffe866", 24);
     for (const section of this.inView) {
       const colour = this.colourOf(this.sectionHours[this.view][section]);
-      strokeLine(pen, ...this.lineOf(section), colour, clamp(radius / 2, 1.3, 3.5));
+      strokePath(pen, this.lineOf(section), colour, clamp(radius / 2, 1.3, 3.5));
     }
     for (const section of this.inView.length <= MOST_SECTIONS_WITH_LOADS ? this.inView : []) {
       drawDot(pen, this.toScreen(this.sections.bus[section]), "#66717d", 0.32 * radius);
@@ -223,7 +237,7 @@ class Diagram {
       }
     }
     for (const { ends } of this.sources) {
-      strokeLine(pen, ...ends.map((end) => this.toScreen(end)), INK, this.toScale ? 14 : 6);
+      strokePath(pen, ends.map((end) => this.toScreen(end)), INK, this.toScale ? 14 : 6);
     }
   }
 
@@ -233,7 +247,9 @@ class Diagram {
     for (const { section, kind, status, at } of this.devices) {
       const [x, y] = this.toScreen(at);
       if (status === "installed" || (this.view === "before" && status === "removed")) {
+        pen.globalAlpha = radius < 2 ? 0.4 : 1;
         drawDevice(pen, [x, y], kind, "installed", 0.85 * radius);
+        pen.globalAlpha = 1;
       } else if (this.view === "after") {
         const isReplaced = (other) => other.status === "new" && `${other.at}` === `${at}`;
         const aside = status === "removed" && this.devicesAt.get(section).some(isReplaced) ? 1.7 * changeRadius : 0;
@@ -264,14 +280,15 @@ class Diagram {
       const [[x0, y0], [x1, y1]] = [this.sections.start[section], this.sections.bus[section]].map((at) => this.toScreen(at));
       const [x, y] = [(x0 + x1) / 2, (y0 + y1) / 2];
       const isLevel = Math.abs(x1 - x0) > Math.abs(y1 - y0);
-      if (Math.hypot(x1 - x0, y1 - y0) < 22) continue;
-      write(this.sections.id[section], isLevel ? [x, y - radius - 8] : [x + radius + 4, y], "#5b6774", isLevel);
-      const loads = this.loadsAt.get(section);
-      if (loads) write(this.loads.id[loads[0]], [x1 + radius + 3, y1 + (isLevel ? 10 : 0)], INK);
+      // A name longer than its section could be taken for a neighbour's.
+      const room = isLevel ? Math.min(pen.measureText(this.sections.id[section]).width + 6, 60) : 22;
+      if (Math.hypot(x1 - x0, y1 - y0) < room) continue;
+      write(this.sections.id[section], isLevel ? [x, y - radius - 8] : [x + radius + 4, y], MUTED, isLevel);
+      const load = this.loads.id[this.loadsAt.get(section)?.[0]];
+      if (load === undefined) continue;
+      write(load, isLevel ? [x1 - pen.measureText(load).width - radius - 3, y1 + radius + 6] : [x1 + radius + 3, y1], INK);
     }
-    for (const { id, ends } of this.ties) {
-      write(id, this.toScreen([0, 1].map((axis) => (ends[0][axis] + ends[1][axis]) / 2)), "#5b6774", true);
-    }
+    for (const { id, path } of this.shownTies) write(id, this.toScreen(path[path.length >> 1]), MUTED, true);
   }
 
   fillKey() {
@@ -285,18 +302,19 @@ class Diagram {
     };
     const scale = Object.assign(document.createElement("span"), { className: "scale" });
     scale.style.background = `linear-gradient(to right, ${this.colours})`;
-    entry("Hours out a year: 0", scale, rounded(this.mostHours));
+    this.topLabel = new Text();
+    entry("Hours out a year: 0", scale, this.topLabel);
     for (const status of ["new", "removed", "installed"]) {
       for (const kind of new Set(this.devices.filter((each) => each.status === status).map((each) => each.kind))) {
         symbol(`${status} ${spoken(kind)}`, (pen) => drawDevice(pen, [11, 11], kind, status, 6.5));
       }
     }
     symbol("load", (pen) => drawDot(pen, [11, 11], this.colours[0], 4.5));
-    if (this.ties.length) symbol("open tie", (pen) => strokeLine(pen, [0, 11], [22, 11], "#8793a0", 1, [4, 4]));
+    if (this.ties.length) symbol("open tie", (pen) => strokePath(pen, [[0, 11], [22, 11]], TIE, 1, [4, 4]));
   }
 
   wireControls() {
-    const [feeders, search] = ["select", "input"].map((tag) => this.element.querySelector(tag));
+    const [feeders, search] = ["select", "[type=search]"].map((tag) => this.element.querySelector(tag));
     const fitFeeder = () => {
       const feeder = this.feeders[feeders.value];
       this.fit(feeder ? this.all.slice(feeder.first, feeder.end) : this.all);
@@ -309,6 +327,8 @@ class Diagram {
     for (const button of this.element.querySelectorAll("[data-action]")) {
       button.addEventListener("click", actions[button.dataset.action]);
     }
+    for (const box of this.element.querySelectorAll("[type=checkbox]")) box.addEventListener("change", () => this.draw());
+    this.element.querySelector("[name=ties]").parentElement.hidden = !this.ties.length;
     const views = this.element.querySelectorAll("[data-view]");
     for (const button of views) {
       button.addEventListener("click", () => {
@@ -317,7 +337,7 @@ class Diagram {
         this.draw();
       });
     }
-    for (const control of this.element.querySelectorAll(".views, [data-action=next]")) control.hidden = !this.changed.length;
+    for (const control of this.element.querySelectorAll(".views, [data-action=next], label:has([name=shared])")) control.hidden = !this.changed.length;
   }
 
   wirePointer() {
