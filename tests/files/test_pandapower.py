@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from feederopt import evaluate
+from feederopt.errors import InputError
 from feederopt.files.importers.importing import import_network
 from feederopt.files.problems import load_problem
 from feederopt.files.saving import problem_rows
@@ -121,3 +122,9 @@ def test_other_json_is_refused(cli, tmp_path, content):
     outcome = cli("import", tmp_path / "net.json", "--out", tmp_path / "out")
     assert outcome.status == 2
     assert "expected a file from pandapower.to_json" in outcome.err
+
+
+def test_empty_cell_is_named(imported, net):
+    net.line.loc[1, "length_km"] = np.nan
+    with pytest.raises(InputError, match=r"net\.json, line 1 \(B\): length_km is empty"):
+        imported(net)

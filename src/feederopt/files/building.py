@@ -22,8 +22,8 @@ _PROFILE_LENGTHS_H = (24, 168, 8760)
 def build_problem(name: str, given: Mapping[str, Table], settings: Settings, complaints: Complaints) -> Problem:
     """Check tables against each other, and raise these complaints together with the earlier ones."""
     for table in given.values():
-        if not len(table):
-            _note_empty(table, complaints)
+        if not len(table) and table.schema not in REQUIRED_TABLES:
+            _warn_of_empty(table)
     tables = {schema.name: empty_table(schema) for schema in PROBLEM_TABLES} | dict(given)
     _unify_sectors((tables["loads"], tables["profiles"]), settings)
     network = build_network(tables, complaints)
@@ -40,10 +40,8 @@ def build_problem(name: str, given: Mapping[str, Table], settings: Settings, com
     return problem
 
 
-def _note_empty(table: Table, complaints: Complaints) -> None:
-    if table.schema in REQUIRED_TABLES:
-        complaints.add(f"{table.label} has no rows, expected at least one.")
-    elif table.schema is CANDIDATES:
+def _warn_of_empty(table: Table) -> None:
+    if table.schema is CANDIDATES:
         warn(f"{table.label} has no rows, so no device can be placed. Without that table, any section can take one.")
     elif not table.headers:
         warn(f"{table.label} is empty, so there are no {table.schema.name}.")

@@ -121,7 +121,10 @@ class _HeaderCells:
         for place in places:
             self.free.pop(place, None)
         if len(places) > 1:
-            raise InputError(f"{self.label}: {rivals} each stand for {column.name}, expected one of them.")
+            raise InputError(
+                f"{self.label}: {rivals} each stand for {column.name}, expected one of them. "
+                "Rename the others, or choose in files.headers."
+            )
         return places
 
 

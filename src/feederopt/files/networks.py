@@ -26,6 +26,9 @@ def build_network(tables: Mapping[str, Table], complaints: Complaints) -> Networ
     sections, sources = tables["sections"], tables["sources"]
     for name in ("sections", "loads", "sources", "ties", "buses"):
         _check_unique(tables[name], complaints)
+    for table in (sections, tables["loads"], sources):
+        if not len(table) and not table.is_stand_in:
+            complaints.add(f"{table.label} has no rows, expected at least one.")
     if not len(sections):
         # That was reported, and every bus and section that the other tables name would be too.
         complaints.raise_if_any()

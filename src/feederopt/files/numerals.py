@@ -11,6 +11,8 @@ from feederopt.files.columns import CellError
 AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 """1,250 and 1.250 are a thousand and a quarter in one country, and one and a quarter in another."""
 
+_STANDARD = re.compile(r"\d+|0\.\d+")
+"""Most cells, which need no closer look."""
 _PLAIN = re.compile(r"[+-]?\d*([.,])\d*(?:[eE][+-]?\d+)?%?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'\u2019\s])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _OTHER_MARK = {".": ",", ",": "."}
@@ -25,7 +27,7 @@ class NumberStyle:
 
     def standard(self, cell: str) -> str:
         """The cell as Python writes numbers. What is no number comes back no number."""
-        if isinstance(cell, Numeral):
+        if _STANDARD.fullmatch(cell) or isinstance(cell, Numeral):
             return cell
         cell = cell.replace("\u2212", "-")
         if match := AMBIGUOUS.fullmatch(cell):

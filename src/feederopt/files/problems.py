@@ -1,7 +1,8 @@
 """Reads problems and device files."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+import gc
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,19 @@ __all__ = ["load_devices", "load_problem", "problem_from_rows", "read_toml"]
 _SCHEMAS = {schema.name: schema for schema in PROBLEM_TABLES}
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Large tables are millions of small lists without cycles, which the collector would search again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def load_problem(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Problem:
     """Read a folder, a workbook or a bundled problem. `overrides` maps dotted settings to new values."""
     store = open_store(locate("problems", source))
@@ -43,6 +57,7 @@ def load_problem(source: str | Path, overrides: Mapping[str, Any] | None = None)
     return build_problem(store.name, tables, settings, complaints)
 
 
+@_collector_paused()
 def problem_from_rows(
     name: str, rows: Mapping[str, Sequence[Mapping[str, Any]]], settings: Mapping[str, Any] | None = None
 ) -> Problem:

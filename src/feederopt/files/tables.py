@@ -1,7 +1,8 @@
 """The one reader of tables."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,11 @@ class Table:
 
     def __getitem__(self, column: str) -> list[Any]:
         return self.columns[column]
+
+    @property
+    def is_stand_in(self) -> bool:
+        """Whether it takes the place of a table that is absent or could not be read."""
+        return self.label == self.schema.name and not self.headers
 
     def where(self, row: int) -> str:
         """The words that lead a complaint about a row."""
@@ -77,7 +83,7 @@ def parse_table(
     header = find_header(grid, schema, settings, headers or {}, complaints)
     rows = _body(grid, header)
     table = Table(schema, grid.label, list(rows), {}, frozenset(header.places), set())
-    cells = {name: _cells(list(rows.values()), places) for name, places in header.places.items()}
+    cells = _cells_by_column(rows.values(), header)
     numbers = chain.from_iterable(cells.get(column.name, ()) for column in schema.columns if column.is_number)
     style = NumberStyle(grid, numbers, settings.decimal)
     for column in schema.columns:
@@ -101,12 +107,18 @@ def _body(grid: Grid, header: Header) -> dict[int, list[str]]:
     return rows
 
 
-def _cells(rows: list[list[str]], places: list[int]) -> list[str]:
-    if len(places) > 1:
-        parts = zip(*(_cells(rows, [place]) for place in places), strict=True)
-        return [" ".join(filter(None, part)) for part in parts]
-    place = places[0]
-    cells = (row[place] if place < len(row) else "" for row in rows)
+def _cells_by_column(rows: Collection[list[str]], header: Header) -> dict[str, list[str]]:
+    width = 1 + max(chain.from_iterable(header.places.values()), default=0)
+    by_place = list(islice(zip_longest(*rows, fillvalue=""), width))
+    by_place += [("",) * len(rows)] * (width - len(by_place))
+    cells = {}
+    for name, places in header.places.items():
+        parts = [_trimmed(by_place[place]) for place in places]
+        cells[name] = [" ".join(filter(None, row)) for row in zip(*parts, strict=True)] if parts[1:] else parts[0]
+    return cells
+
+
+def _trimmed(cells: Iterable[str]) -> list[str]:
     # Stripping would make plain text of a Numeral or a FailedFormula.
     return [cell.strip() if type(cell) is str else cell for cell in cells]
 
@@ -123,6 +135,9 @@ def _check_widths(table: Table, grid: Grid, width: int, complaints: Complaints) 
 
 def _parse_column(table: Table, column: Column, cells: list[str], style: NumberStyle, complaints: Complaints) -> None:
     values = table[column.name]
+    if column.parse is str and all(cells) and set(map(type, cells)) == {str}:
+        values[:] = cells
+        return
     # Columns repeat themselves, so each text is parsed once and its rows share the value.
     known: dict[object, Any] = {} if column.required else {"": column.default}
     for row, cell in enumerate(cells):

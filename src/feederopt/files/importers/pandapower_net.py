@@ -15,8 +15,6 @@ from feederopt.files.decoding import tidy
 from feederopt.files.importers.circuit import Branch, Circuit, Load, UniqueNames
 from feederopt.network.devices import Kind
 
-Row = dict[str, Any]
-
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _LOAD_TABLES = ("load", "asymmetric_load", "motor")
 _READ_TABLES = ("bus", "ext_grid", "gen", "impedance", *_SWITCHED_TABLES.values(), *_LOAD_TABLES)
@@ -24,12 +22,23 @@ _NO_RATING_KA = 1000
 """Networks that come from MATPOWER have 99999 for no limit."""
 
 
+class Row(dict[str, Any]):
+    """The filled cells of one row. Asking for an empty one is the user's error."""
+
+    where: str
+
+    def __missing__(self, column: str) -> Any:
+        raise InputError(f"{self.where}: {column} is empty, expected a value.")
+
+
 def read_pandapower(text: str, label: str) -> Circuit:
     net = _parse(text, label)
     try:
         return _Reader(net).read()
+    except InputError as error:
+        raise InputError(f"{label}, {error}") from None
     except KeyError as error:
-        raise InputError(f"{label} refers to {error}, expected a bus, element or column that it has.") from None
+        raise InputError(f"{label} refers to {error}, expected the index of a bus or element that it has.") from None
     except (TypeError, ValueError, ZeroDivisionError) as error:
         raise InputError(f"{label} has a value that cannot be used: {error}.") from None
 
@@ -51,7 +60,7 @@ class _Reader:
     def __init__(self, net: Any) -> None:
         self.net, self.circuit = net, Circuit()
         self.bus_names = self._names("bus", prefix="")
-        self.bus_kv = {index: float(kv) for index, kv in net.bus.vn_kv.items()}
+        self.bus_kv = {index: float(row["vn_kv"]) for index, _, row in self._rows("bus", out_of_service_too=True)}
         self.dead_buses = {self.bus_names[index] for index in net.bus.index[~net.bus.in_service.astype(bool)]}
         self.branches: dict[tuple[str, int], list[Branch]] = {}
 
@@ -79,12 +88,13 @@ class _Reader:
         }
 
     def _rows(self, table: str, *, out_of_service_too: bool = False) -> Iterator[tuple[int, str, Row]]:
-        """Index, name and the cells that are filled."""
+        """The index, name and cells of each row."""
         if table not in self.net:
             return
         names = self._names(table)
         for index, cells in self.net[table].to_dict("index").items():
-            row = {key: cell for key, cell in cells.items() if pd.isna(cell) is not True}
+            row = Row({key: cell for key, cell in cells.items() if pd.isna(cell) is not True})
+            row.where = f"{table} {index} ({names[index]})"
             if out_of_service_too or row.get("in_service", True):
                 yield index, names[index], row
             else:

@@ -27,9 +27,10 @@ def fold_secondaries(circuit: Circuit, links: list[Link]) -> list[Link]:
             moved[link.far_bus] = service.far_bus
             service.branch.take_faults_of(link.branch)
             circuit.assumed.add(
-                "Secondaries are folded into their transformer, with their loads and faults", link.branch.name
+                "Secondaries are folded into their transformer, which takes their loads and faults",
+                link.branch.name,
             )
-            if link.branch.devices:
+            if link.branch.devices or link.branch.kind == "switch":
                 circuit.left_out.add("Devices on folded secondaries", link.branch.name)
     circuit.loads = [load._replace(bus=moved.get(load.bus, load.bus)) for load in circuit.loads]
     ties = [Tie(name, moved.get(bus_a, bus_a), moved.get(bus_b, bus_b)) for name, bus_a, bus_b in circuit.ties]
