@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,13 +14,18 @@ from feederopt.economics.present_value import interruption_cost_factor
 from feederopt.network.devices import Design, Device
 from feederopt.problem import Problem
 from feederopt.reliability.analytic.engine import expected_load_totals
+from feederopt.reliability.effects import simulated_effects
 from feederopt.reliability.indices import CUSTOMERS_HIT, TOTALS, Indices, Served, indices_of, weighted_totals
 from feederopt.reliability.methods import Method, choose_method, engine_for
 from feederopt.reliability.montecarlo.blocks import LoadYears
-from feederopt.reliability.montecarlo.simulation import Simulation, simulate, simulate_load_years
+from feederopt.reliability.montecarlo.history import blocks_of
+from feederopt.reliability.montecarlo.simulation import Simulation, simulate
+from feederopt.reliability.montecarlo.statistics import cvar
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from feederopt.surrogate.surrogate import Surrogate
 
 LOAD_COLUMNS = ("failure_rate", "outage_h", "momentary_rate", "ens_kwh", "interruption_cost")
 
@@ -38,6 +44,10 @@ class Evaluation:
     simulation: Simulation | None = field(default=None, repr=False)
     baseline: "Evaluation | None" = field(default=None, repr=False)
     """The installed design on the same history, unless this is the installed design."""
+    planned: Indices | None = field(default=None, repr=False)
+    """Planned outages, which are in no other figure."""
+    surrogate: dict[str, Any] | None = field(default=None, repr=False)
+    """How the surrogate did, if one was used."""
 
     @property
     def investment(self) -> float:
@@ -62,6 +72,16 @@ class Evaluation:
     def benefit(self) -> float:
         return self.before.total_cost - self.total_cost
 
+    @property
+    def cvar(self) -> float | None:
+        """The CVaR that `placement.cvar_of` names, if one does and years were simulated."""
+        settings, measure = self.problem.settings, self.problem.settings.placement.risk_measure
+        if not (measure and self.simulation):
+            return None
+        yearly = self.simulation.yearly("interruption_cost" if measure == "total_cost" else measure)
+        risk = cvar(np.nan_to_num(yearly), settings.simulation.cvar_level)
+        return self.device_cost + interruption_cost_factor(settings.costs) * risk if measure == "total_cost" else risk
+
     @cached_property
     def loads(self) -> "pd.DataFrame":
         import pandas as pd
@@ -83,6 +103,9 @@ class Evaluation:
             "before": {"system": self.before.system.to_dict(), "total_cost": self.before.total_cost},
             "changes": [change.to_dict() for change in self.changes],
             **({"seed": self.seed, **self.simulation.to_dict()} if self.simulation else {}),
+            **({} if self.cvar is None else {"cvar": self.cvar}),
+            **({"planned": self.planned.to_dict()} if self.planned else {}),
+            **({"surrogate": self.surrogate} if self.surrogate else {}),
             "feeders": {feeder: indices.to_dict() for feeder, indices in self.feeders.items()},
             "loads": {load: dict(zip(LOAD_COLUMNS, row, strict=True)) for load, row in load_rows},
         }
@@ -95,21 +118,34 @@ def evaluate(
     method: str | None = None,
     years: int | None = None,
     seed: int = 0,
+    surrogate: "str | Path | Surrogate | None" = None,
     progress: Progress = no_progress,
 ) -> Evaluation:
     """Evaluate the installed design, or `devices` priced as a change from it.
 
-    The method is analytic unless the problem needs simulation or `years` is given. One seed gives every
-    design the same faults.
+    The method is analytic unless the problem needs simulation, or `years` or a `surrogate` is given. One seed gives
+    every design the same faults.
     """
-    chosen = choose_method(problem, method, years, seed)
-    design = problem.installed if devices is None else problem.design(devices)
+    chosen = choose_method(problem, method, years, seed, "a surrogate" if surrogate else None)
+    design, stand_in = problem.installed if devices is None else problem.design(devices), as_surrogate(surrogate)
     if design == problem.installed:
-        return evaluate_alone(problem, design, chosen, years, seed, progress)
-    after = evaluate_alone(problem, design, chosen, years, seed, lambda share: progress(share / 2))
+        return evaluate_alone(problem, design, chosen, years, seed, progress, stand_in)
+    after = evaluate_alone(problem, design, chosen, years, seed, lambda share: progress(share / 2), stand_in)
     warn_of_free_kinds((change.new for change in after.changes if change.new), problem.settings.costs)
-    before = evaluate_alone(problem, problem.installed, chosen, years, seed, lambda share: progress((1 + share) / 2))
+    if stand_in and stand_in.form_for(problem) == "states":
+        stand_in = None  # it knows one design only
+    before = evaluate_alone(
+        problem, problem.installed, chosen, years, seed, lambda share: progress((1 + share) / 2), stand_in
+    )
     return replace(after, baseline=before)
+
+
+def as_surrogate(surrogate: "str | Path | Surrogate | None") -> "Surrogate | None":
+    if surrogate is None:
+        return None
+    from feederopt.surrogate.surrogate import Surrogate
+
+    return surrogate if isinstance(surrogate, Surrogate) else Surrogate(surrogate)
 
 
 def evaluate_alone(
@@ -119,37 +155,42 @@ def evaluate_alone(
     years: int | None,
     seed: int,
     progress: Progress = no_progress,
+    surrogate: "Surrogate | None" = None,
 ) -> Evaluation:
     """`evaluate` for a checked design and method, without the baseline."""
-    if method == "analytic":
-        simulation, above, load_totals = None, None, expected_load_totals(problem, design)
-    else:
-        engine = engine_for(problem, design)
-        simulation = simulate(problem, engine, years, np.random.default_rng(seed), progress)
-        above = simulation.customers_above / simulation.years
-        load_totals = engine.load_totals(simulation.outages) / simulation.years
-    system, feeders = _indices(problem, load_totals, above)
     changes = changes_between(problem.installed, design, problem.network, problem.settings)
-    return Evaluation(
-        problem,
-        method,
-        system,
-        design,
-        feeders,
-        load_totals,
-        changes,
-        seed if simulation else None,
-        simulation,
+    if method == "analytic":
+        load_totals = expected_load_totals(problem, design)
+        system, feeders = _indices(problem, load_totals, None)
+        return Evaluation(problem, method, system, design, feeders, load_totals, changes)
+    engine = (
+        surrogate.engine(problem, design, np.random.default_rng([seed, 3]))
+        if surrogate
+        else engine_for(problem, design)
     )
+    simulation = simulate(problem, engine, years, np.random.default_rng(seed), progress)
+    load_totals = engine.load_totals(simulation.outages) / simulation.years
+    system, feeders = _indices(problem, load_totals, simulation.customers_above / simulation.years)
+    result = Evaluation(problem, method, system, design, feeders, load_totals, changes, seed, simulation)
+    if "planned outages" in simulated_effects(problem):
+        planned_totals = engine.load_totals(simulation.outages, planned=True) / simulation.years
+        result = replace(result, planned=_indices(problem, planned_totals, None)[0])
+    if surrogate:
+        audit = {
+            "years_audited": simulation.counts["years_audited"],
+            "raw_predictions": simulation.uncorrected.to_dict(),
+        }
+        result = replace(result, surrogate=surrogate.report() | audit)
+    return result
 
 
 def load_years(
     problem: Problem, devices: Iterable[Device] | None = None, *, years: int, seed: int = 0
 ) -> Iterator[LoadYears]:
-    """Each load's interruptions and hours in each simulated year, a block of years at a time."""
+    """Each load's interruptions and hours in the years that `evaluate` simulates, a block of years at a time."""
     choose_method(problem, "montecarlo", years, seed)
     engine = engine_for(problem, problem.installed if devices is None else problem.design(devices))
-    return simulate_load_years(problem, engine, years, np.random.default_rng(seed))
+    return engine.load_years(blocks_of(problem, years, np.random.default_rng(seed)))
 
 
 def _indices(

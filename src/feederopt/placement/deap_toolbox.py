@@ -11,7 +11,6 @@ from feederopt.arrays import Genes
 from feederopt.placement.scorer import Scorer, Scores, scorer_for
 from feederopt.placement.space import DesignSpace
 from feederopt.problem import Problem
-from feederopt.reliability.methods import choose_method
 
 Chromosome = Sequence[int]
 
@@ -60,7 +59,7 @@ def deap_toolbox(
     history; the operators draw from Python's `random`, as is DEAP's way.
     """
     if isinstance(problem, Problem):
-        problem = scorer_for(problem, choose_method(problem, method, years, seed), years, seed)
+        problem = scorer_for(problem, method, years, seed)
     space, score_genes, toolbox = problem.space, score or problem.score, base.Toolbox()
     last_kinds = (space.option_counts - 2).clip(0).tolist()
 

@@ -12,7 +12,6 @@ from feederopt.errors import InputError, listing, suggestion
 from feederopt.network.devices import Design
 from feederopt.placement.scorer import Scorer, Scores, scorer_for
 from feederopt.problem import Problem
-from feederopt.reliability.methods import choose_method
 
 
 class PlacementProblem(PymooProblem):
@@ -32,12 +31,14 @@ class PlacementProblem(PymooProblem):
         objectives: Sequence[str] | None = None,
     ) -> None:
         if isinstance(problem, Problem):
-            problem = scorer_for(problem, choose_method(problem, method, years, seed), years, seed)
+            problem = scorer_for(problem, method, years, seed)
         self.scorer, self.space = problem, problem.space
         self.score: Callable[[Genes], Scores] = problem.score
-        self.objectives = tuple(objectives or [problem.problem.settings.placement.objective_measure])
+        self.objectives = tuple(objectives or [problem.problem.settings.placement.objective])
         known = problem.score(self.space.installed).measures
         for name in set(self.objectives) - known.keys():
+            if name == "cvar":
+                raise InputError("The objective cvar needs placement.cvar_of, which says what it is the CVaR of.")
             raise InputError(f'objective is "{name}", expected {listing(known, "or")}.{suggestion(name, known)}')
         super().__init__(
             n_var=len(self.space),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -17,14 +17,22 @@ from feederopt.problem import Problem
 from feederopt.reliability import indices
 from feederopt.reliability.analytic.exposure import expected_exposure
 from feederopt.reliability.analytic.kernel import Workspace, tables_for, workspace_for
-from feederopt.reliability.methods import Method
+from feederopt.reliability.effects import simulated_effects
+from feederopt.reliability.methods import Method, choose_method
 from feederopt.reliability.modes import failure_modes
 from feederopt.reliability.montecarlo.exposure import sampled_exposure
+from feederopt.reliability.montecarlo.statistics import cvar
+
+if TYPE_CHECKING:
+    from feederopt.placement.simulated import SimulatedFitness
+    from feederopt.surrogate.surrogate import Surrogate
 
 MEASURES = (
     "total_cost", "interruption_cost", "device_cost", "investment", "new_devices", "excess_in_series",
     "saifi", "saidi", "maifi", "ens_kwh",
 )  # fmt: skip
+
+_RISK = "a CVaR objective or limit"
 
 # Below this many slots in a batch, waking a thread takes longer than the work.
 _SLOTS_WORTH_A_THREAD = 50_000
@@ -75,34 +83,53 @@ class Scorer:
         years: int | None = None,
         rng: Generator | None = None,
         progress: Progress = no_progress,
-        *,
-        single_faults_only: bool = False,
+        surrogate: "Surrogate | None" = None,
     ) -> None:
+        """The analytic method here is the model of single faults, whatever else the problem asks for."""
         self.problem, self.method, self.space = problem, method, DesignSpace(problem)
-        self.is_chronological = False
-        slots, steps = self.space.slots, self.space.steps
-        if method == "analytic":
+        slots, steps, settings = self.space.slots, self.space.steps, problem.settings.simulation
+        self.is_chronological = method == "montecarlo" and bool(chronological_needs(problem))
+        self.simulated: SimulatedFitness | None = None
+        if method == "analytic" or self.is_chronological:
             self.exposure = expected_exposure(slots, steps, failure_modes(problem))
-        elif rng is None:
-            raise TypeError("Monte Carlo fitness needs a generator to draw its history from.")
-        else:
-            self.exposure = sampled_exposure(slots, steps, years or problem.settings.simulation.years, rng, progress)
+        if method == "montecarlo":
+            if rng is None:
+                raise TypeError("Monte Carlo fitness needs a generator to draw its history from.")
+            if self.is_chronological:
+                self.simulated = _simulated_fitness(self.space, years or settings.search_years, rng, surrogate)
+            else:
+                self.exposure = sampled_exposure(slots, steps, years or settings.years, rng, progress)
         self.tables = tables_for(slots, steps, self.exposure)
         self._idle_workspaces: list[Workspace] = []
         self.weights, self.offsets = self._measure_weights()
         """Each measure is sums @ weights[:, measure] + offsets[measure]."""
-        existing = self._measures(self.sums(self.space.installed[None].copy()))
-        self.limits = limits_of(problem.settings.placement, {name: float(row[0]) for name, row in existing.items()})
+        existing = {name: float(row[0]) for name, row in self._measures_of(self.space.installed[None].copy()).items()}
+        self.limits = limits_of(problem.settings.placement, existing)
 
     def score(self, population: Genes) -> Scores:
-        return self.scores_of(self.sums(self.space.as_genes(population)))
+        return self._scores(self._measures_of(self.space.as_genes(population)))
 
     def scores_of(self, sums: FloatArray) -> Scores:
-        measures = self._measures(sums)
-        violations = np.empty((len(sums), len(self.limits)))
+        return self._scores(self._measures(sums))
+
+    def _scores(self, measures: dict[str, FloatArray]) -> Scores:
+        objective = measures[self.problem.settings.placement.objective]
+        violations = np.empty((len(objective), len(self.limits)))
         for column, limit in enumerate(self.limits):
             violations[:, column] = limit.violation(measures[limit.measure])
-        return Scores(measures, measures[self.problem.settings.placement.objective_measure], violations)
+        return Scores(measures, objective, violations)
+
+    def _measures_of(self, population: Genes) -> dict[str, FloatArray]:
+        sums, settings = self.sums(population), self.problem.settings
+        if self.simulated is None:
+            return self._measures(sums)
+        risks = np.zeros(len(sums))
+        for row, yearly in enumerate(self.simulated.yearly_totals(population)):
+            sums[row, : indices.TOTALS] = yearly.mean(axis=0)
+            if risk_measure := settings.placement.risk_measure:
+                each_year = np.column_stack([yearly, np.tile(sums[row, indices.TOTALS :], (len(yearly), 1))])
+                risks[row] = cvar(self._measures(each_year)[risk_measure], settings.simulation.cvar_level)
+        return self._measures(sums) | ({"cvar": risks} if settings.placement.risk_measure else {})
 
     def sums(self, population: Genes) -> FloatArray:
         """The kernel's sums for a population whose genes are all valid options."""
@@ -166,8 +193,32 @@ class Scorer:
         return weights, self.space.removal_of_all * (weights[kernel.DEVICE_COST] + weights[kernel.INVESTMENT])
 
 
+def chronological_needs(problem: Problem) -> list[str]:
+    """What makes a search simulate every design in order of time."""
+    return simulated_effects(problem) + [_RISK] * bool(problem.settings.placement.risk_measure)
+
+
 def scorer_for(
-    problem: Problem, method: Method, years: int | None, seed: int, progress: Progress = no_progress
+    problem: Problem,
+    method: str | None,
+    years: int | None,
+    seed: int,
+    progress: Progress = no_progress,
+    surrogate: "Surrogate | None" = None,
 ) -> Scorer:
     """The history comes from its own stream of `seed`, so `evaluate` with that seed scores a design afresh."""
-    return Scorer(problem, method, years, np.random.default_rng([seed, 1]), progress)
+    chosen = choose_method(problem, method, years, seed, _RISK if problem.settings.placement.risk_measure else None)
+    return Scorer(problem, chosen, years, np.random.default_rng([seed, 1]), progress, surrogate)
+
+
+def _simulated_fitness(
+    space: DesignSpace, years: int, rng: Generator, surrogate: "Surrogate | None"
+) -> "SimulatedFitness":
+    from feederopt.placement.simulated import SimulatedFitness
+    from feederopt.reliability.chronological.analyst import ExactAnalyst
+    from feederopt.reliability.chronological.layout import Setting
+
+    exact = ExactAnalyst(Setting(space.problem))
+    # Drawn from and not spawned, so that the history is the same with a surrogate and without.
+    analyst = surrogate.analyst(exact, np.random.default_rng(rng.integers(2**63))) if surrogate else exact
+    return SimulatedFitness(space, exact.setting, analyst, years, rng)

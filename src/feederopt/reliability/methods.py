@@ -2,35 +2,31 @@
 
 from typing import Literal
 
-import numpy as np
-
-from feederopt.errors import InputError, listing, suggestion
+from feederopt.errors import InputError, listing, suggestion, warn
 from feederopt.network.devices import Design
 from feederopt.problem import Problem
+from feederopt.reliability.effects import faults_overlap
+from feederopt.reliability.effects import simulated_effects as simulated_effects
 from feederopt.reliability.montecarlo.blocks import Engine
 from feederopt.settings.simulation import MOST_YEARS
 
 Method = Literal["analytic", "montecarlo"]
 
 
-def simulated_effects(problem: Problem) -> list[str]:
-    """The settings and data of a problem that only a chronological simulation honours."""
-    settings = problem.settings
-    effects = {
-        "simulation.overlaps": settings.simulation.overlaps,
-        "capacity_kw of ties": settings.operation.use_ties and np.isfinite(problem.network.ties.capacity_kw).any(),
-        "load profiles": bool(problem.load_profiles),
-    }
-    return [name for name, is_on in effects.items() if is_on]
-
-
-def choose_method(problem: Problem, method: str | None, years: int | None = None, seed: int = 0) -> Method:
+def choose_method(
+    problem: Problem, method: str | None, years: int | None = None, seed: int = 0, also_simulated: str | None = None
+) -> Method:
     """Check the options of a run. With no method named, it is analytic unless something asks for simulation."""
     if years is not None and not 2 <= years <= MOST_YEARS:
         raise InputError(f"years is {years:,}, expected a whole number from 2 to {MOST_YEARS:,}.")
     if seed < 0:
         raise InputError(f"seed is {seed}, expected a whole number, 0 or more.")
-    effects, simulation = simulated_effects(problem), problem.settings.simulation
+    effects, simulation = (
+        simulated_effects(problem) + ([also_simulated] if also_simulated else []),
+        problem.settings.simulation,
+    )
+    if faults_overlap(problem) and "overlaps" in simulation.model_fields_set and not simulation.overlaps:
+        warn("simulation.overlaps is false, but storms, limited crews and power-flow checks each switch it on.")
     if method is None:
         return "montecarlo" if effects or years or simulation.relative_error else "analytic"
     if method == "montecarlo":
@@ -48,8 +44,13 @@ def choose_method(problem: Problem, method: str | None, years: int | None = None
 
 
 def engine_for(problem: Problem, design: Design) -> Engine:
-    from feederopt.reliability.montecarlo.single_faults import SingleFaultEngine
+    if not simulated_effects(problem):
+        from feederopt.reliability.montecarlo.single_faults import SingleFaultEngine
 
-    if effects := simulated_effects(problem):
-        raise InputError(f"The simulation takes each fault on its own, and cannot honour {listing(effects)}.")
-    return SingleFaultEngine(problem, design)
+        return SingleFaultEngine(problem, design)
+    from feederopt.reliability.chronological.analyst import ExactAnalyst
+    from feederopt.reliability.chronological.engine import ChronologicalEngine
+    from feederopt.reliability.chronological.layout import Setting
+
+    setting = Setting(problem)
+    return ChronologicalEngine(setting, design, ExactAnalyst(setting))

@@ -14,6 +14,7 @@ from feederopt.search.state import Search
 
 _DEFAULT_EVALUATIONS = 100_000
 _DEFAULT_EVALUATIONS_PER_OPTION = 100
+_WITHOUT_RISK = {"placement.objective": "total_cost", "placement.cvar_of": None, "placement.max_cvar": None}
 
 
 class Memetic(Evolutionary):
@@ -31,7 +32,7 @@ class Memetic(Evolutionary):
 
     def _start_from_single_faults(self, search: Search) -> None:
         """The best design under single faults is nearly free to find, and a far better start than a random one."""
-        rehearsal = Search(Scorer(search.problem, single_faults_only=True), search.rng)
+        rehearsal = Search(Scorer(search.problem.with_settings(_WITHOUT_RISK)), search.rng)
         with rehearsal.stage(_DEFAULT_EVALUATIONS, search.seconds_left / 10):
             rehearsal.score(search.space.installed)
             self.run(rehearsal)

@@ -4,22 +4,27 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from feederopt.arrays import Progress, no_progress
 from feederopt.errors import InfeasibleError, InputError, listing, warn
-from feederopt.evaluation import Evaluation, evaluate_alone
+from feederopt.evaluation import Evaluation, as_surrogate, evaluate_alone
 from feederopt.placement.limits import limits_of
 from feederopt.placement.scorer import Scorer, scorer_for
 from feederopt.problem import Problem
-from feederopt.reliability.methods import choose_method, simulated_effects
+from feederopt.reliability.methods import Method
+from feederopt.reliability.montecarlo.simulation import warn_of_divergence
 from feederopt.search.algorithm import Algorithm
 from feederopt.search.front import Front, non_dominated
 from feederopt.search.registry import make_algorithm
 from feederopt.search.result import Optimization
 from feederopt.search.state import BudgetSpent, Search
+
+if TYPE_CHECKING:
+    from feederopt.surrogate.surrogate import Surrogate
 
 
 def optimize(
@@ -33,6 +38,7 @@ def optimize(
     time_limit_s: float | None = None,
     seed: int = 0,
     by_count: bool = False,
+    surrogate: "str | Path | Surrogate | None" = None,
     progress: Progress = no_progress,
 ) -> Optimization:
     """Find the design of lowest total cost within the constraints, or raise `InfeasibleError`.
@@ -47,7 +53,8 @@ def optimize(
         raise InputError("parameters go with an algorithm's name; an Algorithm object already has its own.")
     else:
         name = type(algorithm).__name__
-    scorer = scorer_for(problem, choose_method(problem, method, years, seed), years, seed, progress)
+    stand_in = _useful_in_search(as_surrogate(surrogate), problem)
+    scorer = scorer_for(problem, method, years, seed, progress, stand_in)
     search = Search(scorer, np.random.default_rng([seed, 2]), evaluations, time_limit_s, by_count, progress)
     with suppress(BudgetSpent):
         # With the installed design among those scored, no search recommends a change for the worse.
@@ -57,9 +64,14 @@ def optimize(
         else:
             search.findings.proven_optimal = search.findings.proven_infeasible = True
     seconds, findings = search.seconds, search.findings
+    if scorer.simulated:
+        warn_of_divergence(scorer.simulated.analyst.counts)
+        findings.details["search_counts"] = {"years": scorer.simulated.years, **scorer.simulated.analyst.counts}
+    if stand_in:
+        findings.details["surrogate"] = stand_in.report()
     evaluation = _winner(search, years, seed)
     # A proof about one sampled history says nothing certain about the expected cost.
-    judge = scorer if scorer.method == "analytic" or simulated_effects(problem) else Scorer(problem)
+    judge = scorer if scorer.method == "analytic" or scorer.is_chronological else Scorer(problem)
     if scorer.method != "analytic" and (findings.proven_optimal or findings.lower_bound is not None):
         findings.notes.append("What was proven holds for the sampled history only, so no bound is given.")
         findings.proven_optimal, findings.lower_bound = False, None
@@ -89,19 +101,34 @@ def _check_limits(evaluations: int | None, time_limit_s: float | None) -> None:
         raise InputError(f"The time limit is {time_limit_s}, expected a number of seconds above 0.")
 
 
+def _useful_in_search(surrogate: "Surrogate | None", problem: Problem) -> "Surrogate | None":
+    if surrogate and not problem.settings.power_flow.enabled:
+        warn(f"The surrogate {surrogate.name} is not used: without power_flow, a search has nothing for it to replace.")
+        return None
+    if surrogate and surrogate.form_for(problem) == "states":
+        raise InputError(f"The surrogate {surrogate.name} is of the form `states`, which knows one design only.")
+    return surrogate
+
+
+def _reliability(evaluation: Evaluation) -> dict[str, float]:
+    """The measures that limits can be set on."""
+    measures = {name: getattr(evaluation.system, name) or 0.0 for name in ("saifi", "saidi", "maifi")}
+    return measures | {"cvar": evaluation.cvar or 0.0}
+
+
 def _winner(search: Search, years: int | None, seed: int) -> Evaluation:
     """The best design that still meets the limits when scored afresh."""
     problem = search.problem
     if search.best.violation > 0:
         raise InfeasibleError(_why_infeasible(search))
-    method = choose_method(problem, None) if simulated_effects(problem) else "analytic"
+    method: Method = "montecarlo" if search.scorer.is_chronological else "analytic"
     before = evaluate_alone(problem, problem.installed, method, years, seed)
-    limits = limits_of(problem.settings.placement, vars(before.system))
+    limits = limits_of(problem.settings.placement, _reliability(before))
     limits = [limit for limit in limits if limit.measure in problem.settings.placement.reliability_limits]
     for rank, found in enumerate(reversed(search.improvements)):
         design = search.space.decode(found.genes)
         after = before if design == problem.installed else evaluate_alone(problem, design, method, years, seed)
-        if all(limit.violation(getattr(after.system, limit.measure) or 0.0) <= 0 for limit in limits):
+        if all(limit.violation(_reliability(after)[limit.measure]) <= 0 for limit in limits):
             if rank:
                 warn("The search's best design broke a limit when scored afresh, so a runner-up is given.")
             return after if after is before else replace(after, baseline=before)

@@ -20,6 +20,7 @@ class OperationSettings(SettingsTable):
     breaker_recloses: bool = False
     momentary_limit_min: NonNegative = 5.0
     use_ties: bool = True
+    use_tie_capacity: bool = True
     repair_law: RepairLaw = "fixed"
     repair_cv: Variation = 0.5
 

@@ -28,14 +28,17 @@ class PlacementSettings(SettingsTable):
     max_saifi: IndexLimit | None = None
     max_saidi: IndexLimit | None = None
     max_maifi: IndexLimit | None = None
+    objective: Literal["total_cost", "cvar"] = "total_cost"
+    cvar_of: Literal["total_cost", "interruption_cost", "saifi", "saidi", "maifi", "ens_kwh"] | None = None
+    max_cvar: IndexLimit | None = None
 
     @property
-    def objective_measure(self) -> str:
-        """The measure that a search minimises."""
-        return "total_cost"
+    def risk_measure(self) -> str | None:
+        """What the measure `cvar` is the CVaR of, if a search needs it."""
+        return self.cvar_of or ("total_cost" if self.objective == "cvar" or self.max_cvar is not None else None)
 
     @property
     def reliability_limits(self) -> dict[str, IndexLimit]:
         """The limits that are set on measures of reliability, by measure."""
-        limits = {"saifi": self.max_saifi, "saidi": self.max_saidi, "maifi": self.max_maifi}
+        limits = {"saifi": self.max_saifi, "saidi": self.max_saidi, "maifi": self.max_maifi, "cvar": self.max_cvar}
         return {measure: limit for measure, limit in limits.items() if limit is not None}

@@ -4,6 +4,7 @@ from pydantic import Field
 
 from feederopt.settings.base import SettingsTable
 from feederopt.settings.costs import CostSettings
+from feederopt.settings.effects import PlannedSettings, PowerFlowSettings, StormSettings
 from feederopt.settings.files import FileSettings
 from feederopt.settings.operation import OperationSettings
 from feederopt.settings.placement import PlacementSettings
@@ -15,6 +16,9 @@ class Settings(SettingsTable):
     files: FileSettings = Field(default_factory=FileSettings)
     operation: OperationSettings = Field(default_factory=OperationSettings)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+    storms: StormSettings = Field(default_factory=StormSettings)
+    planned: PlannedSettings = Field(default_factory=PlannedSettings)
+    power_flow: PowerFlowSettings = Field(default_factory=PowerFlowSettings)
     section_kinds: dict[str, SectionKindSettings] = Field(default_factory=dict)
     costs: CostSettings = Field(default_factory=CostSettings)
     placement: PlacementSettings = Field(default_factory=PlacementSettings)

@@ -1,7 +1,8 @@
-"""What an engine hands over for each block of simulated years."""
+"""What an engine is asked, and what it hands over, for each block of simulated years."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from numpy.random import Generator
@@ -9,29 +10,42 @@ from numpy.random import Generator
 from feederopt.arrays import FloatArray
 
 
+class Block(NamedTuple):
+    years: int
+    rng: Generator
+
+
 @dataclass(frozen=True)
 class BlockTally:
+    yearly: FloatArray
+    """[year, total] for the system."""
     outages: FloatArray
     """Amounts that add up over blocks, from which the engine's `load_totals` gives each load's share."""
     customers_above: FloatArray
     """[feeder, n]: the customer-years with more than n sustained interruptions."""
-    counts: Counter[str] = field(default_factory=Counter)
-    """Facts about the run, such as the number of faults."""
+    counts: Counter[str]
+    """Facts about the block, such as the number of faults."""
+    correction: FloatArray | float = 0.0
+    """What a surrogate's audit adds to the block's totals. The last two arrays include theirs already."""
 
 
 class LoadYears(NamedTuple):
-    """Sustained interruptions as [year, load], with loads in the network's order."""
+    """[year, load], with loads in the network's order. The first two are sustained and unplanned."""
 
     interruptions: FloatArray
     hours: FloatArray
+    planned_hours: FloatArray
 
 
 class Engine(Protocol):
-    """Simulates one design. Its methods may be called from several threads at once."""
+    """Simulates one design."""
 
-    def tally(self, rng: Generator, yearly: FloatArray) -> BlockTally:
-        """Simulate as many years as `yearly` has rows, and add the system's totals to each row."""
+    @property
+    def counts(self) -> Counter[str]:
+        """Facts about its work that belong to no one block."""
 
-    def load_totals(self, outages: FloatArray) -> FloatArray: ...
+    def tally(self, blocks: Iterable[Block]) -> Iterator[BlockTally]: ...
 
-    def load_years(self, rng: Generator, years: int) -> LoadYears: ...
+    def load_totals(self, outages: FloatArray, *, planned: bool = False) -> FloatArray: ...
+
+    def load_years(self, blocks: Iterable[Block]) -> Iterator[LoadYears]: ...

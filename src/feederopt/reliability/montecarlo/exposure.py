@@ -6,7 +6,8 @@ from numpy.random import Generator
 from feederopt.arrays import FloatArray, IntArray, Progress, no_progress
 from feederopt.compiled import kernel, map_in_threads
 from feederopt.reliability.analytic.exposure import exposure_table, limits_needed_h, stretch_of_modes
-from feederopt.reliability.montecarlo.history import History, block_lengths, modes_to_sample, sample_history
+from feederopt.reliability.montecarlo.blocks import Block
+from feederopt.reliability.montecarlo.history import History, blocks_of, modes_to_sample, sample_history
 from feederopt.reliability.protection import Steps
 from feederopt.reliability.slots import Slots
 
@@ -14,17 +15,16 @@ from feederopt.reliability.slots import Slots
 def sampled_exposure(
     slots: Slots, steps: Steps, years: int, rng: Generator, progress: Progress = no_progress
 ) -> FloatArray:
-    modes, lengths = modes_to_sample(slots.problem), block_lengths(slots.problem, years)
+    modes, blocks = modes_to_sample(slots.problem), blocks_of(slots.problem, years, rng)
     stretch, limits_h = stretch_of_modes(slots), limits_needed_h(slots, steps)
 
-    def sums_of(block: tuple[int, Generator]) -> FloatArray:
+    def sums_of(block: Block) -> FloatArray:
         return _sum_by_stretch(sample_history(modes, *block), stretch, 2 * len(slots), limits_h)
 
     sums = np.zeros((2 * len(slots), 1 + len(limits_h)))
-    blocks = zip(lengths, rng.spawn(len(lengths)), strict=True)
     for done, block_sums in enumerate(map_in_threads(sums_of, blocks), start=1):
         sums += block_sums
-        progress(done / len(lengths))
+        progress(done / len(blocks))
     return exposure_table(slots, steps, sums[:, 0] / years, sums[:, 1:] / years)
 
 

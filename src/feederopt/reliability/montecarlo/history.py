@@ -14,8 +14,10 @@ from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
 from feederopt.compiled import lean_kernel
 from feederopt.errors import InputError
 from feederopt.problem import Problem
+from feederopt.reliability.effects import simulated_effects
 from feederopt.reliability.laws import draw, draw_remaining
 from feederopt.reliability.modes import FailureModes, failure_modes
+from feederopt.reliability.montecarlo.blocks import Block
 
 _FEWEST_BLOCKS = 50
 _MOST_YEARS_A_BLOCK = 20_000
@@ -44,20 +46,23 @@ def modes_to_sample(problem: Problem) -> FailureModes:
     return modes
 
 
-def block_lengths(problem: Problem, years: int) -> list[int]:
-    """The years in each block. They do not depend on the design, so one seed gives all designs one history."""
+def longest_block_years(problem: Problem) -> float:
+    """It does not depend on the design, so that one seed gives all designs one history."""
     sections = problem.network.sections
     faults_a_year = max(float(sections.failure_rate.sum() + sections.temporary_rate.sum()), 1.0)
-    longest = min(
-        _MOST_YEARS_A_BLOCK,
-        _MOST_FAULTS_A_BLOCK / faults_a_year,
-        _MOST_LOAD_YEARS_A_BLOCK / len(problem.network.loads),
+    # The chronological engine keeps a bit for each zone at each moment.
+    most_faults = _MOST_FAULTS_A_BLOCK / (2 + len(sections) / 200 if simulated_effects(problem) else 1)
+    return max(
+        1, min(_MOST_YEARS_A_BLOCK, most_faults / faults_a_year, _MOST_LOAD_YEARS_A_BLOCK / len(problem.network.loads))
     )
-    count = min(years, max(_FEWEST_BLOCKS, math.ceil(years / longest)))
-    return [years // count + (block < years % count) for block in range(count)]
 
 
-def sample_history(modes: FailureModes, years: int, rng: Generator) -> History:
+def blocks_of(problem: Problem, years: int, rng: Generator) -> list[Block]:
+    count = min(years, max(_FEWEST_BLOCKS, math.ceil(years / longest_block_years(problem))))
+    return [Block(years // count + (block < years % count), each) for block, each in enumerate(rng.spawn(count))]
+
+
+def sample_history(modes: FailureModes, years: float, rng: Generator) -> History:
     expected = years * float(modes.rate.sum())
     room, state = int(expected + 8 * math.sqrt(expected)) + 16, rng.bit_generator.state
     while True:

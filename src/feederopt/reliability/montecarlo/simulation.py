@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import asdict
 from functools import cached_property
 from typing import Any
@@ -11,12 +10,11 @@ import numpy as np
 from numpy.random import Generator
 
 from feederopt.arrays import FloatArray, Progress, no_progress
-from feederopt.compiled import map_in_threads
 from feederopt.errors import listing, warn
 from feederopt.problem import Problem
-from feederopt.reliability.indices import TOTALS, Served, index_ratios
-from feederopt.reliability.montecarlo.blocks import BlockTally, Engine, LoadYears
-from feederopt.reliability.montecarlo.history import block_lengths
+from feederopt.reliability.indices import Indices, Served, index_ratios, indices_of
+from feederopt.reliability.montecarlo.blocks import Engine
+from feederopt.reliability.montecarlo.history import blocks_of
 from feederopt.reliability.montecarlo.statistics import Distribution, Estimate, distribution_of, estimates
 
 _FIRST_ROUND_YEARS = 1000
@@ -43,20 +41,20 @@ class Simulation:
         return sum(self._block_years)
 
     def extend(self, engine: Engine, years: int, rng: Generator, progress: Progress) -> None:
-        lengths = block_lengths(self._problem, years)
-        self._yearly.append(np.zeros((years, TOTALS)))
-
-        def run(block: tuple[Generator, FloatArray]) -> tuple[BlockTally, FloatArray]:
-            return engine.tally(*block), np.einsum("yt->t", block[1])
-
-        blocks = zip(rng.spawn(len(lengths)), np.split(self._yearly[-1], np.cumsum(lengths[:-1])), strict=True)
-        for done, (tally, totals) in enumerate(map_in_threads(run, blocks), start=1):
+        blocks = blocks_of(self._problem, years, rng)
+        for done, tally in enumerate(engine.tally(blocks), start=1):
             self.outages = self.outages + tally.outages
             self.customers_above = self.customers_above + tally.customers_above
             self.counts.update(tally.counts)
-            self._block_totals.append(totals)
-            progress(done / len(lengths))
-        self._block_years += lengths
+            self._yearly.append(tally.yearly)
+            self._block_totals.append(np.einsum("yt->t", tally.yearly) + tally.correction)
+            self._block_years.append(len(tally.yearly))
+            progress(done / len(blocks))
+
+    @property
+    def uncorrected(self) -> Indices:
+        """The indices of the simulated years as they are, before any correction of a surrogate's error."""
+        return indices_of(np.concatenate(self._yearly).mean(axis=0), self._served)
 
     def estimates(self, blocks: int | None = None) -> dict[str, Estimate | None]:
         totals, years = (
@@ -110,14 +108,28 @@ def simulate(
     simulation, settings = Simulation(problem), problem.settings.simulation
     if settings.relative_error is None:
         simulation.extend(engine, years or settings.years, rng, progress)
-        return simulation
-    cap = years or settings.max_years
+    else:
+        _converge(simulation, engine, settings.relative_error, years or settings.max_years, rng, progress)
+    simulation.counts.update(engine.counts)
+    warn_of_divergence(engine.counts)
+    return simulation
+
+
+def warn_of_divergence(counts: Counter[str]) -> None:
+    if failed := counts["flows_not_converged"]:
+        warn(f"{failed:,} of {counts['power_flows']:,} power flows did not converge, and their transfers were refused.")
+
+
+def _converge(
+    simulation: Simulation, engine: Engine, relative_error: float, cap: int, rng: Generator, progress: Progress
+) -> None:
+    settings = simulation.settings
     goal = min(cap, _FIRST_ROUND_YEARS)
     while True:
         simulation.extend(engine, goal - simulation.years, rng, no_progress)
         found = simulation.estimates()
         errors = {name: each.relative_error if (each := found[name]) else math.inf for name in settings.converge_on}
-        shortfall = (max(errors.values()) / settings.relative_error) ** 2
+        shortfall = (max(errors.values()) / relative_error) ** 2
         simulation.converged = shortfall <= 1
         progress(max(goal / cap, 1 / max(shortfall, 1)))
         if simulation.converged or goal == cap:
@@ -127,17 +139,9 @@ def simulate(
         missed = [
             f"{name} is at {error:.2%}" if error < math.inf else f"{name} is zero or undefined so far"
             for name, error in errors.items()
-            if error > settings.relative_error
+            if error > relative_error
         ]
         warn(
-            f"The simulation did not converge to a relative error of {settings.relative_error:.2%} "
+            f"The simulation did not converge to a relative error of {relative_error:.2%} "
             f"within its cap of {cap:,} years: {listing(missed)}."
         )
-    return simulation
-
-
-def simulate_load_years(problem: Problem, engine: Engine, years: int, rng: Generator) -> Iterator[LoadYears]:
-    """The years that `simulate` sees with the same generator, load by load, a block at a time."""
-    lengths = block_lengths(problem, years)
-    blocks = zip(rng.spawn(len(lengths)), lengths, strict=True)
-    return map_in_threads(lambda block: engine.load_years(*block), blocks)

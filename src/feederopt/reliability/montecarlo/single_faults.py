@@ -1,6 +1,7 @@
 """The engine that takes each fault on its own."""
 
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,12 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
-from feederopt.compiled import kernel, lean_kernel
+from feederopt.compiled import kernel, lean_kernel, map_in_threads
 from feederopt.economics.damage import Damage, added_damage
 from feederopt.network.devices import Design
 from feederopt.problem import Problem
 from feederopt.reliability.indices import TOTALS
-from feederopt.reliability.montecarlo.blocks import BlockTally, LoadYears
+from feederopt.reliability.montecarlo.blocks import Block, BlockTally, LoadYears
 from feederopt.reliability.montecarlo.customers import count_customers
 from feederopt.reliability.montecarlo.history import History, modes_to_sample, sample_history
 from feederopt.reliability.montecarlo.patterns import Patterns, patterns_of
@@ -39,6 +40,7 @@ class SingleFaultEngine:
     def __init__(self, problem: Problem, design: Design) -> None:
         protection, network = protection_of(problem, design), problem.network
         self._slots = slots = protection.slots
+        self.counts: Counter[str] = Counter()
         self._modes = modes_to_sample(problem)
         customers = slots.own_weights[:, CUSTOMERS]
         groups_before = np.append(0, np.cumsum(customers > 0))
@@ -54,23 +56,32 @@ class SingleFaultEngine:
             group_customers=customers[customers > 0],
         )
 
-    def tally(self, rng: Generator, yearly: FloatArray) -> BlockTally:
-        history, problem = sample_history(self._modes, len(yearly), rng), self._slots.problem
-        above = np.zeros((len(problem.network.heads), problem.settings.simulation.cemi_up_to + 1))
-        outages = _tally(self._setup, history, rng, yearly, above)
-        return BlockTally(outages, above, Counter(faults=len(history.start_h)))
+    def tally(self, blocks: Iterable[Block]) -> Iterator[BlockTally]:
+        return map_in_threads(self._tally_block, blocks)
 
-    def load_totals(self, outages: FloatArray) -> FloatArray:
+    def load_years(self, blocks: Iterable[Block]) -> Iterator[LoadYears]:
+        return map_in_threads(self._load_years_of, blocks)
+
+    def load_totals(self, outages: FloatArray, *, planned: bool = False) -> FloatArray:
         patterns = self._setup.patterns
         by_slot = np.zeros((len(self._slots), outages.shape[1]))
-        np.add.at(by_slot, patterns.top, outages)
-        np.subtract.at(by_slot, patterns.spared, np.repeat(outages, np.diff(patterns.first_spared), axis=0))
+        if not planned:
+            np.add.at(by_slot, patterns.top, outages)
+            np.subtract.at(by_slot, patterns.spared, np.repeat(outages, np.diff(patterns.first_spared), axis=0))
         return load_totals(self._slots, by_slot)
 
-    def load_years(self, rng: Generator, years: int) -> LoadYears:
-        booked = _book_by_year(self._setup, sample_history(self._modes, years, rng), rng, years)
-        borne = np.vstack([sums_above(self._slots.parent, booked), np.zeros(2 * years)])[self._slots.of_load]
-        return LoadYears(borne[:, :years].T, borne[:, years:].T.clip(0))
+    def _tally_block(self, block: Block) -> BlockTally:
+        history, problem = sample_history(self._modes, *block), self._slots.problem
+        yearly = np.zeros((block.years, TOTALS))
+        above = np.zeros((len(problem.network.heads), problem.settings.simulation.cemi_up_to + 1))
+        outages = _tally(self._setup, history, block.rng, yearly, above)
+        return BlockTally(yearly, outages, above, Counter(faults=len(history.start_h)))
+
+    def _load_years_of(self, block: Block) -> LoadYears:
+        booked = _book_by_year(self._setup, sample_history(self._modes, *block), block.rng, block.years)
+        borne = np.vstack([sums_above(self._slots.parent, booked), np.zeros(2 * block.years)])[self._slots.of_load]
+        interruptions, hours = np.vsplit(borne.T, 2)
+        return LoadYears(interruptions, hours.clip(0), np.zeros_like(hours))
 
 
 @lean_kernel

@@ -8,7 +8,7 @@ import numpy as np
 from feederopt.arrays import Genes
 from feederopt.compiled import map_in_threads, thread_count
 from feederopt.errors import InputError, listing
-from feederopt.reliability.methods import simulated_effects
+from feederopt.placement.scorer import chronological_needs
 from feederopt.search.algorithm import Algorithm
 from feederopt.search.counting import DesignsByCount
 from feederopt.search.exact.integer import IntegerProgramme, Outcome
@@ -25,7 +25,7 @@ class Exact(Algorithm):
     def run(self, search: Search) -> None:
         if search.scorer.is_chronological:
             raise InputError(
-                f"exact solves the model of single faults, and cannot honour {listing(simulated_effects(search.problem))}. "
+                f"exact solves the model of single faults, and cannot honour {listing(chronological_needs(search.problem))}. "
                 "Use memetic, or switch them off."
             )
         search.findings.lower_bound = 0.0

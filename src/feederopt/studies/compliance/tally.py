@@ -24,14 +24,14 @@ class Tally:
         self._class_members = _members(np.ones(len(loads)), class_of_load, class_of_load.max() + 1)
         self.years = 0
         self.load_sums = np.zeros((3, len(loads)))
-        """Interruptions, hours, and hours with the planned ones halved."""
+        """Interruptions, hours, and hours with half of the planned ones added."""
         self.feeder_years = np.zeros(limits.of_feeders.shape)
         self.load_years = np.zeros(limits.of_loads.shape)
         self.class_years = np.zeros((self._class_members.shape[1], limits.of_loads.shape[1]))
         """The years in which any load of a class is over its limit."""
 
     def add(self, block: LoadYears) -> None:
-        counted_hours = block.hours - getattr(block, "planned_hours", 0.0) / 2
+        counted_hours = block.hours + block.planned_hours / 2
         self.years += len(block.hours)
         self.load_sums += [each.sum(axis=0) for each in (block.interruptions, block.hours, counted_hours)]
         self.feeder_years += exceeds(

@@ -1,0 +1,106 @@
+"""Demand hour by hour, for classes of loads that share a profile and a damage curve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
+from feederopt.compiled import lean_kernel
+from feederopt.economics.damage import Damage, damage_for
+from feederopt.errors import InputError, listing, warn
+from feederopt.problem import Problem
+from feederopt.reliability.effects import profile_source
+
+YEAR_H = int(HOURS_PER_YEAR)
+
+# Made-up shapes of the usual kind: (hour, relative demand) through a working day, then the factor at weekends
+# and the swing over the year, which is highest in mid-January. The year starts on a Monday.
+_TYPICAL = {
+    "residential": ([(0, 0.55), (4, 0.4), (7, 0.85), (10, 0.8), (16, 0.85), (19, 1.35), (22, 0.95)], 1.05, 0.15),
+    "commercial": ([(0, 0.5), (5, 0.5), (9, 1.3), (13, 1.35), (17, 1.25), (21, 0.6)], 0.65, 0.08),
+    "industrial": ([(0, 0.75), (5, 0.75), (8, 1.2), (16, 1.2), (22, 0.8)], 0.7, 0.03),
+    "default": ([(0, 0.6), (4, 0.5), (8, 1.05), (12, 1.1), (16, 1.05), (19, 1.25), (22, 0.85)], 0.88, 0.1),
+}
+
+
+class Demand(NamedTuple):
+    factor: FloatArray
+    """[hour of the year, class], with a mean of 1."""
+    running: FloatArray
+    """The integral of `factor` up to the start of each hour."""
+    class_curve: IntArray
+    load_class: IntArray
+    damage: Damage
+
+
+def demand_of(problem: Problem) -> Demand:
+    profiles, sectors = _profiles(problem), problem.network.loads.sector
+    damage = damage_for(problem.settings.costs, sectors)
+    names = [sector if sector in profiles else "default" for sector in sectors]
+    pairs = list(zip(names, damage.load_curve.tolist(), strict=True))
+    classes = {pair: number for number, pair in enumerate(sorted(set(pairs)))}
+    factor = np.column_stack([np.resize(profiles[name], YEAR_H) for name, _ in classes])
+    factor /= factor.mean(axis=0)
+    return Demand(
+        factor=factor,
+        running=np.cumsum(factor, axis=0) - factor,
+        class_curve=np.array([curve for _, curve in classes], dtype=np.int64),
+        load_class=np.array([classes[pair] for pair in pairs], dtype=np.int64),
+        damage=damage,
+    )
+
+
+def _profiles(problem: Problem) -> dict[str, FloatArray]:
+    source, flat = profile_source(problem), {"default": np.ones(1)}
+    if source != "table":
+        return flat if source == "flat" else {name: _typical_year(*shape) for name, shape in _TYPICAL.items()}
+    if not problem.load_profiles:
+        raise InputError('simulation.load_profile is "table", but the problem has no table of profiles.')
+    sectors = set(problem.network.loads.sector)
+    if "default" not in problem.load_profiles and (missing := sorted(sectors - problem.load_profiles.keys())):
+        warn(f"There is no profile for sector {listing(map(repr, missing))} and no default, so that demand is flat.")
+    if unused := sorted(problem.load_profiles.keys() - sectors - {"default"}):
+        warn(f"The profile of {listing(unused)} is not used: no load has that sector.")
+    return flat | dict(problem.load_profiles)
+
+
+def _typical_year(day_points: list[tuple[int, float]], weekend: float, swing: float) -> FloatArray:
+    day, hour = np.divmod(np.arange(YEAR_H), 24)
+    daily = np.interp(hour, *zip(*day_points, strict=True), period=24)
+    return np.asarray(
+        daily * np.where(day % 7 >= 5, weekend, 1) * (1 + swing * np.cos(2 * np.pi * (day // 7 - 2) / 52))
+    )
+
+
+def sums_by_class(demand: Demand, rows: IntArray, count: int, amounts: FloatArray) -> FloatArray:
+    """[row, class], from a row and an amount for each load. Loads of row -1 are left out."""
+    sums = np.zeros((count + 1, len(demand.class_curve)))
+    np.add.at(sums, (rows, demand.load_class), amounts)
+    return sums[:-1]
+
+
+@lean_kernel
+def hour_of_year(time_h: float) -> int:
+    return int(np.floor(time_h)) % YEAR_H
+
+
+@lean_kernel
+def energy_factor(demand: Demand, load_class: int, start_h: float, end_h: float) -> float:
+    """The kWh that a kW of average demand would have drawn."""
+    total = 0.0
+    for sign, time_h in ((-1.0, start_h), (1.0, end_h)):
+        whole_h, hour = np.floor(time_h), hour_of_year(time_h)
+        within = demand.running[hour, load_class] + (time_h - whole_h) * demand.factor[hour, load_class]
+        total += sign * (whole_h - hour + within)
+    return total
+
+
+@lean_kernel
+def highest_demand(demand: Demand, start_h: float, end_h: float, levels: FloatArray) -> None:
+    hour = hour_of_year(start_h)
+    for load_class in range(len(levels)):
+        levels[load_class] = demand.factor[hour, load_class]
+    for _ in range(min(int(np.ceil(end_h) - np.floor(start_h)), YEAR_H) - 1):
+        hour = hour + 1 if hour + 1 < YEAR_H else 0
+        for load_class in range(len(levels)):
+            levels[load_class] = max(levels[load_class], demand.factor[hour, load_class])

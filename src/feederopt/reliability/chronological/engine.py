@@ -1,0 +1,99 @@
+"""The Monte Carlo engine for one design with every effect."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+
+from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
+from feederopt.compiled import map_in_threads
+from feederopt.network.devices import Design
+from feederopt.reliability.chronological import ledger
+from feederopt.reliability.chronological.analyst import Analyst, run_of, whole
+from feederopt.reliability.chronological.layout import Setting
+from feederopt.reliability.chronological.states import ANALYSED, Run
+from feederopt.reliability.chronological.timeline import PLANNED, TimelineSampler
+from feederopt.reliability.chronological.verdicts import VERDICT_NAMES
+from feederopt.reliability.montecarlo.blocks import Block, BlockTally, LoadYears
+from feederopt.reliability.montecarlo.customers import count_customers
+from feederopt.reliability.slots import CUSTOMERS
+
+# Blocks are settled together up to this many words of states, so that each topology's flows form one batch.
+_WORDS_AT_ONCE = 600_000
+
+Label = TypeVar("Label")
+
+
+class ChronologicalEngine:
+    def __init__(self, setting: Setting, design: Design, analyst: Analyst) -> None:
+        self.setting, self.analyst, self._sampler = setting, analyst, TimelineSampler(setting.problem)
+        protection, self._layout = setting.layout(design)
+        self._zone_of_load = protection.slots.of_load
+
+    def tally(self, blocks: Iterable[Block]) -> Iterator[BlockTally]:
+        for group in self.settled(blocks):
+            yield from map_in_threads(lambda each: self.tally_of(*whole(each[1]), range(each[0].years)), group)
+
+    def load_years(self, blocks: Iterable[Block]) -> Iterator[LoadYears]:
+        for group in self.settled(blocks):
+            for block, run in group:
+                by_year = self._booked(*whole(run), range(block.years)).by_zone_and_year
+                yield LoadYears(*self._of_loads(by_year).T)
+
+    def load_totals(self, outages: FloatArray, *, planned: bool = False) -> FloatArray:
+        amounts, loads = self._of_loads(outages[:, int(planned)]), self.setting.problem.network.loads
+        columns = ledger.PER_CLASS + 2 * self.setting.demand.load_class[:, None] + np.arange(2)
+        energy_and_cost = np.take_along_axis(amounts, columns, axis=1) * loads.average_kw[:, None]
+        return np.column_stack([amounts[:, : ledger.PER_CLASS], energy_and_cost])
+
+    @property
+    def counts(self) -> Counter[str]:
+        return self.analyst.counts
+
+    def settled(self, blocks: Iterable[Block]) -> Iterator[Sequence[tuple[Block, Run]]]:
+        def sample(block: Block) -> tuple[Block, Run]:
+            return block, run_of(self.setting, self._layout, self._sampler.sample(block.years, block.rng))
+
+        for group in in_groups(map_in_threads(sample, blocks)):
+            self.analyst.settle([whole(run) for _, run in group])
+            yield group
+
+    def tally_of(self, run: Run, moments: IntArray, years: range) -> BlockTally:
+        booked, layout = self._booked(run, moments, years), self._layout
+        above = np.zeros((len(layout.feeder_key), self.setting.problem.settings.simulation.cemi_up_to + 1))
+        for feeder, zones in enumerate(map(slice, layout.feeder_start, layout.feeder_start[1:])):
+            changes = np.diff(booked.by_zone_and_year[zones, :, 0], axis=0, prepend=0, append=0).astype(np.int32)
+            count_customers(changes, layout.weights[zones, CUSTOMERS].copy(), booked.yearly, above[feeder])
+        return BlockTally(booked.yearly, booked.by_zone, above, _counts(run, moments, years))
+
+    def _booked(self, run: Run, moments: IntArray, years: range) -> ledger.Ledger:
+        booked = ledger.ledger_for(run, self.setting.problem.settings.costs.energy_per_kwh, years, by_year=True)
+        ledger.book(run, booked, moments)
+        return booked
+
+    def _of_loads(self, of_zones: FloatArray) -> FloatArray:
+        return np.concatenate([of_zones, np.zeros_like(of_zones[:1])])[self._zone_of_load]
+
+
+def in_groups(runs: Iterable[tuple[Label, Run]]) -> Iterator[list[tuple[Label, Run]]]:
+    group, words = [], 0
+    for labelled in runs:
+        group.append(labelled)
+        words += labelled[1].out.size
+        if words >= _WORDS_AT_ONCE:
+            yield group
+            group, words = [], 0
+    if group:
+        yield group
+
+
+def _counts(run: Run, moments: IntArray, years: range) -> Counter[str]:
+    year = run.moments.time_h[moments] // HOURS_PER_YEAR
+    moments = moments[(year >= years.start) & (year < years.stop)]
+    events, notes = run.moments.event[moments], run.notes[moments]
+    is_work = run.faults.timeline.cause[events[events >= 0]] == PLANNED
+    counts = {"faults": ~is_work, "planned_outages": is_work, "states_analysed": notes & ANALYSED}
+    counts |= {f"states_refusing_{name}": notes & (1 << bit) for bit, name in enumerate(VERDICT_NAMES) if bit}
+    return Counter({name: int(np.count_nonzero(flags)) for name, flags in counts.items()}, states=len(moments))

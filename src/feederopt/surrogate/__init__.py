@@ -1,0 +1,1 @@
+"""Classifiers that stand in for the costly state analysis, and the audit that removes their bias."""

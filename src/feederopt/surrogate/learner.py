@@ -1,0 +1,159 @@
+"""Trains a classifier on exact answers, and decides when to trust it."""
+
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse
+
+from feederopt.arrays import BoolArray, IntArray
+from feederopt.compiled import map_in_threads
+from feederopt.errors import InputError
+from feederopt.surrogate.definition import Definition, Form
+
+Teacher = Callable[[IntArray], IntArray]
+"""The exact outcome of some rows."""
+
+_ROWS_A_BATCH = 4096
+_POOL_PER_SAMPLE = 40
+_UNSET = -1
+
+
+@dataclass
+class Samples:
+    features: Any = None
+    labels: IntArray = field(default_factory=lambda: np.zeros(0, np.int64))
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def add(self, features: Any, labels: IntArray) -> None:
+        stack = sparse.vstack if sparse.issparse(features) else np.vstack
+        self.features = features if self.features is None else stack([self.features, features])
+        self.labels = np.append(self.labels, labels)
+
+
+class Learner:
+    def __init__(self, definition: Definition, form: Form, rng: Generator) -> None:
+        self.definition, self.form, self.rng = definition, form, rng
+        self.seed = int(rng.integers(2**31))
+        definition.classifier(form, self.seed)
+        self.model: Any = None
+        """None until two different outcomes have been seen."""
+        self.training, self.held_out = Samples(), Samples()
+        self._fitted_on = 0
+        self.begin_use()
+
+    def begin_use(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self.seconds = {"training": 0.0, "prediction": 0.0, "exact": 0.0}
+
+    def adopt(self, model: Any) -> None:
+        """Take a model that was fitted elsewhere."""
+        self.model, self._fitted_on = model, len(self.training)
+
+    def classify(self, features: Any, teacher: Teacher, always_learnt: int = 0) -> IntArray:
+        """An outcome for each row: predicted where the model is sure, else exact. The first call trains it."""
+        labels = np.full(features.shape[0], _UNSET)
+        if self.model is None and not self._has_seen_enough:
+            with self._timing("training"):
+                self._train(features, teacher, labels, always_learnt)
+        rows = np.flatnonzero(labels == _UNSET)
+        with self._timing("prediction"):
+            labels[rows], is_sure = self.predict(features[rows])
+        unsure = rows[~is_sure]
+        with self._timing("exact"):
+            labels[unsure] = teacher(unsure)
+        self.counts.update(states=len(labels), predicted=int(is_sure.sum()))
+        with self._timing("training"):
+            self._learn(features, labels, unsure[: max(self.definition.training.max_samples - len(self.training), 0)])
+            if len(self.training) > 1.5 * self._fitted_on:
+                self.fit()
+        return labels
+
+    def predict(self, features: Any) -> tuple[IntArray, BoolArray]:
+        """The outcomes, and whether the model is sure of each."""
+        count = features.shape[0]
+        if self.model is None or not count:
+            # With one outcome so far there is nothing to tell apart, and the audit watches over that.
+            return np.resize(self.training.labels[:1], count), np.full(count, self._has_seen_enough)
+        batches = (features[start : start + _ROWS_A_BATCH] for start in range(0, count, _ROWS_A_BATCH))
+        labels, is_sure = zip(*map_in_threads(self._predict_batch, batches), strict=True)
+        return np.concatenate(labels), np.concatenate(is_sure)
+
+    def fit(self) -> None:
+        from sklearn.exceptions import ConvergenceWarning
+        from sklearn.multiclass import OneVsRestClassifier
+        from sklearn.svm import SVC, NuSVC
+
+        self._fitted_on, classes = len(self.training), len(np.unique(self.training.labels))
+        if classes < 2:
+            return
+        model = self.definition.classifier(self.form, self.seed)
+        # The votes of one class against another say nothing of how sure an SVM is, and are slow with many classes.
+        if classes > 2 and isinstance(model[-1] if self.definition.before else model, SVC | NuSVC):
+            model = OneVsRestClassifier(model)
+        self.model = model
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ConvergenceWarning)
+                warnings.filterwarnings("ignore", "The number of unique classes")
+                model.fit(self._suited(self.training.features), self.training.labels)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"The surrogate {self.definition.estimator} cannot be trained: {error}") from error
+
+    @property
+    def _has_seen_enough(self) -> bool:
+        return len(self.training) >= self.definition.training.samples
+
+    def _train(self, features: Any, teacher: Teacher, labels: IntArray, always_learnt: int) -> None:
+        settings = self.definition.training
+        pool = always_learnt + self.rng.permutation(len(labels) - always_learnt)[: _POOL_PER_SAMPLE * settings.samples]
+        held_out, pool = np.split(pool, [min(max(settings.held_out - len(self.held_out), 0), (len(pool) + 3) // 4)])
+        chosen = np.append(np.arange(always_learnt), pool[: settings.samples])
+        first = np.append(held_out, chosen)
+        labels[first] = teacher(first)
+        self.held_out.add(features[held_out], labels[held_out])
+        for rounds_left in range(settings.rounds, -1, -1):
+            self._learn(features, labels, chosen)
+            self.fit()
+            pool = pool[labels[pool] == _UNSET]
+            if not rounds_left or not len(chosen := pool[~self.predict(features[pool])[1]][: settings.samples]):
+                return
+            labels[chosen] = teacher(chosen)
+
+    def _learn(self, features: Any, labels: IntArray, rows: IntArray) -> None:
+        self.training.add(features[rows], labels[rows])
+
+    def _predict_batch(self, features: Any) -> tuple[IntArray, BoolArray]:
+        model, settings, features = self.model, self.definition.training, self._suited(features)
+        if hasattr(model, "predict_proba"):
+            scores = model.predict_proba(features)
+            is_sure = scores.max(axis=1) >= settings.min_probability
+        elif hasattr(model, "decision_function"):
+            scores = model.decision_function(features)
+            scores = np.column_stack([-scores, scores]) if scores.ndim == 1 else scores
+            runner_up, best = np.partition(scores, -2, axis=1)[:, -2:].T
+            is_sure = np.minimum(best, -runner_up) >= settings.min_margin
+        else:
+            return model.predict(features), np.ones(features.shape[0], bool)
+        return model.classes_[scores.argmax(axis=1)], is_sure
+
+    def _suited(self, features: Any) -> Any:
+        from sklearn.utils import get_tags
+
+        if not sparse.issparse(features):
+            return features
+        return features.tocsr() if get_tags(self.model).input_tags.sparse else features.toarray()
+
+    @contextmanager
+    def _timing(self, activity: str) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self.seconds[activity] += time.perf_counter() - started

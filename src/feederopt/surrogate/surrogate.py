@@ -1,0 +1,111 @@
+"""A surrogate as users hold it: named or loaded, trained by its first use, and able to say how it did."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from feederopt.bundled import locate
+from feederopt.errors import InputError
+from feederopt.files.problems import read_toml
+from feederopt.network.devices import Design
+from feederopt.problem import Problem
+from feederopt.reliability.chronological.analyst import ExactAnalyst
+from feederopt.reliability.chronological.layout import Setting
+from feederopt.settings.base import validated
+from feederopt.surrogate import storage
+from feederopt.surrogate.audit import AuditedEngine
+from feederopt.surrogate.definition import Definition, Form
+from feederopt.surrogate.learner import Learner
+from feederopt.surrogate.states import StateAnalyst, outcome_name
+from feederopt.surrogate.transfers import OUTCOME_NAMES, TransferAnalyst
+
+
+class Surrogate:
+    """Pass one to `evaluate` or `optimize`. It keeps what it learns, so it can be saved or passed again."""
+
+    def __init__(self, source: str | Path) -> None:
+        """`source` is a bundled name, a definition file, a saved surrogate, or a classifier as `module:Class`."""
+        self.name = Path(source).stem
+        self._trained: storage.Trained | None = None
+        if ":" in str(source) and not Path(source).exists() and not Path(source).suffix.startswith((".toml", ".zip")):
+            self.name, self.definition = str(source), Definition(estimator=str(source))
+        elif (path := locate("surrogates", source)).suffix == ".toml":
+            self.definition = validated(Definition, read_toml(path), path.name)
+        else:
+            self._trained = storage.load(path)
+            self.definition = self._trained.learner.definition
+        self._outcome_name: Callable[[int], str] = OUTCOME_NAMES.__getitem__
+        self._work: Counter[str] = Counter()
+
+    def save(self, path: str | Path) -> None:
+        if self._trained is None:
+            raise InputError(f"The surrogate {self.name} has not been trained, so there is nothing to save.")
+        storage.save(self._trained, Path(path))
+
+    def form_for(self, problem: Problem) -> Form:
+        form = self._trained.learner.form if self._trained else self.definition.form
+        if form == "auto":
+            return "transfers" if problem.settings.power_flow.enabled else "states"
+        if form == "transfers" and not problem.settings.power_flow.enabled:
+            raise InputError(f"The surrogate {self.name} stands in for power flows, but power_flow.enabled is off.")
+        return form
+
+    def engine(self, problem: Problem, design: Design, rng: Generator) -> AuditedEngine:
+        setting = Setting(problem)
+        exact, share = ExactAnalyst(setting), self.definition.training.audit_share
+        if self.form_for(setting.problem) == "transfers":
+            return AuditedEngine(design, self.analyst(exact, rng), exact, share)
+        layout, operation = setting.layout(design)[1], setting.problem.settings.operation
+        trained = self._start(exact, "states", [repr((design, operation)), layout.ties.first_step], rng)
+        self._outcome_name = lambda number: outcome_name(layout, trained.outcomes[number])
+        return AuditedEngine(design, StateAnalyst(exact, trained.learner, layout, trained.outcomes), exact, share)
+
+    def analyst(self, exact: ExactAnalyst, rng: Generator) -> TransferAnalyst:
+        return TransferAnalyst(exact, self._start(exact, "transfers", [], rng).learner)
+
+    def report(self) -> dict[str, Any]:
+        """How it did in its latest use."""
+        if self._trained is None:
+            return {"name": self.name}
+        learner = self._trained.learner
+        states, truth = learner.counts["states"], learner.held_out.labels
+        predicted = learner.predict(learner.held_out.features)[0] if len(truth) else truth
+        confusion: dict[str, Counter[str]] = {}
+        for true, guess in sorted(zip(truth.tolist(), predicted.tolist(), strict=True)):
+            confusion.setdefault(self._outcome_name(true), Counter())[self._outcome_name(guess)] += 1
+        exact = self._work["power_flows"] if learner.form == "transfers" else states - learner.counts["predicted"]
+        return {
+            "name": self.name,
+            "form": learner.form,
+            "accuracy": float((truth == predicted).mean()) if len(truth) else None,
+            "held_out": len(truth),
+            "confusion": {true: dict(guesses) for true, guesses in confusion.items()},
+            "training_samples": len(learner.training),
+            "states": states,
+            "share_exact": min(1.0, exact / states) if states else None,
+            **{f"{activity}_s": seconds for activity, seconds in learner.seconds.items()},
+        }
+
+    def _start(self, exact: ExactAnalyst, form: Form, also: Iterable[Any], rng: Generator) -> storage.Trained:
+        setting, digest = exact.setting, hashlib.sha256()
+        for part in (*setting.circuit, setting.demand.factor, *also):
+            # Rounded, so that the last bits of another machine's arithmetic do not make it another problem.
+            digest.update(part.encode() if isinstance(part, str) else np.asarray(part, dtype="<f4").tobytes())
+        if self._trained is None:
+            self._trained = storage.Trained(
+                Learner(self.definition, form, rng), digest.hexdigest(), setting.problem.name, []
+            )
+        elif self._trained.fingerprint != digest.hexdigest():
+            what = "network, demand or power-flow settings" if form == "transfers" else "network, design or operation"
+            raise InputError(
+                f"The surrogate {self.name} was trained on {self._trained.problem_name}, with another {what}. "
+                "Train one for this problem."
+            )
+        self._trained.learner.begin_use()
+        self._work = exact.counts
+        return self._trained
