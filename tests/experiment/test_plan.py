@@ -61,6 +61,8 @@ def test_scaling_damage_leaves_its_durations():
         (GA + "methods = ['exact']", "'analytic' or 'montecarlo'"),
         (GA + "methods = 'analytic'\nyears = 100", "every run is analytic"),
         (GA + "surrogates = ['nowhere.toml']", '"nowhere.toml" is neither a path'),
+        (GA + "surrogates = ['feeder/problem.toml']", "estimator is missing"),
+        (GA + "surrogates = ['svm']\nmethods = 'analytic'", "cannot honour a surrogate"),
         (GA + "sweep.costs.energy_per_kwh = 0.1", "expected a list of values"),
         (GA + "sweep.costs.energy_per_kwh = [0.1, 0.1]", "each value once"),
         (GA + "sweep.costs.energy_per_kwh = [0.1, -1]", "costs.energy_per_kwh is -1"),

@@ -1,34 +1,31 @@
-"""One run, in this process."""
+"""Runs on problems that need simulation, in this process."""
 
 import pickle
 
 import feederopt as fo
-from feederopt.experiment import task
 from feederopt.experiment.plan import plan_experiment
+from feederopt.experiment.task import perform
+
+OVERLAPPING = 'problems = [{ name = "feeder", set.simulation.overlaps = true }]\nyears = 100\n'
 
 
-def test_a_surrogate_file_travels_with_its_runs(tmp_path, write_experiment, monkeypatch):
-    definition, seen = tmp_path / "mine.toml", []
-    definition.write_text("# a definition")
-    text = 'problems = ["feeder"]\ndesigns = ["installed"]\nyears = 50\nsurrogates = ["none", "mine.toml"]'
+def test_a_surrogate_file_travels_with_its_runs(tmp_path, write_experiment):
+    definition = tmp_path / "mine.toml"
+    definition.write_text('estimator = "sklearn.tree:DecisionTreeClassifier"')
+    text = OVERLAPPING + 'designs = ["installed"]\nsurrogates = ["none", "mine.toml"]'
     tasks = pickle.loads(pickle.dumps(list(plan_experiment(write_experiment(tmp_path, text)).tasks())))
+    expected = fo.evaluate(tasks[1].problem, years=100, seed=1, surrogate=definition)
     definition.unlink()
-
-    def evaluate(*arguments, surrogate=None, **options):
-        seen.extend([(surrogate.name, surrogate.read_text())] if surrogate else [])
-        return fo.evaluate(*arguments, **options)
-
-    monkeypatch.setattr(task, "evaluate", evaluate)
-    assert [task.perform(each).status for each in tasks] == ["ok", "ok"]
-    assert [each.contender.name for each in tasks] == ["installed", "installed (mine)"]
-    assert seen == [("mine.toml", "# a definition")]
+    plain, predicted = map(perform, tasks)
+    assert [task.contender.name for task in tasks] == ["installed", "installed (mine)"]
+    assert (plain.status, plain.surrogate) == ("ok", None)
+    assert (predicted.total_cost, predicted.surrogate["name"]) == (expected.total_cost, "mine")
+    assert predicted.surrogate["confusion"] == expected.surrogate["confusion"]
 
 
-def test_where_simulation_is_needed_one_history_judges_every_seed(tmp_path, write_experiment, monkeypatch):
-    for module in ("task", "plan"):
-        monkeypatch.setattr(f"feederopt.experiment.{module}.simulated_effects", lambda problem: ["storms"])
-    text = 'problems = ["feeder"]\nalgorithms = ["enumeration"]\nseeds = 2\nscoring = { years = 200, seed = 9 }'
-    runs = [task.perform(each) for each in plan_experiment(write_experiment(tmp_path, text)).tasks()]
-    problem = fo.load_problem("four-load")
-    judged = fo.evaluate(problem, fo.optimize(problem, "enumeration").devices, years=200, seed=9)
-    assert [run.total_cost for run in runs] == [judged.total_cost] * 2
+def test_one_history_judges_the_designs_of_every_seed(tmp_path, write_experiment):
+    text = OVERLAPPING + 'algorithms = ["greedy"]\nseeds = 2\nscoring = { years = 200, seed = 9 }'
+    for task in plan_experiment(write_experiment(tmp_path, text)).tasks():
+        run = perform(task)
+        judged = fo.evaluate(task.problem, [fo.Device(**device) for device in run.devices], years=200, seed=9)
+        assert run.total_cost == judged.total_cost

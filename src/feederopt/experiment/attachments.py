@@ -48,6 +48,10 @@ def code_files_in(value: Any) -> list[str]:
     return [match["path"] for match in map(_IN_FILE.fullmatch, _texts_in(value)) if match]
 
 
+def names_a_module(text: str) -> bool:
+    return bool(_IN_MODULE.fullmatch(text))
+
+
 def module_sources_in(value: Any) -> dict[str, bytes]:
     """The source of each `module:Class` in nested tables and lists, once it has been imported."""
     modules = [match["module"] for match in map(_IN_MODULE.fullmatch, _texts_in(value)) if match]

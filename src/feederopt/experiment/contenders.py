@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from itertools import product
-from pathlib import PurePath
-from typing import Any
+from pathlib import Path, PurePath
+from typing import TYPE_CHECKING, Any
 
 from feederopt.errors import InputError, listing, suggestion
 from feederopt.experiment.config import (
@@ -14,7 +14,12 @@ from feederopt.experiment.config import (
     SearchOptions,
 )
 from feederopt.experiment.records import Contender
+from feederopt.problem import Problem
+from feederopt.reliability.methods import Method, choose_method
 from feederopt.settings.base import overridden
+
+if TYPE_CHECKING:
+    from feederopt.surrogate.surrogate import Surrogate
 
 Entry = AlgorithmEntry | DesignEntry
 
@@ -38,7 +43,9 @@ def contenders_of(entry: Entry, file: ExperimentFile, problem_labels: Sequence[s
     options |= _subject(entry) | {"label": entry_label(entry), "problems": _chosen(entry, problem_labels)}
     contenders = []
     for method, surrogate in product(methods, surrogates):
-        apart = [method] * (len(methods) > 1) + [PurePath(surrogate).stem] * (surrogate != NO_SURROGATE)
+        apart = [method] * (len(methods) > 1) + [PurePath(surrogate.rpartition(":")[2]).stem] * (
+            surrogate != NO_SURROGATE
+        )
         contenders.append(
             Contender(
                 name=options["label"] + (f" ({', '.join(apart)})" if apart else ""),
@@ -62,3 +69,20 @@ def _chosen(entry: Entry, labels: Sequence[str]) -> Sequence[str]:
         if name not in labels:
             raise InputError(f'problems has "{name}", expected {listing(labels, "or")}.{suggestion(name, labels)}')
     return entry.problems or labels
+
+
+def method_of(contender: Contender, problem: Problem) -> Method:
+    """The method of a contender's runs on a problem, or an `InputError` if the one it names cannot serve."""
+    needs_years = "a CVaR" if contender.algorithm and problem.settings.placement.risk_measure else None
+    return choose_method(
+        problem, contender.method, contender.years, 0, "a surrogate" if contender.surrogate else needs_years
+    )
+
+
+def checked_surrogate(source: str | Path, problem: Problem) -> "Surrogate":
+    """Builds its classifier too, without training it."""
+    from feederopt.surrogate.surrogate import Surrogate
+
+    surrogate = Surrogate(source)
+    surrogate.definition.classifier(surrogate.form_for(problem), seed=0)
+    return surrogate

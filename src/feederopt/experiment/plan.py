@@ -12,14 +12,14 @@ from feederopt.errors import Complaints, InputError, listing, warn
 from feederopt.experiment import attachments
 from feederopt.experiment.cases import LoadedCase, cases_of, complaining, problem_label
 from feederopt.experiment.config import INSTALLED, ExperimentFile, read_experiment_file
-from feederopt.experiment.contenders import contenders_of, entry_label
+from feederopt.experiment.contenders import checked_surrogate, contenders_of, entry_label, method_of
 from feederopt.experiment.provenance import digest, package_versions
 from feederopt.experiment.records import Contender, Manifest
 from feederopt.experiment.sweeps import sweep_points
 from feederopt.experiment.task import Task
 from feederopt.files.problems import load_devices
 from feederopt.network.devices import Design
-from feederopt.reliability.methods import choose_method, simulated_effects
+from feederopt.reliability.methods import simulated_effects
 from feederopt.search.registry import make_algorithm
 
 
@@ -135,7 +135,8 @@ def _check_distinct(labels: Iterable[str], nouns: str, complaints: Complaints) -
 
 def _files_of(contender: Contender) -> list[str]:
     code = attachments.code_files_in([contender.algorithm, contender.parameters])
-    return [*code, contender.surrogate] if contender.surrogate else code
+    surrogate = contender.surrogate
+    return [*code, surrogate] if surrogate and not attachments.names_a_module(surrogate) else code
 
 
 def _prepare_algorithm(plan: Plan, contender: Contender) -> None:
@@ -154,9 +155,17 @@ def _prepare_algorithm(plan: Plan, contender: Contender) -> None:
 
 
 def _prepare_surrogate(plan: Plan, contender: Contender) -> None:
-    if contender.surrogate is not None:
-        path = attachments.beside(plan.path.parent, "surrogates", contender.surrogate)
-        plan.files[contender.surrogate] = path.name, attachments.read_attachment(path)
+    if (name := contender.surrogate) is None:
+        return
+    path = None if attachments.names_a_module(name) else attachments.beside(plan.path.parent, "surrogates", name)
+    if path:
+        plan.files[name] = path.name, attachments.read_attachment(path)
+    for case in (case for case in plan.cases if case.record.problem in contender.problems):
+        problem = case.searched if contender.algorithm else case.problem
+        surrogate = checked_surrogate(path or name, problem)
+        plan.module_sources |= attachments.module_sources_in(surrogate.definition.model_dump(mode="json"))
+        if contender.algorithm and problem.settings.power_flow.enabled and surrogate.form_for(problem) == "states":
+            raise InputError(f"the surrogate {name} is of the form `states`, which serves designs and no search.")
 
 
 def _prepare_cases(plan: Plan, contender: Contender) -> None:
@@ -166,7 +175,7 @@ def _prepare_cases(plan: Plan, contender: Contender) -> None:
         if label not in contender.problems:
             continue
         with complaining(complaints, f"on {label}"):
-            choose_method(case.searched if contender.algorithm else case.problem, contender.method, contender.years)
+            method_of(contender, case.searched if contender.algorithm else case.problem)
             if contender.algorithm == "exact" and (effects := simulated_effects(case.searched)):
                 raise InputError(f"exact cannot honour {listing(effects)}. Its problems key can leave this one out.")
             if contender.devices not in (None, INSTALLED) and (label, contender.devices) not in plan.designs:
@@ -188,5 +197,7 @@ def _check_all_is_used(plan: Plan, complaints: Complaints) -> None:
             complaints.add(f"problem {label}: no algorithm or design has it among its problems.")
         elif case.record.search_set and not any(label in contender.problems for contender in searches):
             complaints.add(f"problem {label}: search_set is given, but no algorithm runs on it.")
+    if searches and any(case.searched.settings.placement.objective != "total_cost" for case in plan.cases):
+        warn("Runs are compared by total cost, which placement.objective does not minimise.")
     if "scoring" in file.model_fields_set and not (searches and any(simulated_effects(c.problem) for c in plan.cases)):
         warn("scoring is not used: it applies to searches on problems that need simulation.")

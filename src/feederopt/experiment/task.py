@@ -17,13 +17,14 @@ from feederopt.errors import FeederoptWarning, InfeasibleError, InputError
 from feederopt.evaluation import Evaluation, evaluate
 from feederopt.experiment.attachments import relocated, unpack
 from feederopt.experiment.config import Scoring
+from feederopt.experiment.contenders import checked_surrogate, method_of
 from feederopt.experiment.provenance import package_versions
 from feederopt.experiment.records import Contender, Run, StoredFront
 from feederopt.files.problems import load_problem
 from feederopt.network.devices import Design
 from feederopt.problem import Problem
 from feederopt.reliability.indices import HOURS
-from feederopt.reliability.methods import choose_method, simulated_effects
+from feederopt.reliability.methods import simulated_effects
 from feederopt.search.optimize import optimize
 from feederopt.search.registry import BUILT_IN
 from feederopt.search.result import Optimization
@@ -81,17 +82,18 @@ def _scratch() -> TemporaryDirectory[str]:
 def _options(task: Task, problem: Problem, places: dict[str, Path]) -> dict[str, Any]:
     """The arguments that `evaluate` and `optimize` share. The process is then ready for the clock to start."""
     contender, seed = task.contender, task.identity["seed"]
-    method = choose_method(problem, contender.method, contender.years)
+    method, surrogate = method_of(contender, problem), places.get(contender.surrogate or "", contender.surrogate)
     with warnings.catch_warnings(action="ignore"), suppress(InputError, InfeasibleError):
         evaluate(problem, method=method, years=None if method == "analytic" else 2)
+        if surrogate:
+            checked_surrogate(surrogate, problem)
         if contender.algorithm:
             has_ties = bool(np.isfinite(problem.tie_switching_h).any())
             _warm_up(contender.algorithm if contender.algorithm in BUILT_IN else "ga", method, has_ties)
     # Users' code that draws from the global generators then repeats as well.
     random.seed(seed)
     np.random.seed(seed % 2**32)  # noqa: NPY002
-    surrogate = {"surrogate": places[contender.surrogate]} if contender.surrogate else {}
-    return {"method": method, "years": contender.years, "seed": seed, **surrogate}
+    return {"method": method, "years": contender.years, "seed": seed, "surrogate": surrogate}
 
 
 @cache
@@ -112,7 +114,7 @@ def _evaluate(task: Task, places: dict[str, Path]) -> dict[str, Any]:
         "evaluations": 1,
         "seconds": seconds,
         "wall_seconds": seconds,
-        "surrogate": result.to_dict().get("surrogate"),
+        "surrogate": result.surrogate,
     }
 
 
@@ -124,7 +126,7 @@ def _search(task: Task, places: dict[str, Path]) -> dict[str, Any]:
     result = optimize(task.searched, name, parameters=parameters, **options)
     wall_seconds = time.perf_counter() - started
     # A proof holds for the problem that was searched, and for the measure that was minimised.
-    proof_holds = task.searched is task.problem and task.problem.settings.placement.objective_measure == "total_cost"
+    proof_holds = task.searched is task.problem and task.problem.settings.placement.objective == "total_cost"
     return _figures(_scored_alike(task, result)) | {
         "method": result.method,
         "evaluations": result.evaluations,
@@ -135,7 +137,7 @@ def _search(task: Task, places: dict[str, Path]) -> dict[str, Any]:
         "trace": [(point.evaluations, point.seconds, point.total_cost) for point in result.trace],
         "by_count": result.by_count,
         "front": _front(result),
-        "surrogate": result.to_dict().get("surrogate"),
+        "surrogate": result.details.get("surrogate"),
     }
 
 

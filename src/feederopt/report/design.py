@@ -43,7 +43,7 @@ def design_page(result: "Evaluation | Optimization") -> Page:
         sections += simulation_sections(evaluation.simulation)
     if not isinstance(result, Evaluation):
         sections.append(search_section(result))
-    if surrogate := result.to_dict().get("surrogate"):
+    if surrogate := result.surrogate if isinstance(result, Evaluation) else result.details.get("surrogate"):
         rows = [(key, value if isinstance(value, float) else as_written(value)) for key, value in dotted(surrogate)]
         sections.append(Section("Surrogate", [Table("Surrogate", ["Fact", "Value"], rows)]))
     sections += design_sections(evaluation)
@@ -99,6 +99,8 @@ def _indices(evaluation: Evaluation) -> Table:
         columns["Change (%)"] = [_percent_change(before.get(name), after[name]) for name in names]
     else:
         columns["Value"] = [after[name] for name in names]
+    if evaluation.planned:
+        columns["Planned outages"] = [getattr(evaluation.planned, name) for name in names]
     if simulation := evaluation.simulation:
         intervals, level = simulation.intervals, f"{100 * simulation.settings.confidence:g} %"
         for end, header in enumerate((f"{level} interval from", "to")):

@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -36,9 +37,14 @@ def write_workbook(tables: Iterable[Table], path: Path) -> None:
             "large": book.add_format({"num_format": "#,##0"}),
         }
         for table in tables:
-            name = re.sub(r"[\[\]:*?/\\'\x00-\x1f]+", " ", table.title)[:_MOST_SHEET_LETTERS].strip() or "Table"
-            _fill(book.add_worksheet(unused_name(name, taken)), table, formats)
+            _fill(book.add_worksheet(unused_name(_sheet_name(table.title), taken)), table, formats)
     write_atomically(path, content.getvalue())
+
+
+def _sheet_name(title: str) -> str:
+    """As many whole words as fit, without the signs that Excel forbids."""
+    words = re.sub(r"[\[\]:*?/\\'\x00-\x20]+", " ", title).strip()
+    return (textwrap.wrap(words, _MOST_SHEET_LETTERS) or ["Table"])[0]
 
 
 def _fill(sheet: Any, table: Table, formats: dict[str, Any]) -> None:
