@@ -99,12 +99,12 @@ def _indices(evaluation: Evaluation) -> Table:
         columns["Change (%)"] = [_percent_change(before.get(name), after[name]) for name in names]
     else:
         columns["Value"] = [after[name] for name in names]
-    if evaluation.planned:
-        columns["Planned outages"] = [getattr(evaluation.planned, name) for name in names]
     if simulation := evaluation.simulation:
         intervals, level = simulation.intervals, f"{100 * simulation.settings.confidence:g} %"
         for end, header in enumerate((f"{level} interval from", "to")):
             columns[header] = [ends[end] if (ends := intervals.get(name)) else None for name in names]
+    if evaluation.planned:
+        columns["Planned outages"] = [getattr(evaluation.planned, name) for name in names]
     return Table("Indices", list(columns), list(zip(*columns.values(), strict=True)), note="All values are per year.")
 
 
