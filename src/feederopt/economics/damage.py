@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import FloatArray, IntArray
-from feederopt.compiled import lean_kernel
+from feederopt.compiled import by_reference, inner_kernel
 from feederopt.settings.costs import CostSettings, DamageCurve
 
 
+@by_reference
 class Damage(NamedTuple):
     """damage(d) = at_zero + Σ slope · min(d, knot), for each curve that some load uses.
 
@@ -49,7 +50,7 @@ def _slope_changes(curve: DamageCurve) -> FloatArray:
     return -np.diff(slope_before_knot, append=0.0)
 
 
-@lean_kernel
+@inner_kernel
 def added_damage(damage: Damage, curve: int, duration_h: float) -> float:
     """damage(duration) − damage(0), per kW."""
     total = 0.0

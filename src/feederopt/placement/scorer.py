@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from feederopt.arrays import BoolArray, FloatArray, Genes, Progress, no_progress
-from feederopt.compiled import map_in_threads, thread_count
+from feederopt.compiled import by_reference, map_in_threads, thread_count
 from feederopt.economics.present_value import interruption_cost_factor
 from feederopt.placement import kernel
 from feederopt.placement.limits import limits_of
@@ -66,6 +66,7 @@ class Scores:
         return list(np.lexsort((self.objective, self.violation)).tolist())
 
 
+@by_reference
 class Criteria(NamedTuple):
     """The objective and then each limit's violation, as sums @ weights + offsets."""
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from feederopt.arrays import BoolArray, FloatArray, Genes, IntArray
+from feederopt.compiled import by_reference
 from feederopt.economics.changes import behave_alike, price_of, warn_of_free_kinds
 from feederopt.economics.present_value import device_cost_factor
 from feederopt.errors import InputError
@@ -27,6 +28,7 @@ class _Model(NamedTuple):
     """A new device's install price, or the negative of the remove price that keeping an old one saves."""
 
 
+@by_reference
 class Catalogue(NamedTuple):
     """The design space as the kernels read it. Model 0 is no device."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from feederopt.arrays import FloatArray
-from feederopt.compiled import lean_kernel
+from feederopt.compiled import inner_kernel, lean_kernel
 from feederopt.errors import warn
 
 FIXED, EXPONENTIAL, NORMAL, LOGNORMAL, WEIBULL, GAMMA = range(6)
@@ -104,7 +104,7 @@ def draw(rng: Generator, family: int, shape: float, scale: float) -> float:
     return scale * _normal_excess_over(rng, shape)
 
 
-@lean_kernel
+@inner_kernel
 def _normal_excess_over(rng: Generator, cut: float) -> float:
     while True:
         if cut < 0.5:

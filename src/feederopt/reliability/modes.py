@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import FloatArray, IntArray
+from feederopt.compiled import by_reference
 from feederopt.problem import Problem
 from feederopt.reliability.laws import Law, unit_law
 from feederopt.settings.simulation import SectionKindSettings
 
 
+@by_reference
 class FailureModes(NamedTuple):
     rate: FloatArray
     repair_h: FloatArray

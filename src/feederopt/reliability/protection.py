@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import FloatArray, IntArray
+from feederopt.compiled import by_reference
 from feederopt.network.devices import Design, Device, Kind
 from feederopt.problem import Problem
 from feederopt.reliability.slots import Slots, slots_at
@@ -20,6 +21,7 @@ from feederopt.settings.operation import OperationSettings
 ABSENT, PLAIN, SAVED_FUSE, ONE_SHOT_BREAKER, RECLOSING = range(5)
 
 
+@by_reference
 class Behaviour(NamedTuple):
     """What devices do, in arrays of one shape."""
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import FloatArray, IntArray
-from feederopt.compiled import kernel
+from feederopt.compiled import by_reference, kernel
 from feederopt.economics.damage import Damage, damage_for
 from feederopt.network.network import SUPPLY
 from feederopt.problem import Problem
@@ -20,6 +20,7 @@ from feederopt.problem import Problem
 CUSTOMERS, KW, KVA, MOMENTARY_COST, FIRST_CURVE_KW = range(5)
 
 
+@by_reference
 class TieMarks(NamedTuple):
     """The ends of the ties, in order of slot, and the *joint* where the paths from a tie's two ends meet."""
 

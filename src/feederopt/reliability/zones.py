@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import BoolArray, FloatArray, IntArray
-from feederopt.compiled import lean_kernel
+from feederopt.compiled import by_reference, inner_kernel, lean_kernel
 from feederopt.reliability.protection import ONE_SHOT_BREAKER, RECLOSING, SAVED_FUSE, Protection, Steps
 from feederopt.reliability.slots import Slots, TieMarks
 
 
+@by_reference
 class Topology(NamedTuple):
     """What no design changes."""
 
@@ -29,6 +30,7 @@ def topology_of(slots: Slots, steps: Steps) -> Topology:
     return Topology(slots.end, slots.tie_marks, tie_step[slots.tie_marks.tie])
 
 
+@by_reference
 class Zones(NamedTuple):
     """Room for one feeder's zones. The caller fills the first four arrays, and the kernels the rest."""
 
@@ -125,7 +127,7 @@ def restore(topology: Topology, feeder: int, zones: Zones, count: int, step: int
     return any_tie
 
 
-@lean_kernel
+@inner_kernel
 def _find_branches(topology: Topology, feeder: int, zones: Zones, count: int) -> None:
     """For each tie end, the owner just under its joint's dead zone that it lies behind, or -1 if inside."""
     marks = topology.marks
@@ -145,7 +147,7 @@ def _find_branches(topology: Topology, feeder: int, zones: Zones, count: int) ->
             mark += 1
 
 
-@lean_kernel
+@inner_kernel
 def _chain_ties(topology: Topology, feeder: int, zones: Zones, count: int, step: int) -> None:
     """Let branches under one dead zone pass supply on to each other."""
     marks, any_joined = topology.marks, False
@@ -163,7 +165,7 @@ def _chain_ties(topology: Topology, feeder: int, zones: Zones, count: int, step:
             zones.fed[zone] = zones.fed[zones.group[zone]]
 
 
-@lean_kernel
+@inner_kernel
 def group_of(group: IntArray, member: int) -> int:
     """The find of union-find."""
     while group[member] != member:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import BoolArray, FloatArray, Genes, IntArray
-from feederopt.compiled import lean_kernel
+from feederopt.compiled import by_reference, inner_kernel, lean_kernel
 from feederopt.placement.kernel import EXCESS_IN_SERIES, add_feeder_sums
 from feederopt.placement.scorer import Criteria
 from feederopt.placement.space import Catalogue
@@ -22,6 +22,7 @@ _BLOCKED_MOVES_TRIED = 4
 _SAMPLED_IN_A_ZONE = 12
 
 
+@by_reference
 class Terrain(NamedTuple):
     """What a descent reads, and its room to work."""
 
@@ -39,6 +40,7 @@ class Terrain(NamedTuple):
     trial_effect: FloatArray
 
 
+@by_reference
 class Walker(NamedTuple):
     """A design on its way down."""
 
@@ -105,7 +107,7 @@ def enqueue_changes(terrain: Terrain, walker: Walker, changed: IntArray, others:
             _enqueue(walker, gene, False)
 
 
-@lean_kernel
+@inner_kernel
 def _enqueue(walker: Walker, gene: int, is_urgent: bool) -> None:
     counters, room = walker.counters, len(walker.queue)
     if not walker.is_queued[gene]:
@@ -115,7 +117,7 @@ def _enqueue(walker: Walker, gene: int, is_urgent: bool) -> None:
         walker.is_queued[gene] = True
 
 
-@lean_kernel
+@inner_kernel
 def _enqueue_around(terrain: Terrain, walker: Walker, gene: int) -> None:
     """Queue the zones on both sides of a candidate, with the devices at their edges."""
     catalogue, changed = terrain.catalogue, terrain.slot_of_gene[gene]
@@ -140,14 +142,14 @@ def _enqueue_around(terrain: Terrain, walker: Walker, gene: int) -> None:
         _enqueue(walker, empty[at], False)
 
 
-@lean_kernel
+@inner_kernel
 def _score(terrain: Terrain, walker: Walker, feeder: int, sums: FloatArray) -> None:
     for column in range(len(sums)):
         sums[column] = 0.0
     add_feeder_sums(terrain.catalogue, terrain.tables, terrain.work, walker.genes, feeder, sums)
 
 
-@lean_kernel
+@inner_kernel
 def _add_up(terrain: Terrain, walker: Walker) -> None:
     weights = terrain.criteria.weights
     for criterion in range(len(walker.values)):
@@ -158,7 +160,7 @@ def _add_up(terrain: Terrain, walker: Walker) -> None:
         walker.values[criterion] = value
 
 
-@lean_kernel
+@inner_kernel
 def _violation(values: FloatArray, effect: FloatArray, share: float) -> float:
     total = 0.0
     for limit in range(1, len(values)):
@@ -166,7 +168,7 @@ def _violation(values: FloatArray, effect: FloatArray, share: float) -> float:
     return total
 
 
-@lean_kernel
+@inner_kernel
 def _try_move(terrain: Terrain, walker: Walker, gene: int, option: int, second: int, second_option: int) -> bool:
     """Set two candidates, which may be one and the same, and keep the change if it helps."""
     genes, effect, weights = walker.genes, terrain.trial_effect, terrain.criteria.weights
@@ -206,7 +208,7 @@ def _try_move(terrain: Terrain, walker: Walker, gene: int, option: int, second: 
     return True
 
 
-@lean_kernel
+@inner_kernel
 def _try_options(terrain: Terrain, walker: Walker, gene: int) -> bool:
     """Renew a candidate's effects, and return whether it took another option."""
     effects, first = walker.effects[gene], int(walker.genes[gene])
@@ -226,7 +228,7 @@ def _try_options(terrain: Terrain, walker: Walker, gene: int) -> bool:
     return int(walker.genes[gene]) != first
 
 
-@lean_kernel
+@inner_kernel
 def _try_slides(terrain: Terrain, walker: Walker, gene: int) -> int:
     """Carry a device to each neighbour, in exchange for what is there. Return where it stays, or -1."""
     near, genes = terrain.near, walker.genes
@@ -241,7 +243,7 @@ def _try_slides(terrain: Terrain, walker: Walker, gene: int) -> int:
     return -1
 
 
-@lean_kernel
+@inner_kernel
 def _try_exchanges(terrain: Terrain, walker: Walker) -> bool:
     """Try the savings that a limit blocked, the largest first, alone or with a change that makes room."""
     effects, floor = walker.effects, -np.inf
@@ -262,7 +264,7 @@ def _try_exchanges(terrain: Terrain, walker: Walker) -> bool:
     return False
 
 
-@lean_kernel
+@inner_kernel
 def _partner(walker: Walker, gene: int, option: int) -> tuple[int, int]:
     """The cheapest second change with which a change should meet the limits and still save; itself if none is due."""
     effects, wanted = walker.effects, walker.effects[gene, option]

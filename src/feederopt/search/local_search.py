@@ -1,6 +1,5 @@
 """Improves single designs for a search, within its budget."""
 
-from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,7 +80,7 @@ class TableDescent:
         return walker
 
     def _start_near(self, genes: Genes, relative: descent.Walker) -> descent.Walker:
-        walker = deepcopy(relative)._replace(genes=genes.copy(), origin=relative.genes)
+        walker = descent.Walker._make(map(np.ndarray.copy, relative._replace(genes=genes, origin=relative.genes)))
         changed = np.flatnonzero(genes != relative.genes)
         descent.score_feeders(self.terrain, walker, np.unique(self.terrain.feeder_of_gene[changed]))
         if len(added := changed[genes[changed] != 0]):

@@ -167,7 +167,7 @@ def _no_worse(searched: Evaluation, unchanged: Evaluation) -> Evaluation:
     placement = searched.problem.settings.placement
     # MAIFI is the one limited index that a tie can raise, by making sustained interruptions momentary.
     may_break_limit = placement.max_maifi is not None and saved("maifi", searched, unchanged) < 0
-    fell_short = placement.objective_measure == "total_cost" and searched.total_cost > unchanged.total_cost
+    fell_short = placement.objective == "total_cost" and searched.total_cost > unchanged.total_cost
     return unchanged if fell_short and not may_break_limit else searched
 
 

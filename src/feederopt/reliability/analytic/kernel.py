@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import FloatArray
-from feederopt.compiled import lean_kernel
+from feederopt.compiled import by_reference, inner_kernel, lean_kernel
 from feederopt.reliability.outages import EVENTS, FIRST_DAMAGE, HOURS_OUT, SUSTAINED, add_totals
 from feederopt.reliability.protection import Steps
 from feederopt.reliability.slots import Slots, sums_behind
 from feederopt.reliability.zones import Topology, Zones, nest_zones, restore, room_for_zones, topology_of
 
 
+@by_reference
 class Tables(NamedTuple):
     """What no design changes, summed over all that lies behind each slot."""
 
@@ -23,16 +24,22 @@ class Tables(NamedTuple):
     energy_per_kwh: float
 
 
+@by_reference
 class Workspace(NamedTuple):
     """One thread's room, a row a zone."""
 
     zones: Zones
-    exposure: FloatArray
     isolating: FloatArray
     """The chance that a permanent, and a temporary, fault is cleared by a device that can be operated."""
+    passed_up: FloatArray
+    """What the zones below add up to, for one column of exposure. It is all zero between uses."""
     dead: FloatArray
     """The exposure during which this owner is the dead zone."""
     outages: FloatArray
+
+
+# The columns of `passed_up`. The first two are each followed by their like for temporary faults.
+_BELOW, _CLEARED_BELOW, _OWNED = 0, 2, 4
 
 
 def tables_for(slots: Slots, steps: Steps, exposure: FloatArray) -> Tables:
@@ -43,81 +50,77 @@ def tables_for(slots: Slots, steps: Steps, exposure: FloatArray) -> Tables:
 
 def workspace_for(slots: Slots, tables: Tables) -> Workspace:
     zones = room_for_zones(slots)
-    outage_columns = FIRST_DAMAGE + len(slots.damage.at_zero)
-    widths = (tables.exposure.shape[1], 2, outage_columns, outage_columns)
-    return Workspace(zones, *(np.zeros((len(zones.slot), width)) for width in widths))
+    rows, outage_columns = len(zones.slot), FIRST_DAMAGE + len(slots.damage.at_zero)
+    return Workspace(zones, np.zeros((rows, 2)), np.zeros((rows, 5)), np.zeros(rows), np.zeros((rows, outage_columns)))
 
 
 @lean_kernel
 def score_feeder(tables: Tables, feeder: int, work: Workspace, count: int, totals: FloatArray) -> None:
     """Add to `totals` what the first `count` zones of the workspace give, and leave their outage table."""
-    zones = work.zones
+    zones, width = work.zones, work.outages.shape[1]
     nest_zones(tables.topology, feeder, zones, count)
-    for zone in range(count):
-        slot = zones.slot[zone]
-        for column in range(work.outages.shape[1]):
+    for column in range(width):
+        for zone in range(count):
             work.outages[zone, column] = 0.0
-        for column in range(tables.exposure.shape[1]):
-            work.exposure[zone, column] = tables.exposure[slot, column]
-        if zone > 0:
-            above = zones.parent[zone]
-            for column in range(tables.exposure.shape[1]):
-                work.exposure[above, column] -= tables.exposure[slot, column]
+    column = 0
     for step in range(tables.step_count):
-        _book_dead_zones(tables, feeder, work, count, step)
-    _book_clearing(work, count)
+        isolates = _find_isolating(work, count, step)
+        ties_help = isolates and restore(tables.topology, feeder, zones, count, step)
+        for outage in range(SUSTAINED if step == 0 else HOURS_OUT, width):
+            _book(tables, work, count, step, column, outage)
+            if ties_help:
+                _spare_fed_zones(work, count, outage)
+            column += 1
     for zone in range(count):
         add_totals(work.outages[zone], tables.weights[zones.slot[zone]], tables.energy_per_kwh, totals)
 
 
-@lean_kernel
-def _book_dead_zones(tables: Tables, feeder: int, work: Workspace, count: int, step: int) -> None:
-    """Once the clearing device can be operated, the dead zone is out, and what no tie feeds behind it."""
-    zones, exposure, dead = work.zones, work.exposure, work.dead
-    width, temporary = dead.shape[1], exposure.shape[1] // 2
-    offset = 1 + step * (width - HOURS_OUT) - HOURS_OUT
-    ties_help = restore(tables.topology, feeder, zones, count, step)
+@inner_kernel
+def _find_isolating(work: Workspace, count: int, step: int) -> bool:
+    """Fill `isolating`, and return whether any of it is above zero."""
+    zones, isolating, total = work.zones, work.isolating, 0.0
     for zone in range(count):
-        clears, above, owner = zones.clears[zone], max(zones.parent[zone], 0), zones.owner[zone]
+        clears, above = zones.clears[zone], max(zones.parent[zone], 0)
         here = clears * (zones.first_step[zone] <= step)
-        lasting = here + (1 - clears) * work.isolating[above, 0]
-        passing = here * (zones.reclosing[zone] < 0) + (1 - clears) * work.isolating[above, 1]
-        work.isolating[zone, 0], work.isolating[zone, 1] = lasting, passing
-        for column in range(SUSTAINED, width):
-            dead[zone, column] = 0.0
-        if step == 0:
-            dead[owner, SUSTAINED] += lasting * exposure[zone, 0] + passing * exposure[zone, temporary]
-        for column in range(HOURS_OUT, width):
-            at = offset + column
-            dead[owner, column] += lasting * exposure[zone, at] + passing * exposure[zone, temporary + at]
-    for zone in range(count):
-        for column in range(SUSTAINED, width):
-            work.outages[zone, column] += dead[zone, column]
-        if ties_help and zones.fed[zone]:
-            above = zones.owner[zones.parent[zone]]
-            for column in range(SUSTAINED, width):
-                work.outages[zone, column] -= dead[above, column]
+        isolating[zone, 0] = here + (1 - clears) * isolating[above, 0]
+        isolating[zone, 1] = here * (zones.reclosing[zone] < 0) + (1 - clears) * isolating[above, 1]
+        total += here
+    return total > 0
 
 
-@lean_kernel
-def _book_clearing(work: Workspace, count: int) -> None:
-    """Until the clearing device can be operated, all behind it is out. What it fails to clear moves up."""
-    zones, exposure, outages = work.zones, work.exposure, work.outages
-    per_step, temporary = outages.shape[1] - HOURS_OUT, exposure.shape[1] // 2
+@inner_kernel
+def _book(tables: Tables, work: Workspace, count: int, step: int, column: int, outage: int) -> None:
+    """One column of exposure, from the leaves up.
+
+    Until the clearing device can be operated, all behind it is out, and what it fails to clear moves on up. From
+    then on, all behind the top of the dead zone is out.
+    """
+    zones, passed_up, outages = work.zones, work.passed_up, work.outages
     for zone in range(count - 1, -1, -1):
-        clears, reclosing = zones.clears[zone], zones.reclosing[zone]
-        if clears < 1:
-            above = zones.parent[zone]
-            for column in range(exposure.shape[1]):
-                exposure[above, column] += (1 - clears) * exposure[zone, column]
-        if clears > 0:
-            passing = clears * (reclosing < 0)
-            events = clears * (exposure[zone, 0] + exposure[zone, temporary])
-            outages[zone if reclosing < 0 else reclosing, EVENTS] += events
-            if zones.first_step[zone] > 0:
-                outages[zone, SUSTAINED] += clears * exposure[zone, 0] + passing * exposure[zone, temporary]
-            for step in range(zones.first_step[zone]):
-                for column in range(per_step):
-                    at = 1 + step * per_step + column
-                    amount = clears * exposure[zone, at] + passing * exposure[zone, temporary + at]
-                    outages[zone, HOURS_OUT + column] += amount
+        behind, below = tables.exposure[zones.slot[zone]], passed_up[zone]
+        permanent, temporary = behind[column], behind[len(behind) // 2 + column]
+        clears, reclosing, is_owner = zones.clears[zone], zones.reclosing[zone], zones.first_step[zone] <= step
+        cleared = clears * (permanent - below[_CLEARED_BELOW])
+        cleared_temporary = clears * (temporary - below[_CLEARED_BELOW + 1])
+        dead = below[_OWNED] + work.isolating[zone, 0] * (permanent - below[_BELOW])
+        dead += work.isolating[zone, 1] * (temporary - below[_BELOW + 1])
+        work.dead[zone] = dead
+        outages[zone, outage] += is_owner * dead + (not is_owner) * (cleared + (reclosing < 0) * cleared_temporary)
+        if column == 0:
+            outages[zone if reclosing < 0 else reclosing, EVENTS] += cleared + cleared_temporary
+        if zone > 0:
+            above = passed_up[zones.parent[zone]]
+            above[_BELOW] += permanent
+            above[_BELOW + 1] += temporary
+            above[_CLEARED_BELOW] += below[_CLEARED_BELOW] + cleared
+            above[_CLEARED_BELOW + 1] += below[_CLEARED_BELOW + 1] + cleared_temporary
+            above[_OWNED] += (not is_owner) * dead
+        for at in range(_OWNED + 1):
+            below[at] = 0.0
+
+
+@inner_kernel
+def _spare_fed_zones(work: Workspace, count: int, outage: int) -> None:
+    zones = work.zones
+    for zone in range(1, count):
+        work.outages[zone, outage] -= zones.fed[zone] * work.dead[zones.owner[zones.parent[zone]]]

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import FloatArray, IntArray
+from feederopt.compiled import by_reference
 from feederopt.errors import Complaints, listing, warn
 from feederopt.network.network import SUPPLY
 from feederopt.problem import Problem
 from feederopt.reliability.chronological.demand import Demand, sums_by_class
 
 
+@by_reference
 class Circuit(NamedTuple):
     """By section, or by the bus at its far end."""
 

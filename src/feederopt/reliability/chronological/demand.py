@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
-from feederopt.compiled import lean_kernel
+from feederopt.compiled import by_reference, inner_kernel
 from feederopt.economics.damage import Damage, damage_for
 from feederopt.errors import InputError, listing, warn
 from feederopt.problem import Problem
@@ -23,6 +23,7 @@ _TYPICAL = {
 }
 
 
+@by_reference
 class Demand(NamedTuple):
     factor: FloatArray
     """[hour of the year, class], with a mean of 1."""
@@ -79,12 +80,12 @@ def sums_by_class(demand: Demand, rows: IntArray, count: int, amounts: FloatArra
     return sums[:-1]
 
 
-@lean_kernel
+@inner_kernel
 def hour_of_year(time_h: float) -> int:
     return int(np.floor(time_h)) % YEAR_H
 
 
-@lean_kernel
+@inner_kernel
 def energy_factor(demand: Demand, load_class: int, start_h: float, end_h: float) -> float:
     """The kWh that a kW of average demand would have drawn."""
     total = 0.0
@@ -95,7 +96,7 @@ def energy_factor(demand: Demand, load_class: int, start_h: float, end_h: float)
     return total
 
 
-@lean_kernel
+@inner_kernel
 def highest_demand(demand: Demand, start_h: float, end_h: float, levels: FloatArray) -> None:
     hour = hour_of_year(start_h)
     for load_class in range(len(levels)):

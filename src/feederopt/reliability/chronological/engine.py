@@ -6,7 +6,6 @@ from typing import TypeVar
 
 import numpy as np
 
-
 from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
 from feederopt.compiled import map_in_threads
 from feederopt.network.devices import Design

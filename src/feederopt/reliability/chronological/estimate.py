@@ -3,7 +3,7 @@
 import math
 
 from feederopt.arrays import FloatArray
-from feederopt.compiled import lean_kernel
+from feederopt.compiled import inner_kernel
 from feederopt.reliability.chronological.circuit import Circuit
 from feederopt.reliability.chronological.layout import Layout
 from feederopt.reliability.chronological.supply import FEEDERS_HIT, NO_TIE, TIES_CLOSED, Supply
@@ -16,7 +16,7 @@ LOADING, DROP, LOSSES, TRANSFERRED = range(4)
 _KW, _KVAR, _DROP = range(3)
 
 
-@lean_kernel
+@inner_kernel
 def estimate(layout: Layout, circuit: Circuit, supply: Supply, root: int, features: FloatArray) -> int:
     """Fill `features` for all that `root` supplies, and return the verdict that they suggest.
 
@@ -52,7 +52,7 @@ def estimate(layout: Layout, circuit: Circuit, supply: Supply, root: int, featur
     return OVERLOAD if features[LOADING] * growth > 1 else VOLTAGE if features[DROP] * growth > 1 else FITS
 
 
-@lean_kernel
+@inner_kernel
 def _set_loads(layout: Layout, circuit: Circuit, supply: Supply, root: int, feeder: int) -> float:
     total_kw = 0.0
     for bus in range(circuit.feeder_start[feeder], circuit.feeder_start[feeder + 1]):
@@ -66,7 +66,7 @@ def _set_loads(layout: Layout, circuit: Circuit, supply: Supply, root: int, feed
     return total_kw
 
 
-@lean_kernel
+@inner_kernel
 def _sweep(circuit: Circuit, supply: Supply, feeder: int, features: FloatArray) -> None:
     """Each part balances, so a section that is open or dead carries nothing and needs no test."""
     flow, first, last = supply.flow, circuit.feeder_start[feeder], circuit.feeder_start[feeder + 1]
@@ -84,7 +84,7 @@ def _sweep(circuit: Circuit, supply: Supply, feeder: int, features: FloatArray) 
     features[LOSSES] += 1e-3 * per_kv2 * losses
 
 
-@lean_kernel
+@inner_kernel
 def _find_deepest_drop(
     layout: Layout, circuit: Circuit, supply: Supply, root: int, feeders: int, features: FloatArray
 ) -> None:

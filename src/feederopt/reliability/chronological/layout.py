@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from feederopt.arrays import FloatArray, IntArray
+from feederopt.compiled import by_reference
 from feederopt.network.devices import Design
 from feederopt.problem import Problem
 from feederopt.reliability.chronological.circuit import Circuit, circuit_of
@@ -17,6 +18,7 @@ from feederopt.reliability.protection import Protection, protection_of
 Keys = NDArray[np.uint64]
 
 
+@by_reference
 class Ties(NamedTuple):
     zone: IntArray
     """[tie, end]; -1 at a source or an outside supply."""
@@ -25,6 +27,7 @@ class Ties(NamedTuple):
     key: Keys
 
 
+@by_reference
 class Layout(NamedTuple):
     patterns: Patterns
     end: IntArray

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import HOURS_PER_YEAR, BoolArray, FloatArray, IntArray
-from feederopt.compiled import lean_kernel
+from feederopt.compiled import by_reference, inner_kernel, lean_kernel
 from feederopt.economics.damage import added_damage
 from feederopt.reliability import indices
 from feederopt.reliability.chronological.demand import energy_factor, hour_of_year
@@ -19,6 +19,7 @@ from feederopt.reliability.slots import CUSTOMERS, KVA
 SUSTAINED, HOURS_OUT, MOMENTARIES, PER_CLASS = range(4)
 
 
+@by_reference
 class Ledger(NamedTuple):
     first_year: int
     energy_per_kwh: float
@@ -70,12 +71,12 @@ def book(run: Run, ledger: Ledger, moments: IntArray) -> None:
             _book_blink(run, ledger, moment, event)
 
 
-@lean_kernel
+@inner_kernel
 def _is_set(words: Keys, zone: int) -> bool:
     return bool((words[zone >> 6] >> np.uint64(zone & 63)) & np.uint64(1))
 
 
-@lean_kernel
+@inner_kernel
 def _book_blink(run: Run, ledger: Ledger, moment: int, fault: int) -> None:
     top, time_h = run.faults.clearing[fault], run.moments.time_h[moment]
     top = top if run.layout.patterns.reclosing[top] < 0 else run.layout.patterns.reclosing[top]
@@ -84,7 +85,7 @@ def _book_blink(run: Run, ledger: Ledger, moment: int, fault: int) -> None:
             _book_one(run, ledger, zone, time_h, -np.inf, False)
 
 
-@lean_kernel
+@inner_kernel
 def _book_changes(run: Run, ledger: Ledger, moment: int, time_h: float, is_planned: bool) -> None:
     for word in range(len(ledger.was_out)):
         changed, zone = ledger.was_out[word] ^ run.out[moment, word], 64 * word
@@ -97,7 +98,7 @@ def _book_changes(run: Run, ledger: Ledger, moment: int, time_h: float, is_plann
         ledger.was_out[word] = run.out[moment, word]
 
 
-@lean_kernel
+@inner_kernel
 def _hand_over(run: Run, ledger: Ledger, moment: int, time_h: float) -> None:
     """When only faults are left open, or only planned work, what is still out is put down to that."""
     any_fault = any_work = False
@@ -113,7 +114,7 @@ def _hand_over(run: Run, ledger: Ledger, moment: int, time_h: float) -> None:
                 ledger.since_h[zone], ledger.is_planned[zone] = time_h, any_work
 
 
-@lean_kernel
+@inner_kernel
 def _book_one(run: Run, ledger: Ledger, zone: int, start_h: float, end_h: float, is_planned: bool) -> None:
     """An end before the start stands for a momentary interruption."""
     year, amounts = int(np.floor(start_h / HOURS_PER_YEAR)) - ledger.first_year, ledger.amounts
@@ -138,7 +139,7 @@ def _book_one(run: Run, ledger: Ledger, zone: int, start_h: float, end_h: float,
             totals[indices.COST] += amounts[PER_CLASS + 2 * load_class + 1] * kw[load_class]
 
 
-@lean_kernel
+@inner_kernel
 def _work_out_amounts(run: Run, ledger: Ledger, start_h: float, end_h: float) -> None:
     """Damage is charged on the mean demand during the interruption."""
     demand, amounts, hours = run.demand, ledger.amounts, max(end_h - start_h, 0.0)

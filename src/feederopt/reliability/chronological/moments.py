@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import BoolArray, FloatArray, IntArray
-from feederopt.compiled import kernel, lean_kernel
+from feederopt.compiled import by_reference, inner_kernel, kernel, lean_kernel
 from feederopt.reliability.chronological.layout import Layout
 from feederopt.reliability.chronological.timeline import PLANNED, TEMPORARY, Timeline
 
 
+@by_reference
 class Faults(NamedTuple):
     """The faults of a timeline as one design meets them."""
 
@@ -19,6 +20,7 @@ class Faults(NamedTuple):
     """False for a temporary fault that reclosing clears."""
 
 
+@by_reference
 class Moments(NamedTuple):
     time_h: FloatArray
     until_h: FloatArray
@@ -51,7 +53,7 @@ def _clear(layout: Layout, faults: Faults) -> None:
         faults.lasts[fault] = timeline.cause[fault] != TEMPORARY or patterns.reclosing[zone] < 0
 
 
-@lean_kernel
+@inner_kernel
 def step_of(step_end_h: FloatArray, faults: Faults, fault: int, time_h: float, event: int) -> int:
     """How far the switching for a fault has come, or -1 if it is not open. Planned work is switched beforehand."""
     timeline = faults.timeline

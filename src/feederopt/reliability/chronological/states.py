@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import IntArray
-from feederopt.compiled import lean_kernel
+from feederopt.compiled import by_reference, inner_kernel, lean_kernel
 from feederopt.reliability.chronological.demand import Demand, highest_demand
 from feederopt.reliability.chronological.layout import Keys, Layout
 from feederopt.reliability.chronological.moments import Faults, Moments, step_of
@@ -26,6 +26,7 @@ ANALYSED = 1
 """The lowest bit of a moment's notes. Bit v says that a transfer was refused with verdict v."""
 
 
+@by_reference
 class Run(NamedTuple):
     """One design on one timeline."""
 
@@ -67,7 +68,7 @@ def analyse(run: Run, checks: Checks, supply: Supply, moments: IntArray, always:
     return len(moments)
 
 
-@lean_kernel
+@inner_kernel
 def _pattern_of(run: Run, fault: int, step: int) -> int:
     patterns, clearing = run.layout.patterns, run.faults.clearing[fault]
     if step < patterns.first_step[clearing]:
@@ -75,7 +76,7 @@ def _pattern_of(run: Run, fault: int, step: int) -> int:
     return int(patterns.isolated[run.layout.of_section[run.faults.timeline.section[fault]], step])
 
 
-@lean_kernel
+@inner_kernel
 def _settle_quickly(run: Run, moment: int) -> bool:
     """The fast path: a fault on its own has its outcome ready, unless it needs a transfer that may be refused."""
     moments, patterns = run.moments, run.layout.patterns
@@ -95,7 +96,7 @@ def _settle_quickly(run: Run, moment: int) -> bool:
     return True
 
 
-@lean_kernel
+@inner_kernel
 def _reset(layout: Layout, supply: Supply) -> None:
     for feeder in supply.feeders_hit[: supply.sizes[FEEDERS_HIT]]:
         supply.is_hit[feeder] = False
@@ -106,7 +107,7 @@ def _reset(layout: Layout, supply: Supply) -> None:
     supply.sizes[FEEDERS_HIT] = supply.sizes[TIES_CLOSED] = supply.sizes[ATTEMPTS] = supply.sizes[REFUSALS] = 0
 
 
-@lean_kernel
+@inner_kernel
 def _isolate(run: Run, supply: Supply, moment: int) -> None:
     """Mark the dead zones, and strand what lies behind them."""
     layout, moments, patterns = run.layout, run.moments, run.layout.patterns

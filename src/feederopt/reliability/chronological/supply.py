@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import BoolArray, FloatArray, IntArray
+from feederopt.compiled import by_reference
 from feederopt.reliability.chronological.layout import Keys, Layout
 
 DEAD, STRANDED = -2, -1
@@ -16,6 +17,7 @@ FEEDERS_HIT, TIES_CLOSED, ZONES_PICKED, ATTEMPTS, QUESTIONS, REFUSALS = range(6)
 _ATTEMPTS_LOGGED = 256
 
 
+@by_reference
 class Supply(NamedTuple):
     """One thread's room. Between moments it shows the normal network."""
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from feederopt.arrays import HOURS_PER_YEAR, BoolArray, FloatArray, IntArray
-from feederopt.compiled import kernel
+from feederopt.compiled import by_reference, kernel
 from feederopt.problem import Problem
 from feederopt.reliability.chronological.weather import Weather, real_time, sample_weather
 from feederopt.reliability.effects import by_section, faults_overlap
@@ -20,6 +20,7 @@ PERMANENT, TEMPORARY, PLANNED = range(3)
 _MARGIN_IN_REPAIRS = 30
 
 
+@by_reference
 class Timeline(NamedTuple):
     """By episode and then by time. An *episode* is a set of faults that may act on each other."""
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederopt.compiled import lean_kernel
+from feederopt.compiled import by_reference, inner_kernel, lean_kernel
 from feederopt.reliability.chronological.circuit import Circuit
 from feederopt.reliability.chronological.estimate import estimate
 from feederopt.reliability.chronological.layout import Layout
@@ -31,6 +31,7 @@ from feederopt.reliability.chronological.verdicts import (
 _TRIED = -1
 
 
+@by_reference
 class Checks(NamedTuple):
     circuit: Circuit
     known: Table
@@ -39,7 +40,7 @@ class Checks(NamedTuple):
     """The key of a question at which to leave the supply as it stands, so that its topology can be read; or 0."""
 
 
-@lean_kernel
+@inner_kernel
 def transfer(layout: Layout, checks: Checks, supply: Supply) -> bool:
     """Whole islands first, by any tie. Then a part of one, and round again. False if stopped at a question."""
     ties, count = layout.ties, 0
@@ -64,7 +65,7 @@ def transfer(layout: Layout, checks: Checks, supply: Supply) -> bool:
     return True
 
 
-@lean_kernel
+@inner_kernel
 def _is_live(layout: Layout, supply: Supply, offer: int) -> bool:
     if offer == _TRIED:
         return False
@@ -72,7 +73,7 @@ def _is_live(layout: Layout, supply: Supply, offer: int) -> bool:
     return bool(supply.root[fed] == STRANDED and (feeding < 0 or supply.root[feeding] >= 0))
 
 
-@lean_kernel
+@inner_kernel
 def _try_offer(layout: Layout, checks: Checks, supply: Supply, offer: int, whole: bool) -> int:
     """The number of zones that one end of a tie picks up, or -1 if stopped. Short of `whole`, switch by switch."""
     if not _is_live(layout, supply, offer):
@@ -104,7 +105,7 @@ def _try_offer(layout: Layout, checks: Checks, supply: Supply, offer: int, whole
     return total
 
 
-@lean_kernel
+@inner_kernel
 def _flood(layout: Layout, supply: Supply, start: int, root: int, tie: int, whole: bool, waiting: int) -> int:
     """Pick the stranded zones around `start`. Unless `whole`, those beyond a switch join the frontier instead."""
     parent, done, count = layout.patterns.parent, 0, 1
@@ -127,7 +128,7 @@ def _flood(layout: Layout, supply: Supply, start: int, root: int, tie: int, whol
     return waiting
 
 
-@lean_kernel
+@inner_kernel
 def _book(layout: Layout, supply: Supply, root: int, tie: int, sign: int) -> float:
     """Put the picked zones on every tie between them and their root, or take them off and strand them again."""
     kw, kvar, key = 0.0, 0.0, np.uint64(0)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from feederopt.arrays import FloatArray, IntArray
-from feederopt.compiled import lean_kernel
+from feederopt.compiled import by_reference, inner_kernel, lean_kernel
 from feederopt.reliability.chronological.layout import Keys
 
 FITS, OVERLOAD, VOLTAGE, DIVERGED, OVER_CAPACITY = range(5)
@@ -18,6 +18,7 @@ Verdicts = NDArray[np.int8]
 _MOST_ENTRIES = 1 << 24
 
 
+@by_reference
 class Table(NamedTuple):
     """Open addressing. A key is a 64-bit hash of a topology and its demand, and never 0."""
 
@@ -25,6 +26,7 @@ class Table(NamedTuple):
     verdicts: Verdicts
 
 
+@by_reference
 class Questions(NamedTuple):
     """Transfers with no verdict in the cache, and what was assumed of each in the meantime."""
 
@@ -61,7 +63,7 @@ class VerdictCache:
         self.table, self._count = Table(np.zeros(size, np.uint64), np.full(size, UNKNOWN, np.int8)), 0
 
 
-@lean_kernel
+@inner_kernel
 def key_of(topology: np.uint64, levels: FloatArray) -> np.uint64:
     key = topology
     for level in levels:
@@ -70,7 +72,7 @@ def key_of(topology: np.uint64, levels: FloatArray) -> np.uint64:
     return key | np.uint64(1)
 
 
-@lean_kernel
+@inner_kernel
 def _place_of(table: Table, key: np.uint64) -> int:
     mask = len(table.keys) - 1
     place = int(key >> np.uint64(20)) & mask
@@ -79,7 +81,7 @@ def _place_of(table: Table, key: np.uint64) -> int:
     return place
 
 
-@lean_kernel
+@inner_kernel
 def look_up(table: Table, key: np.uint64) -> int:
     return int(table.verdicts[_place_of(table, key)])
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from feederopt.arrays import HOURS_PER_YEAR, FloatArray
-from feederopt.compiled import lean_kernel
+from feederopt.compiled import inner_kernel
 from feederopt.settings.effects import StormSettings
 
 
@@ -39,7 +39,7 @@ def sample_weather(storms: StormSettings, shares: FloatArray, end_h: float, rng:
     return Weather(start_h, np.column_stack([np.zeros(len(shares)), np.cumsum(speed * np.diff(start_h), axis=1)]))
 
 
-@lean_kernel
+@inner_kernel
 def real_time(weather: Weather, clock: int, reading_h: float) -> tuple[float, bool]:
     """When a clock shows this reading, and whether a storm rages then. Infinite past the end."""
     readings_h = weather.clock_h[clock]

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import FloatArray, IntArray
+from feederopt.compiled import by_reference
 from feederopt.reliability.protection import Protection
 from feederopt.reliability.zones import fill_zones, nest_zones, restore, room_for_zones, topology_of
 
 
+@by_reference
 class Patterns(NamedTuple):
     top: IntArray
     first_spared: IntArray

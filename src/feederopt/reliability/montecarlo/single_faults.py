@@ -9,7 +9,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
-from feederopt.compiled import kernel, lean_kernel, map_in_threads
+from feederopt.compiled import by_reference, inner_kernel, kernel, map_in_threads
 from feederopt.economics.damage import Damage, added_damage
 from feederopt.network.devices import Design
 from feederopt.problem import Problem
@@ -23,6 +23,7 @@ from feederopt.reliability.protection import protection_of
 from feederopt.reliability.slots import CUSTOMERS, sums_above
 
 
+@by_reference
 class _Setup(NamedTuple):
     patterns: Patterns
     damage: Damage
@@ -84,7 +85,7 @@ class SingleFaultEngine:
         return LoadYears(interruptions, hours.clip(0), np.zeros_like(hours))
 
 
-@lean_kernel
+@inner_kernel
 def _clearing_slot(patterns: Patterns, slot: int, rng: Generator) -> int:
     clearing = patterns.guard[slot]
     while patterns.clears[clearing] < 1 and rng.random() >= patterns.clears[clearing]:
@@ -92,7 +93,7 @@ def _clearing_slot(patterns: Patterns, slot: int, rng: Generator) -> int:
     return int(clearing)
 
 
-@lean_kernel
+@inner_kernel
 def _describe_fault(
     setup: _Setup, mode: int, clearing: int, repair_h: float, hit: IntArray, outages: FloatArray
 ) -> int:
@@ -137,7 +138,7 @@ def _tally(setup: _Setup, history: History, rng: Generator, yearly: FloatArray, 
     return outages
 
 
-@lean_kernel
+@inner_kernel
 def _tally_mode(
     setup: _Setup,
     history: History,

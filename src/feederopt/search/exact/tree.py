@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import FloatArray, Genes, IntArray
-from feederopt.compiled import kernel, lean_kernel
+from feederopt.compiled import by_reference, inner_kernel, kernel
 from feederopt.placement.scorer import Scorer
 from feederopt.placement.space import DesignSpace
 from feederopt.reliability.slots import sums_behind
@@ -56,6 +56,7 @@ class _States:
         return np.ascontiguousarray(costs.reshape(len(states), -1))
 
 
+@by_reference
 class _Tree(NamedTuple):
     """By slot, with one more node last: the root of all feeders, which a parent of -1 thus names."""
 
@@ -124,14 +125,14 @@ def _starts(lengths: IntArray) -> IntArray:
     return np.append(0, np.cumsum(lengths))
 
 
-@lean_kernel
+@inner_kernel
 def _lower(target: FloatArray, source: FloatArray, added: float) -> None:
     for at in range(min(len(target), len(source))):
         value = source[at] + added
         target[at] = value if value < target[at] else target[at]
 
 
-@lean_kernel
+@inner_kernel
 def _convolve(one: FloatArray, other: FloatArray, result: FloatArray) -> None:
     shorter, longer = (one, other) if len(one) < len(other) else (other, one)
     for at in range(len(result)):
@@ -140,7 +141,7 @@ def _convolve(one: FloatArray, other: FloatArray, result: FloatArray) -> None:
         _lower(result[at:], longer, shorter[at])
 
 
-@lean_kernel
+@inner_kernel
 def _offer(tree: _Tree, slot: int, parent_state: int, offer: FloatArray) -> None:
     """The lowest cost of a slot's own device with all behind it, for each count."""
     for at in range(len(offer)):
@@ -169,7 +170,7 @@ def _fill(tree: _Tree, exposure: FloatArray, state_costs: FloatArray) -> None:
         _merge_into(tree, slot, parent, filled, room)
 
 
-@lean_kernel
+@inner_kernel
 def _merge_into(tree: _Tree, slot: int, parent: int, filled: IntArray, room: FloatArray) -> None:
     offer, so_far = room[0, : filled[slot] + 1], room[1, : filled[parent]]
     merged = min(len(so_far) + len(offer) - 1, tree.width[parent])
@@ -208,7 +209,7 @@ def _trace_back(tree: _Tree, slot_end: IntArray, new_devices: int) -> IntArray:
     return options
 
 
-@lean_kernel
+@inner_kernel
 def _best_option(tree: _Tree, slot: int, parent_state: int, count: int) -> tuple[int, int, int]:
     """The option, the state that it leads to, and the new devices that are left for behind it."""
     best, lowest = (0, 0, 0), np.inf

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import Genes, IntArray
-from feederopt.compiled import lean_kernel
+from feederopt.compiled import by_reference, inner_kernel
 from feederopt.network.devices import Kind
 from feederopt.placement.space import DesignSpace
 
 _MOST_SIBLINGS = 8
 
 
+@by_reference
 class Neighbourhood(NamedTuple):
     first: IntArray
     neighbours: IntArray
@@ -39,7 +40,7 @@ def neighbourhood_of(space: DesignSpace) -> Neighbourhood:
     )
 
 
-@lean_kernel
+@inner_kernel
 def option_like(near: Neighbourhood, genes: Genes, source: int, target: int) -> int:
     """The option that gives `target` the kind that `source` holds; 0 if there is none."""
     for option in range(1, near.option_counts[target]):

@@ -5,7 +5,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from feederopt.arrays import Genes, IntArray
-from feederopt.compiled import kernel, lean_kernel
+from feederopt.compiled import inner_kernel, kernel
 from feederopt.placement.limits import TOLERANCE
 from feederopt.placement.space import Catalogue, DesignSpace
 
@@ -33,7 +33,7 @@ def _thin_series(
             pass
 
 
-@lean_kernel
+@inner_kernel
 def _thin_once(
     catalogue: Catalogue,
     parent: IntArray,
@@ -103,7 +103,7 @@ def _undo_changes(
                 spent += catalogue.investment[models[option]] - catalogue.investment[old]
 
 
-@lean_kernel
+@inner_kernel
 def _cheaper_kind(catalogue: Catalogue, models: NDArray[np.int32], model: int, otherwise: int) -> int:
     """The option of the dearest new device that costs less than `model`."""
     found, price = otherwise, -1.0

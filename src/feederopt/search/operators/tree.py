@@ -7,7 +7,7 @@ from numpy.random import Generator
 from pymoo.core.mutation import Mutation
 
 from feederopt.arrays import Genes
-from feederopt.compiled import kernel, lean_kernel
+from feederopt.compiled import inner_kernel, kernel
 from feederopt.placement.pymoo_problem import PlacementProblem
 from feederopt.placement.space import DesignSpace
 from feederopt.search.operators.neighbours import Neighbourhood, neighbourhood_of, option_like
@@ -51,7 +51,7 @@ def mutated(near: Neighbourhood, population: Genes, rng: Generator) -> Genes:
     return population
 
 
-@lean_kernel
+@inner_kernel
 def _change_once(near: Neighbourhood, genes: Genes, rng: Generator) -> None:
     taken = 0
     for option in genes:
@@ -76,7 +76,7 @@ def _change_once(near: Neighbourhood, genes: Genes, rng: Generator) -> None:
         _slide(near, genes, gene, rng)
 
 
-@lean_kernel
+@inner_kernel
 def _change_kind(near: Neighbourhood, genes: Genes, gene: int, rng: Generator) -> None:
     kinds = near.option_counts[gene] - 1
     if kinds:
@@ -84,7 +84,7 @@ def _change_kind(near: Neighbourhood, genes: Genes, gene: int, rng: Generator) -
         genes[gene] = 1 + (genes[gene] + int(rng.random() * choices)) % kinds
 
 
-@lean_kernel
+@inner_kernel
 def _slide(near: Neighbourhood, genes: Genes, gene: int, rng: Generator) -> None:
     """A random walk that does not turn straight back."""
     target, previous = gene, -1

@@ -1,4 +1,4 @@
-"""How hot loops are compiled and spread over threads."""
+"""Spreads work over threads. Kernels release the interpreter's lock, so plain threads will do."""
 
 import os
 from collections import deque
@@ -7,30 +7,14 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import TypeVar
 
 import numba
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _threads: ContextVar[int] = ContextVar("threads", default=numba.config.NUMBA_NUM_THREADS)
-
-
-def kernel(function: Function) -> Function:
-    """Compile a function on first use, and keep the machine code on disk."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
-
-
-def lean_kernel(function: Function) -> Function:
-    """A `kernel` that allocates nothing and returns no array.
-
-    It skips reference counting, which otherwise costs an atomic operation for every array in every
-    tuple at every call, and makes threads that share a table fight over its counter.
-    """
-    return cast(Function, numba.njit(**_OPTIONS, _nrt=False)(function))
 
 
 def thread_count() -> int:

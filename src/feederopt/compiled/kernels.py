@@ -1,0 +1,35 @@
+"""The three ways in which a function is compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on first use, and keep the machine code on disk."""
+    return _compiled(function, cache=True)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A `kernel` that allocates nothing and returns no array.
+
+    It skips reference counting, which otherwise costs an atomic operation for every array that is touched, and
+    makes threads that share a table fight over its counter.
+    """
+    return _compiled(function, cache=True, _nrt=False)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A `lean_kernel` that only other kernels call. Its code is kept inside theirs. Never call it from Python."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def _compiled(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if template_for := getattr(dispatcher, "get_call_template", None):
+        # Numba would compile the function again for each constant that another kernel passes to it.
+        dispatcher.get_call_template = lambda args, kws: template_for(tuple(map(numba.types.unliteral, args)), kws)
+    return cast(Function, dispatcher)
