@@ -8,17 +8,21 @@ from typing import Protocol
 import numpy as np
 
 from feederopt.arrays import FloatArray, IntArray
-from feederopt.compiled import kernel, map_in_threads
+from feederopt.compiled import kernel, lean_kernel, map_in_threads
 from feederopt.reliability.chronological.demand import Demand, highest_demand
 from feederopt.reliability.chronological.estimate import FEATURES
 from feederopt.reliability.chronological.layout import Keys, Layout, Setting
 from feederopt.reliability.chronological.moments import moments_of
-from feederopt.reliability.chronological.power_flow import PowerFlow, Topology, topology_in
-from feederopt.reliability.chronological.states import Run, analyse
-from feederopt.reliability.chronological.supply import QUESTIONS, Supply, room_for_supply
+from feederopt.reliability.chronological.power_flow import Topologies, verdicts_of
+from feederopt.reliability.chronological.states import Run, analyse, work_out
+from feederopt.reliability.chronological.supply import QUESTIONS, TIES_CLOSED, Supply, room_for_supply
 from feederopt.reliability.chronological.timeline import Timeline
 from feederopt.reliability.chronological.transfers import Checks
 from feederopt.reliability.chronological.verdicts import DIVERGED, UNKNOWN, Questions, VerdictCache, Verdicts
+
+_BUSES_A_FOREST = 8000
+_FLOWS_A_FOREST = 1500
+_FORESTS_AT_ONCE = 500
 
 Job = tuple[Run, IntArray]
 """A run, and the moments of it to settle."""
@@ -32,11 +36,6 @@ def run_of(setting: Setting, layout: Layout, timeline: Timeline) -> Run:
 
 def whole(run: Run) -> Job:
     return run, np.arange(len(run.out))
-
-
-def blank_questions(room: int) -> Questions:
-    keys = np.empty((2, room), np.uint64)
-    return Questions(np.empty(room, np.int64), *keys, np.empty(room, np.int8), np.empty((room, len(FEATURES))))
 
 
 class Analyst(Protocol):
@@ -67,21 +66,42 @@ class Docket:
             times_h[:, here] = moments.time_h[at], moments.until_h[at]
         return _levels(self.setting.demand, times_h)
 
-    def topology(self, row: int) -> Topology:
-        """Found by playing the moment again, which is cheaper than writing down every topology on the way."""
-        run = self.runs[self.run[row]]
-        supply = replay(self.setting, self.known, run, self.questions.moment[row], self.questions.key[row])
-        return topology_in(run.layout, self.setting.circuit, supply)
+    def topologies(self, rows: IntArray) -> Topologies:
+        found = Topologies.blank(self.setting.circuit, len(rows))
+        for number in np.unique(self.run[rows]).tolist():
+            here = np.flatnonzero(self.run[rows] == number)
+            run, moments, keys = self.runs[number], self.questions.moment[rows[here]], self.questions.key[rows[here]]
+            replay(
+                run, checks_for(self.setting, self.known, 1), room_for_supply(run.layout), moments, keys, here, found
+            )
+        return found
 
 
-def replay(setting: Setting, known: VerdictCache, run: Run, moment: int, stop_at: np.uint64 | int = 0) -> Supply:
-    """The supply at a moment, in the end or as it stood when a question came up. It changes nothing."""
-    layout, moments = run.layout, type(run.moments)._make(column[moment : moment + 1] for column in run.moments)
-    alone = run._replace(moments=moments, out=np.empty_like(run.out[:1]), notes=np.empty(1, np.int64))
-    supply = room_for_supply(layout)
-    checks = Checks(setting.circuit, known.table, blank_questions(1), np.uint64(stop_at))
-    analyse(alone, checks, supply, np.zeros(1, np.int64), True)
-    return supply
+def checks_for(setting: Setting, known: VerdictCache, room: int) -> Checks:
+    keys, features = np.empty((2, room), np.uint64), np.empty((room, len(FEATURES)))
+    questions = Questions(np.empty(room, np.int64), keys[0], keys[1], np.empty(room, np.int8), features)
+    return Checks(setting.circuit, known.table, questions, np.zeros(1, np.uint64))
+
+
+@lean_kernel
+def replay(
+    run: Run, checks: Checks, supply: Supply, moments: IntArray, keys: Keys, rows: IntArray, found: Topologies
+) -> None:
+    """Play moments again up to a question each. That is cheaper than writing down every topology on the way."""
+    of_bus, parent, tie_bus = run.layout.of_bus, checks.circuit.parent, checks.circuit.tie_bus
+    for at, row in enumerate(rows):
+        checks.stop_at[0] = keys[at]
+        work_out(run, checks, supply, moments[at])
+        closed = supply.closed[: supply.sizes[TIES_CLOSED]]
+        root = supply.root[of_bus[tie_bus[closed[-1] // 2, closed[-1] % 2]]]
+        for offer in closed:
+            found.ties[row, offer // 2] = supply.root[of_bus[tie_bus[offer // 2, offer % 2]]] == root
+        for bus in range(len(parent)):
+            found.buses[row, bus] = found.sections[row, bus] = supply.root[of_bus[bus]] == root
+            # Neighbouring zones that different ties picked up have an open switch between them.
+            for zone in (run.layout.of_section[bus], of_bus[parent[bus]]):
+                if zone >= 0 and (supply.root[zone] != root or supply.tie[zone] != supply.tie[of_bus[bus]]):
+                    found.sections[row, bus] = False
 
 
 @kernel
@@ -98,7 +118,6 @@ class ExactAnalyst:
     def __init__(self, setting: Setting) -> None:
         self.setting, self.known = setting, VerdictCache()
         self.counts: Counter[str] = Counter()
-        self.flow = PowerFlow(setting.circuit) if setting.circuit.is_checked else None
 
     def settle(self, jobs: Sequence[Job]) -> None:
         self.known.make_room()
@@ -120,19 +139,28 @@ class ExactAnalyst:
         return self.solve(docket, np.arange(len(docket)))
 
     def solve(self, docket: Docket, rows: IntArray) -> Verdicts:
-        """Power flows for some rows of a docket, a batch for each topology."""
-        verdicts, flow = np.full(len(rows), UNKNOWN, np.int8), self.flow
-        if flow is None or not len(rows):
+        """Power flows for some rows of a docket."""
+        verdicts, circuit = np.full(len(rows), UNKNOWN, np.int8), self.setting.circuit
+        if not len(rows):
             return verdicts
-        order, levels = np.argsort(docket.questions.topology[rows], kind="stable"), docket.levels(rows)
-        groups = np.split(order, 1 + np.flatnonzero(np.diff(docket.questions.topology[rows[order]])))
+        levels, forests = docket.levels(rows), _forests(docket.questions.topology[rows], len(circuit.parent))
+        first_rows = [rows[forest[0]] for forest in forests]
 
-        def solve(group: IntArray) -> None:
-            verdicts[group] = flow.verdicts(docket.topology(rows[group[0]]), levels[group])
+        def solve(task: tuple[IntArray, Topologies]) -> None:
+            verdicts[task[0]] = verdicts_of(circuit, task[1], levels[task[0]])
 
-        list(map_in_threads(solve, groups))
+        # Replaying costs a call for each run, so it serves many forests at a time.
+        for start in range(0, len(forests), _FORESTS_AT_ONCE):
+            group = slice(start, start + _FORESTS_AT_ONCE)
+            found, ends = (
+                docket.topologies(np.concatenate(first_rows[group])),
+                np.cumsum([0, *map(len, first_rows[group])]),
+            )
+            list(map_in_threads(solve, zip(forests[group], map(found.rows, map(slice, ends, ends[1:])), strict=True)))
         self.counts.update(
-            power_flows=len(rows), topologies=len(groups), flows_not_converged=int((verdicts == DIVERGED).sum())
+            power_flows=len(rows),
+            topologies=sum(map(len, first_rows)),
+            flows_not_converged=int((verdicts == DIVERGED).sum()),
         )
         return verdicts
 
@@ -140,11 +168,25 @@ class ExactAnalyst:
         run, moments = job
         supply, room, parts = room_for_supply(run.layout), 1 + self.setting.circuit.is_checked * 2 * len(moments), []
         while len(moments):
-            checks = Checks(self.setting.circuit, self.known.table, blank_questions(room), np.uint64(0))
-            done = analyse(run, checks, supply, moments, False)
+            checks = checks_for(self.setting, self.known, room)
+            done = analyse(run, checks, supply, moments)
             parts.append([column[: supply.sizes[QUESTIONS]] for column in checks.questions])
             moments, room = moments[done:], room if done else 2 * room
         return Questions._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _forests(topology: Keys, buses: int) -> list[IntArray]:
+    """Rows as [case, tree] tables. Trees with about as many cases go together, and repeat their last to fill up."""
+    order = np.argsort(topology, kind="stable")
+    starts = np.flatnonzero(np.append(True, np.diff(topology[order]) != 0))
+    counts = np.diff(starts, append=len(order))
+    bands, forests = np.ceil(8 * np.log(counts)), []
+    for band in np.unique(bands)[::-1]:
+        trees = np.flatnonzero(bands == band)
+        size = max(1, min(_BUSES_A_FOREST // buses, _FLOWS_A_FOREST // counts[trees].max()))
+        for part in np.split(trees, range(size, len(trees), size)):
+            forests.append(order[starts[part] + np.minimum(np.arange(counts[part].max())[:, None], counts[part] - 1)])
+    return forests
 
 
 @kernel

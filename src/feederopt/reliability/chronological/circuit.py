@@ -22,6 +22,7 @@ class Circuit(NamedTuple):
     r_ohm: FloatArray
     x_ohm: FloatArray
     limit_a: FloatArray
+    per_limit_squared: FloatArray
     voltage_kv: FloatArray
     kw: FloatArray
     """[bus, class]: average demand."""
@@ -41,13 +42,15 @@ def circuit_of(problem: Problem, demand: Demand) -> Circuit:
     load_kvar = loads.average_kw * np.tan(np.arccos(power_factor))
     source_kv = dict(zip(network.sources.buses, network.sources.voltage_kv.tolist(), strict=True))
     feeder_kv = np.array([source_kv[sections.near_bus[head]] for head in network.heads])
+    limit_a = np.where(np.isnan(sections.rating_a), np.inf, sections.rating_a * settings.max_loading)
     circuit = Circuit(
         is_checked=settings.enabled,
         parent=sections.parent,
         feeder_start=np.append(network.heads, len(sections)),
         r_ohm=sections.r_ohm,
         x_ohm=sections.x_ohm,
-        limit_a=np.where(np.isnan(sections.rating_a), np.inf, sections.rating_a * settings.max_loading),
+        limit_a=limit_a,
+        per_limit_squared=limit_a.clip(1e-9) ** -2,
         voltage_kv=feeder_kv[network.feeder_of(np.arange(len(sections)))],
         kw=sums_by_class(demand, loads.section, len(sections), loads.average_kw),
         kvar=sums_by_class(demand, loads.section, len(sections), load_kvar),

@@ -75,7 +75,7 @@ def _sweep(circuit: Circuit, supply: Supply, feeder: int, features: FloatArray) 
         kw, kvar = flow[bus, _KW], flow[bus, _KVAR]
         flow[circuit.parent[bus], _KW] += kw
         flow[circuit.parent[bus], _KVAR] += kvar
-        loading = max(loading, (kw * kw + kvar * kvar) / circuit.limit_a[bus] ** 2)
+        loading = max(loading, (kw * kw + kvar * kvar) * circuit.per_limit_squared[bus])
         losses += circuit.r_ohm[bus] * (kw * kw + kvar * kvar)
     for bus in range(first, last):
         drop = circuit.r_ohm[bus] * flow[bus, _KW] + circuit.x_ohm[bus] * flow[bus, _KVAR]

@@ -40,23 +40,17 @@ class Run(NamedTuple):
 
 
 @lean_kernel
-def analyse(run: Run, checks: Checks, supply: Supply, moments: IntArray, always: bool) -> int:
-    """Fill `out` for as many of these moments as there is room for their questions, and return how many.
-
-    The supply is left as the last one has it. `always` does without the fast path.
-    """
+def analyse(run: Run, checks: Checks, supply: Supply, moments: IntArray) -> int:
+    """Fill `out` for as many of these moments as there is room for their questions, and return how many."""
     supply.sizes[QUESTIONS] = 0
     for done, moment in enumerate(moments):
         for word in range(run.out.shape[1]):
             run.out[moment, word] = 0
         run.notes[moment], asked = 0, supply.sizes[QUESTIONS]
-        if not always and _settle_quickly(run, moment):
+        if _settle_quickly(run, moment):
             continue
-        _reset(run.layout, supply)
-        _isolate(run, supply, moment)
-        if run.layout.has_limits:
-            highest_demand(run.demand, run.moments.time_h[moment], run.moments.until_h[moment], supply.levels)
-        if not transfer(run.layout, checks, supply) or supply.sizes[QUESTIONS] >= len(checks.questions.key):
+        work_out(run, checks, supply, moment)
+        if supply.sizes[QUESTIONS] >= len(checks.questions.key):
             supply.sizes[QUESTIONS] = asked
             return done
         for row in range(asked, supply.sizes[QUESTIONS]):
@@ -66,6 +60,16 @@ def analyse(run: Run, checks: Checks, supply: Supply, moments: IntArray, always:
                 run.out[moment, zone >> 6] |= np.uint64(supply.root[zone] < 0) << np.uint64(zone & 63)
         run.notes[moment] = ANALYSED | supply.sizes[REFUSALS]
     return len(moments)
+
+
+@lean_kernel
+def work_out(run: Run, checks: Checks, supply: Supply, moment: int) -> None:
+    """Leave the supply as it is at one moment."""
+    _reset(run.layout, supply)
+    _isolate(run, supply, moment)
+    if run.layout.has_limits:
+        highest_demand(run.demand, run.moments.time_h[moment], run.moments.until_h[moment], supply.levels)
+    transfer(run.layout, checks, supply)
 
 
 @inner_kernel

@@ -7,7 +7,7 @@ import numpy as np
 from feederopt.compiled import by_reference, inner_kernel, lean_kernel
 from feederopt.reliability.chronological.circuit import Circuit
 from feederopt.reliability.chronological.estimate import estimate
-from feederopt.reliability.chronological.layout import Layout
+from feederopt.reliability.chronological.layout import Keys, Layout
 from feederopt.reliability.chronological.supply import (
     ATTEMPTS,
     NO_TIE,
@@ -36,13 +36,13 @@ class Checks(NamedTuple):
     circuit: Circuit
     known: Table
     questions: Questions
-    stop_at: np.uint64
-    """The key of a question at which to leave the supply as it stands, so that its topology can be read; or 0."""
+    stop_at: Keys
+    """One entry: the key of a question at which to leave the supply as it stands, so that its topology can be read; or 0."""
 
 
 @inner_kernel
-def transfer(layout: Layout, checks: Checks, supply: Supply) -> bool:
-    """Whole islands first, by any tie. Then a part of one, and round again. False if stopped at a question."""
+def transfer(layout: Layout, checks: Checks, supply: Supply) -> None:
+    """Whole islands first, by any tie. Then a part of one, and round again."""
     ties, count = layout.ties, 0
     for offer in range(2 * len(ties.key)):
         zone = ties.zone[offer // 2, offer % 2]
@@ -54,7 +54,7 @@ def transfer(layout: Layout, checks: Checks, supply: Supply) -> bool:
         offer = supply.offers[at]
         picked = _try_offer(layout, checks, supply, offer, whole) if offer != _TRIED else 0
         if picked < 0:
-            return False
+            return
         if not whole and _is_live(layout, supply, offer):
             supply.offers[at] = _TRIED
         progressed, at = progressed or picked > 0, at + 1
@@ -62,7 +62,6 @@ def transfer(layout: Layout, checks: Checks, supply: Supply) -> bool:
             whole, at, progressed = True, 0, False
         elif at == count and whole and supply.sizes[REFUSALS]:
             whole, at = False, 0
-    return True
 
 
 @inner_kernel
@@ -158,7 +157,7 @@ def _judge(layout: Layout, checks: Checks, supply: Supply, root: int, tie: int) 
         return FITS
     key, questions = key_of(supply.root_key[root], supply.levels), checks.questions
     supply.attempt_keys[min(supply.sizes[ATTEMPTS], len(supply.attempts) - 1)] = key
-    if key == checks.stop_at:
+    if key == checks.stop_at[0]:
         return UNKNOWN
     verdict = look_up(checks.known, key)
     if verdict == UNKNOWN:
