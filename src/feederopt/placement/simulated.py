@@ -59,5 +59,5 @@ class SimulatedFitness:
 
     def _book(self, labelled: tuple[FloatArray, Run]) -> None:
         yearly, run = labelled
-        ledger = ledger_for(run, self._space.problem.settings.costs.energy_per_kwh, range(len(yearly)), by_year=False)
+        ledger = ledger_for(run, self._space.problem.settings.costs.energy_per_kwh, range(len(yearly)), by_zone=False)
         book(run, ledger._replace(yearly=yearly), whole(run)[1])

@@ -38,7 +38,7 @@ class Step(SettingsTable):
 
 
 class Training(SettingsTable):
-    samples: PositiveCount = 200
+    samples: PositiveCount = 150
     """States analysed at random for the first fit."""
     rounds: Count = 2
     """Further fits, each on up to as many states of which the model was unsure."""
@@ -47,7 +47,7 @@ class Training(SettingsTable):
     min_probability: Share = 0.9
     min_margin: NonNegative = 0.5
     """Stands in for `min_probability` where a classifier gives scores and no probabilities."""
-    audit_share: Share = 0.02
+    audit_share: Share = 0.01
     """Of the simulated years. 0 gives raw predictions."""
 
 

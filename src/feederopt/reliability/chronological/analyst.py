@@ -18,7 +18,7 @@ from feederopt.reliability.chronological.states import Run, analyse, work_out
 from feederopt.reliability.chronological.supply import QUESTIONS, TIES_CLOSED, Supply, room_for_supply
 from feederopt.reliability.chronological.timeline import Timeline
 from feederopt.reliability.chronological.transfers import Checks
-from feederopt.reliability.chronological.verdicts import DIVERGED, UNKNOWN, Questions, VerdictCache, Verdicts
+from feederopt.reliability.chronological.verdicts import DIVERGED, UNKNOWN, Questions, VerdictCache, Verdicts, place_of
 
 _BUSES_A_FOREST = 8000
 _FLOWS_A_FOREST = 1500
@@ -197,9 +197,7 @@ def _first_of_each(keys: Keys) -> IntArray:
         mask = 2 * mask + 1
     seen, rows, count = np.zeros(mask + 1, np.uint64), np.empty(len(keys), np.int64), 0
     for row, key in enumerate(keys):
-        place = int(key >> np.uint64(20)) & mask
-        while seen[place] != key and seen[place] != 0:
-            place = (place + 1) & mask
+        place = place_of(seen, key)
         rows[count] = row
         count += seen[place] == 0
         seen[place] = key

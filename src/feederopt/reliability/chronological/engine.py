@@ -68,7 +68,7 @@ class ChronologicalEngine:
         return BlockTally(booked.yearly, booked.by_zone, above, _counts(run, moments, years))
 
     def _booked(self, run: Run, moments: IntArray, years: range) -> ledger.Ledger:
-        booked = ledger.ledger_for(run, self.setting.problem.settings.costs.energy_per_kwh, years, by_year=True)
+        booked = ledger.ledger_for(run, self.setting.problem.settings.costs.energy_per_kwh, years, by_zone=True)
         ledger.book(run, booked, moments)
         return booked
 

@@ -17,6 +17,7 @@ from feederopt.reliability.slots import CUSTOMERS, KVA
 
 # The columns of a zone's amounts. From PER_CLASS on, each class has its kWh and then its cost, per average kW.
 SUSTAINED, HOURS_OUT, MOMENTARIES, PER_CLASS = range(4)
+_YEAR, _START, _END = -3, -2, -1
 
 
 @by_reference
@@ -28,27 +29,27 @@ class Ledger(NamedTuple):
     by_zone: FloatArray
     """[zone, forced or planned, amount]"""
     by_zone_and_year: FloatArray
-    """[zone, year, interruptions or hours or planned hours]; it may have no years."""
+    """[zone, year, interruptions or hours or planned hours]. Both may have no zones, where only the totals matter."""
 
     since_h: FloatArray
     is_planned: BoolArray
     was_out: Keys
     amounts: FloatArray
-    """Those of the latest interruption, with its start and end last. Neighbouring zones mostly share them."""
+    """Those of the latest interruption, and last its year, start and end. Neighbouring zones mostly share them."""
 
 
-def ledger_for(run: Run, energy_per_kwh: float, years: range, by_year: bool) -> Ledger:
+def ledger_for(run: Run, energy_per_kwh: float, years: range, by_zone: bool) -> Ledger:
     zones, width = len(run.layout.end), PER_CLASS + 2 * run.layout.kw.shape[1]
     return Ledger(
         first_year=years.start,
         energy_per_kwh=float(energy_per_kwh),
         yearly=np.zeros((len(years), indices.TOTALS)),
-        by_zone=np.zeros((zones, 2, width)),
-        by_zone_and_year=np.zeros((zones, len(years) * by_year, 3)),
+        by_zone=np.zeros((zones * by_zone, 2, width)),
+        by_zone_and_year=np.zeros((zones * by_zone, len(years), 3)),
         since_h=np.zeros(zones),
         is_planned=np.zeros(zones, np.bool_),
         was_out=np.zeros(run.out.shape[1], np.uint64),
-        amounts=np.full(width + 2, np.nan),
+        amounts=np.full(width + 3, np.nan),
     )
 
 
@@ -117,26 +118,31 @@ def _hand_over(run: Run, ledger: Ledger, moment: int, time_h: float) -> None:
 @inner_kernel
 def _book_one(run: Run, ledger: Ledger, zone: int, start_h: float, end_h: float, is_planned: bool) -> None:
     """An end before the start stands for a momentary interruption."""
-    year, amounts = int(np.floor(start_h / HOURS_PER_YEAR)) - ledger.first_year, ledger.amounts
+    amounts = ledger.amounts
+    if amounts[_START] != start_h or amounts[_END] != end_h:
+        _work_out_amounts(run, ledger, start_h, end_h)
+    year = int(amounts[_YEAR])
     if not 0 <= year < len(ledger.yearly):
         return
-    if amounts[-2] != start_h or amounts[-1] != end_h:
-        _work_out_amounts(run, ledger, start_h, end_h)
-    for column in range(len(amounts) - 2):
-        ledger.by_zone[zone, int(is_planned), column] += amounts[column]
-    if ledger.by_zone_and_year.shape[1]:
-        ledger.by_zone_and_year[zone, year, 0] += amounts[SUSTAINED] * (not is_planned)
-        ledger.by_zone_and_year[zone, year, 1 + is_planned] += amounts[HOURS_OUT]
+    sustained, hours, momentaries = amounts[SUSTAINED], amounts[HOURS_OUT], amounts[MOMENTARIES]
+    if len(ledger.by_zone):
+        for column in range(ledger.by_zone.shape[2]):
+            ledger.by_zone[zone, int(is_planned), column] += amounts[column]
+        ledger.by_zone_and_year[zone, year, 0] += sustained * (not is_planned)
+        ledger.by_zone_and_year[zone, year, 1 + is_planned] += hours
     if not is_planned:
-        totals, weights, kw = ledger.yearly[year], run.layout.weights[zone], run.layout.kw[zone]
-        totals[indices.INTERRUPTIONS] += amounts[SUSTAINED] * weights[CUSTOMERS]
-        totals[indices.HOURS] += amounts[HOURS_OUT] * weights[CUSTOMERS]
-        totals[indices.MOMENTARIES] += amounts[MOMENTARIES] * weights[CUSTOMERS]
-        totals[indices.KVA_INTERRUPTIONS] += amounts[SUSTAINED] * weights[KVA]
-        totals[indices.KVA_HOURS] += amounts[HOURS_OUT] * weights[KVA]
+        customers, kva, kw = run.layout.weights[zone, CUSTOMERS], run.layout.weights[zone, KVA], run.layout.kw[zone]
+        totals, energy_kwh, cost = ledger.yearly[year], 0.0, 0.0
         for load_class in range(len(kw)):
-            totals[indices.ENERGY_KWH] += amounts[PER_CLASS + 2 * load_class] * kw[load_class]
-            totals[indices.COST] += amounts[PER_CLASS + 2 * load_class + 1] * kw[load_class]
+            energy_kwh += amounts[PER_CLASS + 2 * load_class] * kw[load_class]
+            cost += amounts[PER_CLASS + 2 * load_class + 1] * kw[load_class]
+        totals[indices.INTERRUPTIONS] += sustained * customers
+        totals[indices.HOURS] += hours * customers
+        totals[indices.MOMENTARIES] += momentaries * customers
+        totals[indices.ENERGY_KWH] += energy_kwh
+        totals[indices.COST] += cost
+        totals[indices.KVA_INTERRUPTIONS] += sustained * kva
+        totals[indices.KVA_HOURS] += hours * kva
 
 
 @inner_kernel
@@ -151,4 +157,5 @@ def _work_out_amounts(run: Run, ledger: Ledger, start_h: float, end_h: float) ->
         damage = demand.damage.at_zero[curve] + added_damage(demand.damage, curve, hours) if curve >= 0 else 0.0
         amounts[PER_CLASS + 2 * load_class] = level * hours
         amounts[PER_CLASS + 2 * load_class + 1] = level * (ledger.energy_per_kwh * hours + damage)
-    amounts[-2], amounts[-1] = start_h, end_h
+    amounts[_START], amounts[_END] = start_h, end_h
+    amounts[_YEAR] = np.floor(start_h / HOURS_PER_YEAR) - ledger.first_year

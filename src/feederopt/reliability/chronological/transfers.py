@@ -23,7 +23,6 @@ from feederopt.reliability.chronological.verdicts import (
     OVER_CAPACITY,
     UNKNOWN,
     Questions,
-    Table,
     key_of,
     look_up,
 )
@@ -34,7 +33,7 @@ _TRIED = -1
 @by_reference
 class Checks(NamedTuple):
     circuit: Circuit
-    known: Table
+    known: Keys
     questions: Questions
     stop_at: Keys
     """One entry: the key of a question at which to leave the supply as it stands, so that its topology can be read; or 0."""

@@ -18,12 +18,9 @@ Verdicts = NDArray[np.int8]
 _MOST_ENTRIES = 1 << 24
 
 
-@by_reference
-class Table(NamedTuple):
-    """Open addressing. A key is a 64-bit hash of a topology and its demand, and never 0."""
-
-    keys: Keys
-    verdicts: Verdicts
+# The cache is one array with open addressing. A key is a hash of a topology and its demand, and its lowest bits are
+# left free for the verdict, so that a look-up touches memory once.
+_VERDICT_BITS = np.uint64(3)
 
 
 @by_reference
@@ -47,12 +44,12 @@ class VerdictCache:
             self._clear(1024)
 
     def add(self, keys: Keys, verdicts: Verdicts) -> None:
-        if 2 * (self._count + len(keys)) > len(self.table.keys):
-            old, used = self.table, self.table.keys != 0
-            self._clear(1 << (3 * (self._count + len(keys))).bit_length())
-            self.add(old.keys[used], old.verdicts[used])
-        _insert(self.table, keys, verdicts)
-        self._count += len(keys)
+        entries = keys | verdicts.astype(np.uint64)
+        if 2 * (self._count + len(entries)) > len(self.table):
+            entries = np.append(entries, self.table[self.table != 0])
+            self._clear(1 << (3 * len(entries)).bit_length())
+        _insert(self.table, entries)
+        self._count += len(entries)
 
     def get(self, keys: Keys) -> Verdicts:
         verdicts = np.empty(len(keys), np.int8)
@@ -60,40 +57,42 @@ class VerdictCache:
         return verdicts
 
     def _clear(self, size: int) -> None:
-        self.table, self._count = Table(np.zeros(size, np.uint64), np.full(size, UNKNOWN, np.int8)), 0
+        self.table: Keys = np.zeros(size, np.uint64)
+        self._count = 0
 
 
 @inner_kernel
 def key_of(topology: np.uint64, levels: FloatArray) -> np.uint64:
+    """Never 0, which marks an empty place."""
     key = topology
     for level in levels:
         key = (key ^ np.uint64(level * 2.0**48)) * np.uint64(0x9E3779B97F4A7C15)
         key ^= key >> np.uint64(29)
-    return key | np.uint64(1)
+    return (key & ~_VERDICT_BITS) | np.uint64(4)
 
 
 @inner_kernel
-def _place_of(table: Table, key: np.uint64) -> int:
-    mask = len(table.keys) - 1
+def place_of(table: Keys, key: np.uint64) -> int:
+    mask = len(table) - 1
     place = int(key >> np.uint64(20)) & mask
-    while table.keys[place] != key and table.keys[place] != 0:
+    while table[place] != 0 and (table[place] ^ key) > _VERDICT_BITS:
         place = (place + 1) & mask
     return place
 
 
 @inner_kernel
-def look_up(table: Table, key: np.uint64) -> int:
-    return int(table.verdicts[_place_of(table, key)])
+def look_up(table: Keys, key: np.uint64) -> int:
+    entry = table[place_of(table, key)]
+    return int(np.int64(entry & _VERDICT_BITS)) if entry else UNKNOWN
 
 
 @lean_kernel
-def _look_up_all(table: Table, keys: Keys, verdicts: Verdicts) -> None:
+def _look_up_all(table: Keys, keys: Keys, verdicts: Verdicts) -> None:
     for row in range(len(keys)):
         verdicts[row] = look_up(table, keys[row])
 
 
 @lean_kernel
-def _insert(table: Table, keys: Keys, verdicts: Verdicts) -> None:
-    for row in range(len(keys)):
-        place = _place_of(table, keys[row])
-        table.keys[place], table.verdicts[place] = keys[row], verdicts[row]
+def _insert(table: Keys, entries: Keys) -> None:
+    for entry in entries:
+        table[place_of(table, entry)] = entry
