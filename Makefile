@@ -4,7 +4,8 @@ BIN := .venv/bin
 .PHONY: demo test lint
 
 demo: .venv/installed
-	$(BIN)/feederopt optimize rbts-bus2 --algorithm ga --method montecarlo --years 100000 --seed 1
+	rm -rf out/demo
+	$(BIN)/feederopt run rbts-bus2 --out out/demo
 
 test: .venv/installed-dev .venv/kernels-current
 	$(BIN)/pytest -q -n 2 --dist loadfile

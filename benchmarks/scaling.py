@@ -4,23 +4,20 @@ Work in proportion to the size shows as a ratio of 10 or less from one row to th
 process, after a tiny problem has loaded the libraries and kernels. Times are CPU seconds. Needs Linux or macOS.
 """
 
-import multiprocessing
-import resource
-import sys
 import tempfile
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import feederopt as fo
+from benchmarks.common import in_fresh_process, peak_mb, random_population
 from feederopt.cli.terminal import Cell, print_table
 from feederopt.files.problems import problem_from_rows
 from feederopt.files.saving import save_problem
 from feederopt.files.synthetic import generate
+from feederopt.placement.scorer import Scorer
 
 SIZES = {"chain": (2_000, 20_000, 200_000), "generated": (3_800, 38_000, 380_000)}
 
@@ -42,10 +39,6 @@ def write(shape: str, sections: int, folder: Path) -> None:
     save_problem(chain(sections) if shape == "chain" else generate(sections, np.random.default_rng(0)), folder)
 
 
-def peak_mb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-
-
 def measure(folder: Path) -> tuple[float, float, float]:
     """Seconds to load, seconds to evaluate, and the megabytes that both add to the peak."""
     fo.evaluate(fo.load_problem("four-load"))
@@ -56,12 +49,21 @@ def measure(folder: Path) -> tuple[float, float, float]:
     return loaded - start, time.process_time() - loaded, peak_mb() - idle_mb
 
 
-def in_fresh_process(job: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(job, *arguments).result()
+def measure_growth(job: str, size: int) -> tuple[float, float]:
+    """Seconds and added megabytes for so many simulated years, or so many designs."""
+    problem = generate(880, np.random.default_rng(0))
+    scorer = Scorer(problem)
+    jobs = {
+        "years": lambda size: fo.evaluate(problem, years=size),
+        "population": lambda size: scorer.score(random_population(scorer.space, size, 0.1)),
+    }
+    jobs[job](100)
+    idle_mb, start = peak_mb(), time.process_time()
+    jobs[job](size)
+    return time.process_time() - start, peak_mb() - idle_mb
 
 
-def main() -> None:
+def main(outside: Path | None) -> None:
     rows: list[list[Cell]] = []
     for shape, sizes in SIZES.items():
         last_s = last_mb = 0.0
@@ -75,6 +77,8 @@ def main() -> None:
     headers = ["Network", "Sections", "Load s", "Evaluate s", "Added MB", "Time ratio", "Memory ratio"]
     print_table("Loading and evaluating", headers, rows)
 
-
-if __name__ == "__main__":
-    main()
+    rows = []
+    for job, size in (("years", 100_000), ("population", 10_000)):
+        small, large = (in_fresh_process(measure_growth, job, each) for each in (size, 10 * size))
+        rows.append([job, 10 * size, *large, large[0] / small[0], large[1] / max(small[1], 1)])
+    print_table("Against a tenth of the size", ["880 sections", "Size", "Seconds", "Added MB", *headers[-2:]], rows)

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from itertools import pairwise
 
 import networkx as nx
 
@@ -45,7 +46,7 @@ class Reference:
     def clearings(self, section):
         """Each way a fault can be cleared: its chance, the device, its node, and the reclosing device's node."""
         path = nx.shortest_path(self.graph, ("section", section), SUPPLY)
-        found = [(self.graph.edges[edge].get("device"), edge[0]) for edge in zip(path, path[1:], strict=False)]
+        found = [(self.graph.edges[edge].get("device"), edge[0]) for edge in pairwise(path)]
         guards = [(device, node) for device, node in found if device and "switch" not in device["kind"]]
         left = 1.0
         for rank, (device, node) in enumerate(guards):
@@ -86,7 +87,7 @@ class Reference:
         curve = curves.get(load.get("sector"), curves.get("default", {"hours": [0], "per_kw": [0]}))
         points = list(zip(curve["hours"], curve["per_kw"], strict=True))
         damage = points[0][1]
-        for (start_h, start), (end_h, end) in zip(points, points[1:], strict=False):
+        for (start_h, start), (end_h, end) in pairwise(points):
             if hours > start_h:
                 damage = start + (end - start) * (hours - start_h) / (end_h - start_h)
         return load["average_kw"] * (self.costs.get("energy_per_kwh", 0) * hours + damage)

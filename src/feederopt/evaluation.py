@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from feederopt.arrays import FloatArray, Progress, no_progress
+from feederopt.arrays import FloatArray
 from feederopt.economics.changes import Change, changes_between, warn_of_free_kinds
 from feederopt.economics.present_value import interruption_cost_factor
 from feederopt.network.devices import Design, Device
 from feederopt.problem import Problem
+from feederopt.progress import Progress, no_progress
 from feederopt.reliability.analytic.engine import expected_load_totals
 from feederopt.reliability.effects import simulated_effects
 from feederopt.reliability.indices import CUSTOMERS_HIT, TOTALS, Indices, Served, indices_of, weighted_totals

@@ -92,7 +92,7 @@ def test_a_law_for_one_section_kind():
     result = fo.evaluate(chain(1, failure_rate=3, section_kinds=regular), years=5000)
     assert result.simulation.distributions["saifi"].standard_deviation < 0.2
     assert result.simulation.distributions["saidi"].standard_deviation == pytest.approx(4 * math.sqrt(3), rel=0.06)
-    with pytest.raises(fo.InputError, match='no section is of kind "lines".*Did you mean "line"'):
+    with pytest.raises(fo.InputError, match=r'no section is of kind "lines".*Did you mean "line"'):
         chain(1, section_kinds={"lines": {}})
 
 
@@ -112,7 +112,7 @@ def test_runs_until_the_relative_error_is_reached():
 
 
 def test_says_so_when_the_cap_comes_first():
-    with pytest.warns(fo.FeederoptWarning, match="did not converge.*cap of 2,001 years.*saidi is at"):
+    with pytest.warns(fo.FeederoptWarning, match=r"did not converge.*cap of 2,001 years.*saidi is at"):
         result = fo.evaluate(fo.load_problem("four-load", {"simulation.relative_error": 0.0001}), years=2001)
     assert (result.simulation.converged, result.simulation.years) == (False, 2001)
 

@@ -122,7 +122,6 @@ def test_bad_options_are_refused(options, more, message):
         rank_ties(chain(2), options, **more)
 
 
-@pytest.mark.xfail(raises=fo.InputError, strict=False, reason="transfer limits need the chronological engine")
 def test_a_tie_carries_no_more_than_its_capacity():
     # Each load draws 100 kW. The full tie feeds two loads after a fault on s1, and one after a fault on s2.
     problem = chain(3, devices=[(2, "switch"), (3, "switch")])

@@ -1,13 +1,47 @@
 """How an evaluated design looks in the terminal."""
 
-from feederopt.cli.terminal import Cell, format_number, print_table
+from typing import Any
+
+from feederopt.cli.terminal import Cell, print_table
 from feederopt.evaluation import LOAD_COLUMNS, Evaluation
 from feederopt.reliability.indices import HOURS, INDEX_LABELS
 from feederopt.reliability.montecarlo.simulation import Simulation
+from feederopt.report.text import format_cell
 
 _FEEDER_INDICES = ("saifi", "saidi", "caidi", "maifi", "ens_kwh", "interruption_cost")
 _YEARLY_INDICES = ("saifi", "saidi", "maifi", "ens_kwh", "interruption_cost")
 _WORST_LOADS = 10
+
+
+def print_evaluation(evaluation: Evaluation) -> None:
+    print(f"{evaluation.problem.name}: {describe_method(evaluation)}")
+    if evaluation.changes:
+        print_changes(evaluation)
+    print_indices(evaluation)
+    _print_details(evaluation)
+    print_money(evaluation)
+    print_surrogate(evaluation.surrogate)
+
+
+def print_surrogate(report: dict[str, Any] | None) -> None:
+    if not report or not report.get("states"):
+        return
+    rows: list[tuple[str, Cell]] = [
+        (f"Accuracy on {report['held_out']} held-out states", report["accuracy"]),
+        *(
+            (f"  {true}, taken for {guess}", count)
+            for true, guesses in report["confusion"].items()
+            for guess, count in guesses.items()
+            if true != guess or len(report["confusion"]) <= 2
+        ),
+        ("Share of states analysed exactly", report["share_exact"]),
+        ("Training (s)", report["training_s"]),
+        ("Prediction (s)", report["prediction_s"]),
+    ]
+    if raw := report.get("raw_predictions"):
+        rows += [(f"Raw prediction of {INDEX_LABELS[name]}", raw[name]) for name in ("saifi", "saidi", "ens_kwh")]
+        rows.append(("Years analysed exactly for the correction", report["years_audited"]))
+    print_table(f"Surrogate {report['name']}, form {report['form']}", ["", "Value"], rows)
 
 
 def print_changes(evaluation: Evaluation) -> None:
@@ -37,8 +71,14 @@ def print_indices(evaluation: Evaluation) -> None:
         headers.append(f"{100 * simulation.settings.confidence:g} % interval")
         intervals = simulation.intervals
         for name, row in zip(names, rows, strict=True):
-            row.append(" to ".join(map(format_number, intervals[name] or ())))
+            row.append(" to ".join(map(format_cell, intervals[name] or ())))
     print_table("Reliability, per year", headers, rows)
+    if planned := evaluation.planned:
+        rows = [[INDEX_LABELS[name], getattr(planned, name)] for name in ("saifi", "saidi", "ens_kwh")]
+        print_table("Planned outages, per year and not counted above", ["Index", "Value"], rows)
+    if evaluation.cvar is not None:
+        rows = [[evaluation.problem.settings.placement.risk_measure, *(each.cvar for each in designs.values())]]
+        print_table("CVaR", ["Of", *designs], rows)
 
 
 def print_money(evaluation: Evaluation) -> None:
@@ -55,7 +95,7 @@ def print_money(evaluation: Evaluation) -> None:
     print_table(f"Present value over {years} year{'s' * (years > 1)}", ["", "Amount"], rows)
 
 
-def print_details(evaluation: Evaluation) -> None:
+def _print_details(evaluation: Evaluation) -> None:
     feeders = [
         [feeder, *(getattr(indices, name) for name in _FEEDER_INDICES)]
         for feeder, indices in evaluation.feeders.items()
@@ -87,4 +127,6 @@ def describe_method(evaluation: Evaluation) -> str:
     if not (simulation := evaluation.simulation):
         return "analytic"
     outcome = {None: "", True: ", converged", False: ", did not converge"}[simulation.converged]
+    if evaluation.surrogate:
+        outcome += ", surrogate corrected" if evaluation.surrogate["years_audited"] else ", raw surrogate predictions"
     return f"Monte Carlo over {simulation.years:,} years with seed {evaluation.seed}{outcome}"

@@ -1,5 +1,6 @@
 """The `feederopt` command: gathers the commands, and turns errors into messages and exit codes."""
 
+import io
 import pkgutil
 import sys
 import warnings
@@ -40,6 +41,8 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # users' ids, on a terminal that lacks their letters
     with warnings.catch_warnings():
         _show_warnings_plainly()
         try:

@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from feederopt.errors import InputError
+
 if TYPE_CHECKING:
     from feederopt.problem import Problem
+    from feederopt.surrogate.surrogate import Surrogate
 
 ProblemName = Annotated[
     str, Argument(metavar="PROBLEM", help="A problem's folder or workbook, or a bundled problem's name.")
@@ -27,6 +30,9 @@ Parameters = Annotated[
 SurrogateName = Annotated[
     str | None, Option("--surrogate", metavar="NAME", help="svm, mlp, pnn, rbf, a definition file or a saved model.")
 ]
+SurrogateFile = Annotated[
+    Path | None, Option("--save-surrogate", metavar="FILE", help="Keep the trained surrogate, for --surrogate FILE.")
+]
 Years = Annotated[int | None, Option("--years", metavar="N", help="Years to simulate.")]
 Seed = Annotated[int, Option("--seed", metavar="S", help="One seed gives one result.")]
 OutFolder = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the design and a report there.")]
@@ -37,6 +43,14 @@ def nested(assignments: list[str] | None) -> dict[str, Any]:
     from feederopt.settings.base import overridden, parse_assignments
 
     return overridden({}, parse_assignments(assignments or []))
+
+
+def open_surrogate(name: str | None, save_to: Path | None) -> "Surrogate | None":
+    from feederopt.evaluation import as_surrogate
+
+    if save_to and not name:
+        raise InputError("--save-surrogate needs --surrogate.")
+    return as_surrogate(name)
 
 
 def open_problem(name: str, assignments: list[str] | None) -> "Problem":

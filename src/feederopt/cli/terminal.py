@@ -1,32 +1,19 @@
 """Tables, JSON and progress bars. Users' text is never read as markup."""
 
 import json
-import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from feederopt.arrays import Progress, no_progress
+from feederopt.progress import Progress, no_progress
+from feederopt.report.text import format_cell
 
 Cell = str | int | float | None
 
 
 def print_json(result: dict[str, Any]) -> None:
     print(json.dumps(result, allow_nan=False))
-
-
-def format_number(value: Cell) -> str:
-    """About four significant digits, and no exponent for numbers of everyday size."""
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "-"
-    if isinstance(value, str):
-        return value
-    if isinstance(value, int) or value == 0 or abs(value) >= 1000:
-        return f"{value + 0:,.0f}"
-    if 0.99 < value < 1:
-        return f"{value:.6f}"
-    return f"{value:.3e}" if abs(value) < 1e-4 else f"{value:.{3 - math.floor(math.log10(abs(value)))}f}"
 
 
 def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Cell]], most_rows: int = 50) -> None:
@@ -42,7 +29,7 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Cell
         is_numeric = any(isinstance(row[column], int | float) for row in rows)
         table.add_column(Text(header), justify="right" if is_numeric else "left", overflow="fold")
     for row in rows[:most_rows]:
-        table.add_row(*(Text(format_number(cell)) for cell in row))
+        table.add_row(*(Text(format_cell(cell)) for cell in row))
     console = Console(width=None if sys.stdout.isatty() else 200)
     console.print(Text(f"\n{title}", style="bold"))
     console.print(table)

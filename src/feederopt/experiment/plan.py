@@ -19,7 +19,7 @@ from feederopt.experiment.sweeps import sweep_points
 from feederopt.experiment.task import Task
 from feederopt.files.problems import load_devices
 from feederopt.network.devices import Design
-from feederopt.reliability.methods import simulated_effects
+from feederopt.reliability.effects import simulated_effects
 from feederopt.search.registry import make_algorithm
 
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from feederopt.arrays import Progress, no_progress
 from feederopt.errors import InputError, warn
 from feederopt.experiment import store
 from feederopt.experiment.cluster import connected, perform_on_cluster
@@ -16,6 +15,7 @@ from feederopt.experiment.plan import plan_experiment
 from feederopt.experiment.processes import perform_locally
 from feederopt.experiment.records import Run
 from feederopt.experiment.results import Results, load_results
+from feederopt.progress import Progress, no_progress
 from feederopt.report.writing import FIGURE_FORMATS
 
 _TABLE_TIME_SHARE = 0.05

@@ -23,8 +23,8 @@ from feederopt.experiment.records import Contender, Run, StoredFront
 from feederopt.files.problems import load_problem
 from feederopt.network.devices import Design
 from feederopt.problem import Problem
+from feederopt.reliability.effects import simulated_effects
 from feederopt.reliability.indices import HOURS
-from feederopt.reliability.methods import simulated_effects
 from feederopt.search.optimize import optimize
 from feederopt.search.registry import BUILT_IN
 from feederopt.search.result import Optimization

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from feederopt.arrays import BoolArray, FloatArray, Genes, Progress, no_progress
+from feederopt.arrays import BoolArray, FloatArray, Genes
 from feederopt.compiled import by_reference, map_in_threads, thread_count
 from feederopt.economics.present_value import interruption_cost_factor
 from feederopt.placement import kernel
 from feederopt.placement.limits import limits_of
 from feederopt.placement.space import DesignSpace
 from feederopt.problem import Problem
+from feederopt.progress import Progress, no_progress
 from feederopt.reliability import indices
 from feederopt.reliability.analytic.exposure import expected_exposure
 from feederopt.reliability.analytic.kernel import Workspace, tables_for, workspace_for

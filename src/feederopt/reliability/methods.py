@@ -5,8 +5,7 @@ from typing import Literal
 from feederopt.errors import InputError, listing, suggestion, warn
 from feederopt.network.devices import Design
 from feederopt.problem import Problem
-from feederopt.reliability.effects import faults_overlap
-from feederopt.reliability.effects import simulated_effects as simulated_effects
+from feederopt.reliability.effects import faults_overlap, simulated_effects
 from feederopt.reliability.montecarlo.blocks import Engine
 from feederopt.settings.simulation import MOST_YEARS
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from feederopt.arrays import Progress, no_progress
 from feederopt.errors import InfeasibleError, InputError, listing, warn
 from feederopt.evaluation import Evaluation, as_surrogate, evaluate_alone
 from feederopt.placement.limits import limits_of
 from feederopt.placement.scorer import Scorer, scorer_for
 from feederopt.problem import Problem
+from feederopt.progress import Progress, no_progress
 from feederopt.reliability.methods import Method
 from feederopt.reliability.montecarlo.simulation import warn_of_divergence
 from feederopt.search.algorithm import Algorithm

@@ -29,9 +29,9 @@ def load(reference: str, group: str, built_in: Mapping[str, str]) -> Any:
         registered = {point.name: point.value for point in entry_points(group=f"feederopt.{group}")}
         if reference not in registered:
             names = [*built_in, *registered]
+            expected = listing([*names, "module:Class", "file.py:Class"], "or", most=40)
             raise InputError(
-                f'"{reference}" is not among the {group}: expected {listing([*names, "module:Class", "file.py:Class"], "or", 40)}.'
-                f"{suggestion(reference, names)}"
+                f'"{reference}" is not among the {group}: expected {expected}.{suggestion(reference, names)}'
             )
         reference = registered[reference]
     source, _, name = reference.rpartition(":")

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from feederopt.arrays import Genes, Progress, no_progress
+from feederopt.arrays import Genes
 from feederopt.placement.scorer import Scorer, Scores
+from feederopt.progress import Progress, no_progress
 
 if TYPE_CHECKING:
     from feederopt.placement.pymoo_problem import PlacementProblem

@@ -7,11 +7,11 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from feederopt.arrays import Progress, no_progress
 from feederopt.errors import InputError, listing, suggestion
 from feederopt.evaluation import Evaluation
 from feederopt.network.devices import Design, Device
 from feederopt.problem import Problem
+from feederopt.progress import Progress, no_progress
 from feederopt.reliability.methods import Method
 from feederopt.studies.study import Study, table
 from feederopt.studies.variants import Trial, scale_failure_rates, scale_repair_times, trial_for, with_ties

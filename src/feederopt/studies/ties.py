@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from feederopt.arrays import Progress, no_progress
 from feederopt.errors import Complaints, InputError, listing, suggestion
 from feederopt.evaluation import Evaluation
 from feederopt.files.columns import Schema, number
@@ -16,7 +15,9 @@ from feederopt.files.schemas import TIES
 from feederopt.network.devices import Design, Device
 from feederopt.network.network import SUPPLY, Ties
 from feederopt.problem import Problem
-from feederopt.reliability.methods import Method, simulated_effects
+from feederopt.progress import Progress, no_progress
+from feederopt.reliability.effects import simulated_effects
+from feederopt.reliability.methods import Method
 from feederopt.studies.cash_flows import appraisal, cash_flow_table, saved
 from feederopt.studies.inputs import TableSource, complain_of_repeats, read_input
 from feederopt.studies.study import Study, table

@@ -8,7 +8,8 @@ from feederopt.errors import listing
 from feederopt.evaluation import Evaluation, evaluate, evaluate_alone
 from feederopt.network.devices import Design
 from feederopt.problem import Problem
-from feederopt.reliability.methods import Method, choose_method, simulated_effects
+from feederopt.reliability.effects import simulated_effects
+from feederopt.reliability.methods import Method, choose_method
 
 
 def with_sections(problem: Problem, **columns: Any) -> Problem:

@@ -7,6 +7,7 @@ does not stick, and faults that start together; the audit corrects for that as f
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -90,7 +91,7 @@ def outcome_name(layout: Layout, outcome: Keys) -> str:
 
 def _states(starts: IntArray, modes: IntArray) -> list[tuple[int, ...]]:
     ends, listed = starts.tolist(), modes.tolist()
-    return [tuple(sorted(set(listed[start:end]))) for start, end in zip(ends, ends[1:], strict=False)]
+    return [tuple(sorted(set(listed[start:end]))) for start, end in pairwise(ends)]
 
 
 @kernel

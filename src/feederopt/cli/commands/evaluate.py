@@ -18,12 +18,16 @@ def evaluate(
         typer.Option(metavar="SHARE", help="Simulate until simulation.converge_on is this close; --years is the cap."),
     ] = None,
     seed: options.Seed = 0,
+    surrogate: options.SurrogateName = None,
+    save_surrogate: options.SurrogateFile = None,
+    out: options.OutFolder = None,
     assignments: options.Assignments = None,
     as_json: options.AsJson = False,
 ) -> None:
     """The reliability indices and cost of one design."""
     from feederopt import evaluation
     from feederopt.cli import design_tables
+    from feederopt.cli.outputs import check_out_folder, write_outputs
     from feederopt.cli.terminal import print_json, progress_bar
     from feederopt.files.problems import load_devices
 
@@ -31,14 +35,14 @@ def evaluate(
         assignments = [*(assignments or []), f"simulation.relative_error={relative_error}"]
     problem = options.open_problem(problem_name, assignments)
     design = load_devices(devices, problem) if devices else None
+    stand_in = options.open_surrogate(surrogate, save_surrogate)
+    check_out_folder(out)
     with progress_bar("Evaluating") as progress:
-        result = evaluation.evaluate(problem, design, method=method, years=years, seed=seed, progress=progress)
+        result = evaluation.evaluate(
+            problem, design, method=method, years=years, seed=seed, surrogate=stand_in, progress=progress
+        )
     if as_json:
         print_json(result.to_dict())
-        return
-    print(f"{problem.name}: {design_tables.describe_method(result)}")
-    if result.changes:
-        design_tables.print_changes(result)
-    design_tables.print_indices(result)
-    design_tables.print_details(result)
-    design_tables.print_money(result)
+    else:
+        design_tables.print_evaluation(result)
+    write_outputs(result, out, stand_in, save_surrogate)

@@ -26,16 +26,20 @@ def optimize(
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="The longest to search.")] = None,
     seed: options.Seed = 0,
     by_count: Annotated[bool, typer.Option("--by-count", help="Give the best cost for each device count.")] = False,
+    surrogate: options.SurrogateName = None,
+    save_surrogate: options.SurrogateFile = None,
     out: options.OutFolder = None,
     assignments: options.Assignments = None,
     as_json: options.AsJson = False,
 ) -> None:
     """The best design: what to install, replace and remove."""
+    from feederopt.cli.outputs import check_out_folder, write_outputs
     from feederopt.cli.terminal import print_json, progress_bar
-    from feederopt.files.writing import save_devices
     from feederopt.search import optimize as search
 
     problem = options.open_problem(problem_name, assignments)
+    stand_in = options.open_surrogate(surrogate, save_surrogate)
+    check_out_folder(out)
     with progress_bar("Searching") as progress:
         result = search.optimize(
             problem,
@@ -47,19 +51,20 @@ def optimize(
             time_limit_s=time_limit,
             seed=seed,
             by_count=by_count,
+            surrogate=stand_in,
             progress=progress,
         )
     if as_json:
         print_json(result.to_dict())
     else:
         _print_result(result)
-    if out:
-        save_devices(result.devices, out / "devices.csv")
+    write_outputs(result, out, stand_in, save_surrogate)
 
 
 def _print_result(result: "Optimization") -> None:
     from feederopt.cli import design_tables
-    from feederopt.cli.terminal import format_number, print_table
+    from feederopt.cli.terminal import print_table
+    from feederopt.report.text import format_cell
 
     fitness = {"analytic": "analytic", "montecarlo": "Monte Carlo"}[result.method]
     print(
@@ -70,6 +75,7 @@ def _print_result(result: "Optimization") -> None:
     design_tables.print_changes(result.evaluation)
     design_tables.print_indices(result.evaluation)
     design_tables.print_money(result.evaluation)
+    design_tables.print_surrogate(result.details.get("surrogate"))
     if result.by_count:
         print_table("Best cost by number of new devices", ["Devices", "Total cost"], enumerate(result.by_count))
     if front := result.front:
@@ -81,7 +87,7 @@ def _print_result(result: "Optimization") -> None:
     if result.proven_optimal:
         print("This design is proven optimal.")
     elif result.gap is not None:
-        print(f"No design costs less than {format_number(result.lower_bound)}, a gap of {result.gap:.3%}.")
+        print(f"No design costs less than {format_cell(result.lower_bound)}, a gap of {result.gap:.3%}.")
     else:
         print("This is the best design found; it is not proven optimal.")
     if result.counts_tried is not None:

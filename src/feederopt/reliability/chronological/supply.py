@@ -44,7 +44,8 @@ class Supply(NamedTuple):
     """The demand of each class, relative to its average."""
     sizes: IntArray
     attempts: FloatArray
-    """For explanations, a row a transfer tried: tie, kW added, whether it was the whole island, and the verdict."""
+    """For explanations, a row a transfer tried: its tie, the kW added, whether that was the whole island, the
+    verdict, and the tie that was full, if one was."""
     attempt_keys: Keys
     flow: FloatArray
     """By bus: kW, kvar and voltage drop."""
@@ -69,7 +70,7 @@ def room_for_supply(layout: Layout) -> Supply:
         offers=np.zeros(2 * ties, np.int64),
         levels=np.ones(layout.kw.shape[1]),
         sizes=np.zeros(REFUSALS + 1, np.int64),
-        attempts=np.zeros((_ATTEMPTS_LOGGED, 4)),
+        attempts=np.zeros((_ATTEMPTS_LOGGED, 5)),
         attempt_keys=np.zeros(_ATTEMPTS_LOGGED, np.uint64),
         flow=np.zeros((len(layout.of_section) + 1, 3)),
         tie_drop=np.zeros(ties + 1),

@@ -36,7 +36,7 @@ class Checks(NamedTuple):
     known: Keys
     questions: Questions
     stop_at: Keys
-    """One entry: the key of a question at which to leave the supply as it stands, so that its topology can be read; or 0."""
+    """One entry: 0, or the key of a question at which to leave the supply as it stands, to read its topology."""
 
 
 @inner_kernel
@@ -148,14 +148,16 @@ def _book(layout: Layout, supply: Supply, root: int, tie: int, sign: int) -> flo
 @lean_kernel
 def _judge(layout: Layout, checks: Checks, supply: Supply, root: int, tie: int) -> int:
     """A verdict that is not known is guessed and noted as a question, so that flows can be solved in batches."""
+    attempt = min(supply.sizes[ATTEMPTS], len(supply.attempts) - 1)
     while tie != NO_TIE:
         if supply.carried_kw[tie] > layout.ties.capacity_kw[tie] * (1 + 1e-9):
+            supply.attempts[attempt, -1] = tie
             return OVER_CAPACITY
         tie = supply.feeding_tie[tie]
     if not checks.circuit.is_checked:
         return FITS
     key, questions = key_of(supply.root_key[root], supply.levels), checks.questions
-    supply.attempt_keys[min(supply.sizes[ATTEMPTS], len(supply.attempts) - 1)] = key
+    supply.attempt_keys[attempt] = key
     if key == checks.stop_at[0]:
         return UNKNOWN
     verdict = look_up(checks.known, key)

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.random import Generator
 
-from feederopt.arrays import FloatArray, IntArray, Progress, no_progress
+from feederopt.arrays import FloatArray, IntArray
 from feederopt.compiled import kernel, map_in_threads
+from feederopt.progress import Progress, no_progress
 from feederopt.reliability.analytic.exposure import exposure_table, limits_needed_h, stretch_of_modes
 from feederopt.reliability.montecarlo.blocks import Block
 from feederopt.reliability.montecarlo.history import History, blocks_of, modes_to_sample, sample_history

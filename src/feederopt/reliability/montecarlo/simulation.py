@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from feederopt.arrays import FloatArray, Progress, no_progress
+from feederopt.arrays import FloatArray
 from feederopt.errors import listing, warn
 from feederopt.problem import Problem
+from feederopt.progress import Progress, no_progress
 from feederopt.reliability.indices import Indices, Served, index_ratios, indices_of
 from feederopt.reliability.montecarlo.blocks import Engine
 from feederopt.reliability.montecarlo.history import blocks_of

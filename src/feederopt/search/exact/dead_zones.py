@@ -8,6 +8,8 @@ Pairs that lie many devices apart are left out, and so are the rarer ways in whi
 within its own feeder. The programme is thus a relaxation, and `cover` makes it exact at any design it returns.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from feederopt.arrays import BoolArray, FloatArray, IntArray
@@ -161,7 +163,7 @@ class DeadZones:
         self._programme.add_values(out[np.where(self._is_uncertain(targets, apex), apex, targets)], values.clip(max=0))
         self._programme.add_row([(out[fault], 1), (self._isolated[fault], -1)], upper=0)
         path = self._tree.ancestors(fault).tolist()
-        links = [(parent, slot, slot) for parent, slot in zip(path, path[1:], strict=False)]
+        links = [(parent, slot, slot) for parent, slot in pairwise(path)]
         links += [(slot, self._tree.parent[slot], slot) for slot in targets[targets != apex]]
         for far, near, device in links:
             self._programme.add_row([(out[far], 1), (out[near], -1)], upper=0)

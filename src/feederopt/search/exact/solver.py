@@ -24,9 +24,9 @@ _SLACK = 0.05
 class Exact(Algorithm):
     def run(self, search: Search) -> None:
         if search.scorer.is_chronological:
+            effects = listing(chronological_needs(search.problem))
             raise InputError(
-                f"exact solves the model of single faults, and cannot honour {listing(chronological_needs(search.problem))}. "
-                "Use memetic, or switch them off."
+                f"exact solves single faults, and cannot honour {effects}. Use memetic, or switch them off."
             )
         search.findings.lower_bound = 0.0
         if not solve_as_tree(search):
@@ -42,9 +42,9 @@ def solve_as_tree(search: Search) -> bool:
     others = {limit.setting for limit in search.scorer.limits} - {"max_devices", "max_in_series"}
     try:
         tree = TreeProgramme(search.scorer, most_new if search.by_count is not None else None)
-        if search.by_count is None and tree.costs[0] < math.inf:
-            if search.scorer.score(tree.design(0))["new_devices"][0] > most_new:
-                tree = TreeProgramme(search.scorer, most_new)
+        may_have_too_many = search.by_count is None and tree.costs[0] < math.inf
+        if may_have_too_many and search.scorer.score(tree.design(0))["new_devices"][0] > most_new:
+            tree = TreeProgramme(search.scorer, most_new)
     except TooLargeError:
         return False
     findings.lower_bound = float(tree.costs.min())

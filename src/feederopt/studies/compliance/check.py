@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from feederopt.arrays import FloatArray, Progress, no_progress
+from feederopt.arrays import FloatArray
 from feederopt.errors import InputError
 from feederopt.evaluation import load_years
 from feederopt.network.devices import Device
 from feederopt.problem import Problem
+from feederopt.progress import Progress, no_progress
+from feederopt.reliability.effects import simulated_effects
 from feederopt.reliability.indices import HOURS, INTERRUPTIONS
-from feederopt.reliability.methods import simulated_effects
 from feederopt.studies.compliance.limits import CUSTOMER_INDICES, FEEDER_INDICES, read_limits
 from feederopt.studies.compliance.tally import Tally, exceeds
 from feederopt.studies.inputs import TableSource

@@ -13,8 +13,8 @@ from feederopt.errors import InputError, suggestion
 from feederopt.evaluation import LOAD_COLUMNS
 from feederopt.network.network import Network
 from feederopt.problem import Problem
+from feederopt.reliability.effects import simulated_effects
 from feederopt.reliability.indices import Served, indices_of, weighted_totals
-from feederopt.reliability.methods import simulated_effects
 from feederopt.reliability.montecarlo.history import modes_to_sample
 from feederopt.studies.meshed.cuts import minimal_cuts, places_cut_off
 from feederopt.studies.meshed.mesh import SOURCE, Mesh

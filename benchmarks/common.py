@@ -1,0 +1,60 @@
+"""Clocks, inputs and fresh processes."""
+
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import feederopt as fo
+from feederopt.arrays import Genes
+from feederopt.files.synthetic import generate
+from feederopt.placement.space import DesignSpace
+
+
+def fastest_s(*jobs: Callable[[], object], repeats: int = 5) -> list[float]:
+    """The best time of each job after a warm-up. They take turns, so that a busy spell slows all alike."""
+    times = np.zeros((repeats + 1, len(jobs)))
+    for repeat, job in np.ndindex(times.shape):
+        started = time.perf_counter()
+        jobs[job]()
+        times[repeat, job] = time.perf_counter() - started
+    return list(times[1:].min(axis=0).tolist())
+
+
+def outside_path(outside: Path | None, name: str) -> Path | None:
+    if outside and (outside / name).exists():
+        return outside / name
+    print(f"\n({name} is not in --outside, so what needs it is left out or uses a generated network.)")
+    return None
+
+
+def utility(outside: Path | None, name: str, sections: int) -> fo.Problem:
+    path = outside_path(outside, name)
+    return fo.load_problem(path) if path else generate(sections, np.random.default_rng(0))
+
+
+def random_population(space: DesignSpace, count: int, density: float) -> Genes:
+    rng = np.random.default_rng(0)
+    options = 1 + rng.integers(255, size=(count, len(space)), dtype=np.uint8) % (space.option_counts - 1).astype(
+        np.uint8
+    )
+    return space.as_genes(options * (rng.random(options.shape, np.float32) < density))
+
+
+def peak_mb() -> float:
+    """Needs Linux or macOS."""
+    if sys.platform == "linux":
+        # getrusage would carry over the peak of the process that started this one.
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def in_fresh_process(job: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(job, *arguments).result()

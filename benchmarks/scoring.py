@@ -1,0 +1,87 @@
+"""The analytic kernel: per section, against OpenDSS, on two threads, and against the length of a history."""
+
+import shutil
+import tempfile
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.common import fastest_s, outside_path, random_population, utility
+from feederopt.arrays import Genes
+from feederopt.cli.terminal import print_table
+from feederopt.compiled import using_threads
+from feederopt.files.importers.importing import import_network
+from feederopt.placement.scorer import Scorer
+
+
+def score_on(threads: int, scorer: Scorer, population: Genes) -> None:
+    with using_threads(threads):
+        scorer.score(population)
+
+
+def main(outside: Path | None) -> None:
+    problem = utility(outside, "utility-880", 880)
+    scorer, rows = Scorer(problem), []
+    for density in (0.05, 0.1, 0.2, 0.4, 0.8):
+        population = random_population(scorer.space, 4000, density)
+        one_s, two_s = fastest_s(*(partial(score_on, threads, scorer, population) for threads in (1, 2)))
+        rows.append([f"{density:.0%}", 1e9 * one_s / len(population) / len(problem.network.sections), one_s / two_s])
+    print_table(
+        f"Scoring on {problem.name}", ["Candidates with a device", "ns a section", "Two threads over one"], rows
+    )
+
+    population = random_population(scorer.space, 4000, 0.1)
+    sampled = [Scorer(problem, "montecarlo", years, np.random.default_rng(0)) for years in (1000, 100_000)]
+    short_s, long_s = fastest_s(*(partial(score_on, 1, each, population) for each in sampled))
+    print(f"Scoring against 100,000 years takes {long_s / short_s:.2f} times as long as against 1,000.")
+    if master := outside_path(outside, "opendss/8500-Node/Master.dss"):
+        against_relcalc(master)
+
+
+def against_relcalc(master: Path) -> None:
+    problem = import_network(master, {"placement.kinds": ["switch", "remote_switch", "fuse", "recloser"]}).problem
+    scorer, rows = Scorer(problem), []
+    with tempfile.TemporaryDirectory() as folder:
+        engine = relcalc_engine(master, Path(folder))
+        for density in (0.01, 0.05, 0.1):
+            population = random_population(scorer.space, 500, density)
+            theirs_s, ours_s = fastest_s(
+                lambda: [engine.Meters.DoReliabilityCalc(False) for _ in range(50)],
+                partial(score_on, 1, scorer, population),
+            )
+            rows.append(
+                [
+                    int((population > 0).sum(axis=1).mean()),
+                    1e6 * theirs_s / 50,
+                    1e6 * ours_s / 500,
+                    10 * theirs_s / ours_s,
+                ]
+            )
+    title = f"IEEE 8500-node feeder, {len(problem.network.sections):,} sections, one core"
+    print_table(title, ["Devices", "RelCalc µs", "feederopt µs", "Times faster"], rows)
+
+
+def relcalc_engine(master: Path, folder: Path) -> Any:
+    """The circuit with a meter and a relay at its head, which RelCalc needs."""
+    import opendssdirect
+
+    # The scripts spell file names in any letter case, so the copy answers to each spelling that they use.
+    shutil.copytree(master.parent, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    folder.chmod(0o700)
+    on_disk = {path.name.lower(): path for path in folder.iterdir()}
+    for word in master.read_text(errors="replace").split():
+        if word.lower() in on_disk and not (folder / word).exists():
+            shutil.copyfile(on_disk[word.lower()], folder / word)
+    engine = opendssdirect.NewContext()
+    engine.Basic.AllowChangeDir(False)
+    engine.Command(f'Redirect "{folder / master.name}"')
+    engine.Commands(
+        "New EnergyMeter.benchmark Line.ln5815900-1 1\nNew Relay.benchmark monitoredobj=Line.ln5815900-1\n"
+        "Set controlmode=off maxiterations=50\nSolve\nRelCalc"
+    )
+    engine.Meters.First()
+    if not engine.Meters.SAIFI() > 0:
+        raise RuntimeError("RelCalc gave no SAIFI, so its time would mean nothing.")
+    return engine

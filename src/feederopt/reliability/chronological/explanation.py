@@ -1,0 +1,215 @@
+"""The story of given faults: what trips, what is switched and when, and who waits."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from feederopt.arrays import BoolArray
+from feederopt.errors import InputError, suggestion
+from feederopt.network.devices import Design, Device
+from feederopt.problem import Problem
+from feederopt.reliability.chronological.analyst import ExactAnalyst, checks_for, replay, run_of, whole
+from feederopt.reliability.chronological.demand import YEAR_H
+from feederopt.reliability.chronological.layout import Setting
+from feederopt.reliability.chronological.power_flow import Topologies, solve
+from feederopt.reliability.chronological.states import work_out
+from feederopt.reliability.chronological.supply import ATTEMPTS, TIES_CLOSED, Supply, room_for_supply
+from feederopt.reliability.chronological.timeline import PERMANENT, TEMPORARY, Timeline
+from feederopt.reliability.chronological.verdicts import DIVERGED, FITS, OVER_CAPACITY, OVERLOAD, VERDICT_NAMES
+
+
+@dataclass(frozen=True)
+class FaultOutcome:
+    section: str
+    cleared_by: str
+    reclosed_by: str | None
+    repair_h: float | None
+    """None where reclosing clears the fault."""
+
+
+@dataclass(frozen=True)
+class Refusal:
+    tie: str
+    demand_kw: float
+    whole_island: bool
+    verdict: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Stage:
+    time_h: float
+    opened: list[str]
+    closed: list[str]
+    refusals: list[Refusal]
+    loads_back: list[str]
+    loads_out: list[str]
+    customers_out: float
+    average_kw_out: float
+
+
+@dataclass(frozen=True)
+class Explanation:
+    hour: int
+    """Of the year, counted from midnight before a Monday, 1 January."""
+    faults: list[FaultOutcome]
+    momentary_loads: list[str]
+    stages: list[Stage]
+    outage_h: dict[str, float]
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def explain(
+    problem: Problem,
+    faults: Sequence[str],
+    devices: Iterable[Device] | None = None,
+    *,
+    hour: int | None = None,
+    temporary: bool = False,
+) -> Explanation:
+    """Faults on these sections, all at one hour of the year, which by default is that of the highest demand.
+
+    Protection works, and each repair takes its mean time with a crew at hand.
+    """
+    known = problem.network.section_number
+    faults = list(dict.fromkeys([faults] if isinstance(faults, str) else faults))
+    if unknown := [name for name in faults if name not in known]:
+        raise InputError(
+            *(f'fault is "{name}", expected the id of a section.{suggestion(name, known)}' for name in unknown)
+        )
+    if not faults:
+        raise InputError("No fault is given, expected the id of a section.")
+    if hour is not None and not 0 <= hour < YEAR_H:
+        raise InputError(f"hour is {hour}, expected an hour of the year from 0 to {YEAR_H - 1}.")
+    design = problem.installed if devices is None else problem.design(devices)
+    return _Story(problem, design, [known[name] for name in faults], hour, temporary).tell()
+
+
+class _Story:
+    def __init__(
+        self, problem: Problem, design: Design, sections: list[int], hour: int | None, temporary: bool
+    ) -> None:
+        self.network, self.setting = problem.network, Setting(problem)
+        self.protection, layout = self.setting.layout(design)
+        self.hour = int((self.setting.demand.factor @ layout.kw.sum(axis=0)).argmax()) if hour is None else hour
+        repair_h = (problem.temporary_repair_h if temporary else problem.network.sections.repair_h)[sections]
+        count, start_h = len(sections), np.full(len(sections), float(self.hour))
+        cause = np.full(count, TEMPORARY if temporary else PERMANENT)
+        timeline = Timeline(
+            np.array([0, count]), np.array(sections), cause, start_h, start_h + repair_h, np.zeros(count)
+        )
+        self.run, self.analyst = run_of(self.setting, layout, timeline), ExactAnalyst(self.setting)
+        self.analyst.settle([whole(self.run)])
+
+    def tell(self) -> Explanation:
+        loads, faults, moments = self.network.loads, self.run.faults, self.run.moments
+        ids, hours_out = np.array(loads.ids), np.zeros(len(loads))
+        stages: list[Stage] = []
+        was_open, was_out, since_h = (
+            self._open_devices(room_for_supply(self.run.layout)),
+            np.zeros(len(loads), bool),
+            0.0,
+        )
+        # The faults start one after the other at the same time, and only the last of those moments has them all.
+        for moment in range(len(faults.lasts) - 1, len(moments.time_h)) if faults.lasts.any() else ():
+            supply, time_h = room_for_supply(self.run.layout), float(moments.time_h[moment] - self.hour)
+            work_out(self.run, checks_for(self.setting, self.analyst.known, 1), supply, moment)
+            is_open, is_out = self._open_devices(supply), self._of_loads(supply.root < 0)
+            hours_out += was_out * (time_h - since_h)
+            stage = Stage(
+                time_h=round(time_h, 9),
+                opened=[name for name in is_open if name not in was_open],
+                closed=[name for name in was_open if name not in is_open],
+                refusals=self._refusals(supply, moment),
+                loads_back=ids[was_out & ~is_out].tolist(),
+                loads_out=ids[is_out].tolist(),
+                customers_out=float(loads.customers[is_out].sum()),
+                average_kw_out=float(loads.average_kw[is_out].sum()),
+            )
+            if not stages or stage.opened or stage.closed or stage.refusals != stages[-1].refusals:
+                stages.append(stage)
+            was_open, was_out, since_h = is_open, is_out, time_h
+        blinked = self._blinked() & ~np.isin(ids, stages[0].loads_out if stages else [])
+        outage_h = dict(zip(ids[hours_out > 0].tolist(), hours_out[hours_out > 0].round(9).tolist(), strict=True))
+        return Explanation(self.hour, self._outcomes(), ids[blinked].tolist(), stages, outage_h)
+
+    def _name(self, zone: int) -> str:
+        device = self.protection.devices[zone]
+        return f"{device.kind} on {device.section} at {device.bus}"
+
+    def _of_loads(self, of_zones: BoolArray) -> BoolArray:
+        return np.append(of_zones, False)[self.protection.slots.of_load]
+
+    def _outcomes(self) -> list[FaultOutcome]:
+        faults, timeline = self.run.faults, self.run.faults.timeline
+        reclosing = self.run.layout.patterns.reclosing[faults.clearing]
+        return [
+            FaultOutcome(
+                self.network.sections.ids[section],
+                self._name(faults.clearing[fault]),
+                self._name(reclosing[fault]) if reclosing[fault] >= 0 else None,
+                round(float(timeline.end_h[fault] - self.hour), 9) if faults.lasts[fault] else None,
+            )
+            for fault, section in enumerate(timeline.section)
+        ]
+
+    def _blinked(self) -> BoolArray:
+        layout, is_hit = self.run.layout, np.zeros(len(self.run.layout.end), bool)
+        for clearing in self.run.faults.clearing:
+            top = clearing if layout.patterns.reclosing[clearing] < 0 else layout.patterns.reclosing[clearing]
+            is_hit[top : layout.end[top]] = True
+        return self._of_loads(is_hit)
+
+    def _open_devices(self, supply: Supply) -> dict[str, None]:
+        """Those between a supplied zone and one that it does not supply, and the ties that are not closed."""
+        parent = self.run.layout.patterns.parent
+        differs = (supply.root != supply.root[parent]) | (supply.tie != supply.tie[parent])
+        is_open = np.where(
+            parent < 0,
+            supply.root != self.run.layout.feeder,
+            differs & (np.maximum(supply.root, supply.root[parent]) >= 0),
+        )
+        closed_ties = set((supply.closed[: supply.sizes[TIES_CLOSED]] // 2).tolist())
+        ties = [f"tie {name}" for tie, name in enumerate(self.network.ties.ids) if tie not in closed_ties]
+        return dict.fromkeys([*map(self._name, np.flatnonzero(is_open)), *ties])
+
+    def _refusals(self, supply: Supply, moment: int) -> list[Refusal]:
+        refusals = []
+        for row in range(min(supply.sizes[ATTEMPTS], len(supply.attempts))):
+            tie, demand_kw, is_whole, verdict, _ = supply.attempts[row].tolist()
+            if verdict != FITS:
+                reason = self._reason(int(verdict), supply, moment, row)
+                refusals.append(
+                    Refusal(
+                        self.network.ties.ids[int(tie)], demand_kw, bool(is_whole), VERDICT_NAMES[int(verdict)], reason
+                    )
+                )
+        return list({(each.tie, each.demand_kw, each.reason): each for each in reversed(refusals)}.values())[::-1]
+
+    def _reason(self, verdict: int, supply: Supply, moment: int, attempt: int) -> str:
+        if verdict == OVER_CAPACITY:
+            ties, full = self.network.ties, int(supply.attempts[attempt, -1])
+            return f"tie {ties.ids[full]} would exceed its capacity of {ties.capacity_kw[full]:,.0f} kW"
+        if verdict == DIVERGED:
+            return "the power flow did not converge"
+        circuit, sections, found = (
+            self.setting.circuit,
+            self.network.sections,
+            Topologies.blank(self.setting.circuit, 1),
+        )
+        checks, key = checks_for(self.setting, self.analyst.known, 1), supply.attempt_keys[attempt : attempt + 1]
+        replay(
+            self.run, checks, room_for_supply(self.run.layout), np.array([moment]), key, np.zeros(1, np.int64), found
+        )
+        flows = solve(circuit, found, supply.levels[None, None])
+        if verdict == OVERLOAD:
+            carrying = np.flatnonzero(found.sections[0])
+            worst = (flows.current_a[0] / circuit.limit_a[carrying]).argmax()
+            section, current_a = carrying[worst], flows.current_a[0, worst]
+            return f"{sections.ids[section]} would carry {current_a:.0f} A, above {circuit.limit_a[section]:.0f} A"
+        bus = sections.far_bus[np.flatnonzero(found.buses[0])[flows.voltage_pu[0].argmin()]]
+        return f"bus {bus} would fall to {flows.voltage_pu.min():.4f} pu, below {circuit.lowest_pu:g} pu"

@@ -1,0 +1,122 @@
+import numpy as np
+import pandapower
+import pytest
+from networks import chain
+
+import feederopt as fo
+from feederopt.files.saving import problem_rows
+from feederopt.reliability.chronological import analyst
+from feederopt.reliability.chronological.layout import Setting
+from feederopt.reliability.chronological.power_flow import Topologies, solve, verdicts_of
+from feederopt.reliability.chronological.verdicts import DIVERGED, FITS, OVERLOAD, VOLTAGE
+
+pytestmark = pytest.mark.filterwarnings("ignore:No current is too high")
+
+
+def baran_wu():
+    circuit = Setting(fo.load_problem("baran-wu-33", {"power_flow.enabled": True})).circuit
+    normal = Topologies.blank(circuit, 1)
+    normal.buses[:] = normal.sections[:] = True
+    return circuit, normal
+
+
+def test_baran_and_wu_base_case():
+    circuit, normal = baran_wu()
+    assert solve(circuit, normal, np.ones((1, 1, circuit.kw.shape[1]))).voltage_pu.min() == pytest.approx(
+        0.9131, abs=1e-4
+    )
+
+
+def test_a_flow_that_diverges_spoils_no_other():
+    circuit, normal = baran_wu()
+    levels = np.array([[0.5, 50, 1.5], [1.5, 0.5, 0.5]])[:, :, None].repeat(circuit.kw.shape[1], axis=2)
+    verdicts = verdicts_of(circuit._replace(limit_a=circuit.limit_a + np.inf), normal.rows(np.zeros(3, int)), levels)
+    assert verdicts.tolist() == [[FITS, DIVERGED, VOLTAGE], [VOLTAGE, FITS, FITS]]
+
+
+def by_pandapower(problem, topology, levels, load_class):
+    network, net = problem.network, pandapower.create_empty_network()
+    sections, loads = network.sections, network.loads
+    names = [*sections.far_bus, *network.sources.buses]
+    bus = dict(zip(names, pandapower.create_buses(net, len(names), 20.0), strict=True))
+    for source in network.sources.buses:
+        pandapower.create_ext_grid(net, bus[source], vm_pu=problem.settings.power_flow.source_voltage_pu)
+    lines = np.flatnonzero(topology.sections[0])
+    ends = ([bus[side[line]] for line in lines] for side in (sections.near_bus, sections.far_bus))
+    pandapower.create_lines_from_parameters(net, *ends, 1.0, sections.r_ohm[lines], sections.x_ohm[lines], 0.0, 1.0)
+    for tie in np.flatnonzero(topology.ties[0]):
+        pandapower.create_switch(net, bus[network.ties.bus_a[tie]], bus[network.ties.bus_b[tie]], "b")
+    mw = loads.average_kw * levels[load_class] / 1000
+    pandapower.create_loads(net, [bus[name] for name in loads.bus], mw, mw * np.tan(np.arccos(loads.power_factor)))
+    pandapower.runpp(net, numba=False)
+    return net.res_bus.vm_pu.to_numpy()[np.flatnonzero(topology.buses[0])], 1000 * net.res_line.i_from_ka.to_numpy()
+
+
+def test_restored_topologies_are_radial_and_agree_with_pandapower(monkeypatch):
+    problem, seen = fo.load_problem("oberrhein-storms"), []
+
+    def spy(circuit, topologies, levels):
+        verdicts = verdicts_of(circuit, topologies, levels)
+        seen.extend(
+            (topologies.rows(np.array([tree])), levels[0, tree], verdicts[0, tree]) for tree in range(len(verdicts.T))
+        )
+        return verdicts
+
+    monkeypatch.setattr(analyst, "verdicts_of", spy)
+    fo.evaluate(problem, years=400)
+    assert all(each.buses.sum() == each.sections.sum() + each.ties.sum() for each, _, _ in seen)
+    setting = Setting(problem)
+    chosen = {(int(case[0].ties.sum()), case[2]): case for case in seen}
+    assert {(1, FITS), (1, OVERLOAD), (1, VOLTAGE), (2, FITS)} <= chosen.keys()
+    for topology, levels, verdict in chosen.values():
+        flows = solve(setting.circuit, topology, levels[None, None])
+        voltage_pu, current_a = by_pandapower(problem, topology, levels, setting.demand.load_class)
+        np.testing.assert_allclose(flows.voltage_pu[0], voltage_pu, atol=1e-5)
+        np.testing.assert_allclose(flows.current_a[0], current_a, atol=0.02)
+        is_within = (
+            voltage_pu.min() >= 0.93 and (current_a <= problem.network.sections.rating_a[topology.sections[0]]).all()
+        )
+        assert is_within == (verdict == FITS)
+
+
+def test_the_guesses_decide_nothing(monkeypatch):
+    problem = fo.load_problem("oberrhein-storms")
+    usual, checks_for = fo.evaluate(problem, years=100), analyst.checks_for
+
+    def misleading(setting, known, room):
+        checks = checks_for(setting, known, room)
+        return checks._replace(
+            circuit=checks.circuit._replace(per_limit_squared=100 * checks.circuit.per_limit_squared)
+        )
+
+    monkeypatch.setattr(analyst, "checks_for", misleading)
+    misled = fo.evaluate(problem, years=100)
+    assert misled.system == usual.system
+    assert misled.simulation.counts["power_flows"] > usual.simulation.counts["power_flows"]
+
+
+def test_oberrhein_ties_bind_at_peak_but_not_at_night():
+    problem, summer_night = fo.load_problem("oberrhein-storms", {"operation.switching_h": 0.5}), 200 * 24
+    refused = {
+        hour: sum(
+            bool(fo.explain(problem, [head], hour=hour).stages[-2].refusals) for head in problem.network.feeder_ids
+        )
+        for hour in (None, summer_night)
+    }
+    assert refused[None] > refused[summer_night]
+
+
+def test_flows_that_do_not_converge_are_refused_and_reported():
+    rows = problem_rows(chain(3, devices=[(2, "switch")], ties=[{"id": "t", "bus_a": "n3", "bus_b": None}]))
+    rows["sections"] = [row | {"r_ohm": 900, "x_ohm": 900} for row in rows["sections"]]
+    rows["sources"][0]["voltage_kv"] = 11
+    problem = fo.problem_from_rows("weak", rows, {"power_flow": {"enabled": True}})
+    with pytest.warns(fo.FeederoptWarning, match="1 of 1 power flows did not converge"):
+        result = fo.evaluate(problem, years=100)
+    assert result.system == fo.evaluate(problem.with_settings({"operation.use_ties": False}), years=100).system
+    assert fo.explain(problem, ["s1"]).stages[1].refusals[0].verdict == "diverged"
+
+
+def test_missing_electrical_data_is_named():
+    with pytest.raises(fo.InputError, match=r"(?s)r_ohm and x_ohm.*s1 and s2.*voltage_kv.*n0"):
+        fo.evaluate(chain(2, power_flow={"enabled": True}), years=10)
