@@ -1,4 +1,4 @@
-from feederopt.cli.main import main
+from feederopt.cli.main import run
 
 if __name__ == "__main__":
-    main()
+    run()

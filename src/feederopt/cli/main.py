@@ -1,5 +1,7 @@
 """The `feederopt` command: gathers the commands, and turns errors into messages and exit codes."""
 
+import atexit
+import gc
 import io
 import pkgutil
 import sys
@@ -53,6 +55,14 @@ def main(arguments: list[str] | None = None) -> None:
             _fail(str(error), INFEASIBLE)
         except OSError as error:
             _fail(f"{error.filename or 'A file'} cannot be used: {error.strerror or error}.", BAD_INPUT)
+
+
+def run() -> None:
+    """`main` as a whole process."""
+    # Imports make a million objects that all stay alive, and searching them for garbage is a fifth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    main()
 
 
 def _show_warnings_plainly() -> None:

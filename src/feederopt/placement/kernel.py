@@ -1,5 +1,7 @@
 """Scores whole populations: decodes each feeder's genes, prices them, and calls the reliability kernel."""
 
+from numpy import uint64 as uint
+
 from feederopt.arrays import FloatArray, Genes
 from feederopt.compiled import lean_kernel
 from feederopt.placement.space import Catalogue
@@ -26,12 +28,12 @@ def add_feeder_sums(
     zones, count = work.zones, 0
     for slot in range(catalogue.feeder_start[feeder], catalogue.feeder_start[feeder + 1]):
         # No branch here: whether a slot is taken is as good as random, and a wrong guess costs more.
-        model = catalogue.model_at[slot, genes[catalogue.gene_of_slot[slot]]]
-        zones.slot[count], zones.model[count] = slot, model
+        model = catalogue.model_at[uint(slot), genes[uint(catalogue.gene_of_slot[uint(slot)])]]
+        zones.slot[uint(count)], zones.model[uint(count)] = slot, model
         count += model != 0
     behaviour, cost, investment, new_devices = catalogue.behaviour, 0.0, 0.0, 0
     for zone in range(count):
-        model = zones.model[zone]
+        model = uint(zones.model[zone])
         zones.role[zone], zones.clears[zone] = behaviour.role[model], behaviour.clears[model]
         zones.first_step[zone] = behaviour.first_step[model]
         cost += catalogue.lifetime_cost[model]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64 as uint
 
 from feederopt.arrays import FloatArray
 from feederopt.compiled import by_reference, inner_kernel, lean_kernel
@@ -80,7 +81,7 @@ def _find_isolating(work: Workspace, count: int, step: int) -> bool:
     """Fill `isolating`, and return whether any of it is above zero."""
     zones, isolating, total = work.zones, work.isolating, 0.0
     for zone in range(count):
-        clears, above = zones.clears[zone], max(zones.parent[zone], 0)
+        clears, above = zones.clears[zone], uint(max(zones.parent[zone], 0))
         here = clears * (zones.first_step[zone] <= step)
         isolating[zone, 0] = here + (1 - clears) * isolating[above, 0]
         isolating[zone, 1] = here * (zones.reclosing[zone] < 0) + (1 - clears) * isolating[above, 1]
@@ -96,31 +97,34 @@ def _book(tables: Tables, work: Workspace, count: int, step: int, column: int, o
     then on, all behind the top of the dead zone is out.
     """
     zones, passed_up, outages = work.zones, work.passed_up, work.outages
-    for zone in range(count - 1, -1, -1):
-        behind, below = tables.exposure[zones.slot[zone]], passed_up[zone]
-        permanent, temporary = behind[column], behind[len(behind) // 2 + column]
+    # Unsigned indices spare Numba its test for negative ones.
+    columns, at = (uint(column), uint(tables.exposure.shape[1] // 2 + column)), uint(outage)
+    for done in range(count):
+        zone = uint(count - 1 - done)
+        behind, below = tables.exposure[uint(zones.slot[zone])], passed_up[zone]
+        permanent, temporary = behind[columns[0]], behind[columns[1]]
         clears, reclosing, is_owner = zones.clears[zone], zones.reclosing[zone], zones.first_step[zone] <= step
         cleared = clears * (permanent - below[_CLEARED_BELOW])
         cleared_temporary = clears * (temporary - below[_CLEARED_BELOW + 1])
         dead = below[_OWNED] + work.isolating[zone, 0] * (permanent - below[_BELOW])
         dead += work.isolating[zone, 1] * (temporary - below[_BELOW + 1])
         work.dead[zone] = dead
-        outages[zone, outage] += is_owner * dead + (not is_owner) * (cleared + (reclosing < 0) * cleared_temporary)
+        outages[zone, at] += is_owner * dead + (not is_owner) * (cleared + (reclosing < 0) * cleared_temporary)
         if column == 0:
-            outages[zone if reclosing < 0 else reclosing, EVENTS] += cleared + cleared_temporary
+            outages[zone if reclosing < 0 else uint(reclosing), EVENTS] += cleared + cleared_temporary
         if zone > 0:
-            above = passed_up[zones.parent[zone]]
+            above = passed_up[uint(zones.parent[zone])]
             above[_BELOW] += permanent
             above[_BELOW + 1] += temporary
             above[_CLEARED_BELOW] += below[_CLEARED_BELOW] + cleared
             above[_CLEARED_BELOW + 1] += below[_CLEARED_BELOW + 1] + cleared_temporary
             above[_OWNED] += (not is_owner) * dead
-        for at in range(_OWNED + 1):
-            below[at] = 0.0
+        for entry in range(_OWNED + 1):
+            below[entry] = 0.0
 
 
 @inner_kernel
 def _spare_fed_zones(work: Workspace, count: int, outage: int) -> None:
     zones = work.zones
     for zone in range(1, count):
-        work.outages[zone, outage] -= zones.fed[zone] * work.dead[zones.owner[zones.parent[zone]]]
+        work.outages[zone, outage] -= zones.fed[zone] * work.dead[uint(zones.owner[uint(zones.parent[zone])])]
