@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +5,7 @@ from networks import chain
 from scipy.stats import poisson
 
 import feederopt as fo
+from feederopt.reliability.montecarlo.blocks import LoadYears
 from feederopt.studies import check_compliance
 from feederopt.studies.compliance.limits import read_limits
 from feederopt.studies.compliance.tally import Tally
@@ -57,12 +56,8 @@ def test_no_broken_year_still_has_an_upper_bound():
 def test_a_planned_hour_counts_half_in_daic_alone():
     problem = chain(1)
     tally = Tally(problem.network, read_limits(pd.DataFrame({"daic": [7], "ttik": [7]}), problem), np.zeros(1, int))
-    tally.add(
-        SimpleNamespace(
-            interruptions=np.ones((2, 1)), hours=np.full((2, 1), 8.0), planned_hours=np.array([[1.0], [4.0]])
-        )
-    )
-    assert (tally.load_years[0, 1], tally.feeder_years[0, 3]) == (1, 2)
+    tally.add(LoadYears(np.ones((2, 1)), hours=np.full((2, 1), 6.0), planned_hours=np.array([[1.5], [4.0]])))
+    assert (tally.load_years[0, 1], tally.feeder_years[0, 3]) == (1, 0)
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ def add_feeder_sums(
     catalogue: Catalogue, tables: Tables, work: Workspace, genes: Genes, feeder: int, sums: FloatArray
 ) -> None:
     zones, count = work.zones, 0
-    for slot in range(catalogue.feeder_start[feeder], catalogue.feeder_start[feeder + 1]):
+    for slot in catalogue.scanned[catalogue.feeder_start[feeder] : catalogue.feeder_start[feeder + 1]]:
         # No branch here: whether a slot is taken is as good as random, and a wrong guess costs more.
         model = catalogue.model_at[uint(slot), genes[uint(catalogue.gene_of_slot[uint(slot)])]]
         zones.slot[uint(count)], zones.model[uint(count)] = slot, model
@@ -40,6 +40,8 @@ def add_feeder_sums(
         investment += catalogue.investment[model]
         new_devices += catalogue.is_new[model]
     score_feeder(tables, feeder, work, count, sums)
+    for total in range(TOTALS):
+        sums[total] += catalogue.settled_totals[feeder, total]
     sums[DEVICE_COST] += cost
     sums[INVESTMENT] += investment
     sums[NEW_DEVICES] += new_devices

@@ -17,7 +17,7 @@ from feederopt.problem import Problem
 from feederopt.progress import Progress, no_progress
 from feederopt.reliability import indices
 from feederopt.reliability.analytic.exposure import expected_exposure
-from feederopt.reliability.analytic.kernel import Workspace, tables_for, workspace_for
+from feederopt.reliability.analytic.kernel import Tables, Workspace, tables_for, workspace_for
 from feederopt.reliability.effects import simulated_effects
 from feederopt.reliability.methods import Method, choose_method
 from feederopt.reliability.modes import failure_modes
@@ -101,7 +101,7 @@ class Scorer:
                 self.simulated = _simulated_fitness(self.space, years or settings.search_years, rng, surrogate)
             else:
                 self.exposure = sampled_exposure(slots, steps, years or settings.years, rng, progress)
-        self.tables = tables_for(slots, steps, self.exposure)
+        self.tables = self._without_settled_slots()
         self._idle_workspaces: list[Workspace] = []
         self.weights, self.offsets = self._measure_weights()
         """Each measure is sums @ weights[:, measure] + offsets[measure]."""
@@ -167,7 +167,22 @@ class Scorer:
         return Criteria(np.column_stack(weights), np.array(offsets))
 
     def new_workspace(self) -> Workspace:
-        return workspace_for(self.space.slots, self.tables)
+        return workspace_for(self.space.slots)
+
+    def _without_settled_slots(self) -> Tables:
+        """Score the faults behind settled slots once, into the catalogue, and return the tables of the rest."""
+        slots, steps, catalogue = self.space.slots, self.space.steps, self.space.catalogue
+        exposure = np.zeros_like(self.exposure)
+        exposure[catalogue.scanned] = self.exposure[catalogue.scanned]
+        if len(catalogue.scanned) < len(slots):
+            settled = tables_for(slots, steps, self.exposure - exposure)
+            whole = catalogue._replace(scanned=np.arange(len(slots)), feeder_start=slots.feeder_start)
+            work, genes = workspace_for(slots), np.append(self.space.installed, np.uint8(0))
+            for feeder, totals in enumerate(catalogue.settled_totals):
+                sums = np.zeros(kernel.SUMS)
+                kernel.add_feeder_sums(whole, settled, work, genes, feeder, sums)
+                totals[:] = sums[: indices.TOTALS]
+        return tables_for(slots, steps, exposure)
 
     def _measures(self, sums: FloatArray) -> dict[str, FloatArray]:
         # Not a BLAS product, whose rounding depends on the size of the batch.

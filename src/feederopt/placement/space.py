@@ -15,8 +15,9 @@ from feederopt.economics.present_value import device_cost_factor
 from feederopt.errors import InputError
 from feederopt.network.devices import Design, Device, Kind
 from feederopt.problem import Problem
-from feederopt.reliability.protection import Behaviour, behaviour_of, devices_by_position, steps_for
-from feederopt.reliability.slots import slots_at
+from feederopt.reliability.indices import TOTALS
+from feederopt.reliability.protection import SAVED_FUSE, Behaviour, behaviour_of, devices_by_position, steps_for
+from feederopt.reliability.slots import slots_at, sums_above, sums_behind
 
 
 class _Model(NamedTuple):
@@ -32,7 +33,12 @@ class _Model(NamedTuple):
 class Catalogue(NamedTuple):
     """The design space as the kernels read it. Model 0 is no device."""
 
+    scanned: IntArray
+    """The slots that are not settled."""
     feeder_start: IntArray
+    """Of each feeder's run in `scanned`."""
+    settled_totals: FloatArray
+    """By feeder: what the faults behind settled slots come to. The scorer fills it in."""
     gene_of_slot: NDArray[np.int32]
     """0 for a fixed device, whose slot has the same model for every option."""
     model_at: NDArray[np.int32]
@@ -90,10 +96,11 @@ class DesignSpace:
     @cached_property
     def parent(self) -> IntArray:
         """The nearest candidate toward the source. Those without one get a negative number for their feeder."""
-        nearest = -1 - np.repeat(np.arange(len(self.slots.feeder_start) - 1), np.diff(self.slots.feeder_start))
-        nearest[self.slot_of_gene] = np.arange(len(self))
-        nearest, parents = nearest.tolist(), self.slots.parent.tolist()
-        for slot, parent in enumerate(parents):
+        feeder = np.repeat(np.arange(len(self.slots.feeder_start) - 1), np.diff(self.slots.feeder_start))
+        gene_or_feeder = -1 - feeder
+        gene_or_feeder[self.slot_of_gene] = np.arange(len(self))
+        nearest = gene_or_feeder.tolist()
+        for slot, parent in enumerate(self.slots.parent.tolist()):
             if nearest[slot] < 0 <= parent:
                 nearest[slot] = nearest[parent]
         return np.array(nearest, dtype=np.int64)[self.slots.parent[self.slot_of_gene]]
@@ -174,6 +181,15 @@ class DesignSpace:
     def _number(self, model: _Model) -> int:
         return self._models.setdefault(model, len(self._models))
 
+    def _settled(self, behaviour: Behaviour, model: NDArray[np.int32]) -> BoolArray:
+        """The slots at and behind fixed devices whose faults no design changes, like most transformer fuses."""
+        slots, is_open = self.slots, np.zeros((len(self.slots), 1))
+        is_open[self.slot_of_gene] = is_open[slots.tie_marks.slot] = 1
+        is_open[(slots.parent < 0) | (self.problem.settings.placement.max_in_series is not None)] = 1
+        is_sure = (behaviour.clears[model] == 1) & (behaviour.role[model] != SAVED_FUSE)
+        is_top = is_sure[:, None] & (sums_behind(slots.parent, is_open) == 0)
+        return np.asarray(sums_above(slots.parent, is_top.astype(float))[:, 0] > 0)
+
     def _catalogue(self, model_at: NDArray[np.int32]) -> Catalogue:
         settings = self.problem.settings
         gene_of_slot = np.zeros(len(self.slots), np.int32)
@@ -181,11 +197,15 @@ class DesignSpace:
         is_new = np.array([model.is_new for model in self._models])
         price = np.array([model.price for model in self._models], dtype=float)
         most_in_series = settings.placement.max_in_series
+        behaviour = behaviour_of(self.models, settings.operation, self.steps)
+        scanned = np.flatnonzero(~self._settled(behaviour, model_at[:, 0]))
         return Catalogue(
-            feeder_start=self.slots.feeder_start,
+            scanned=scanned,
+            feeder_start=np.searchsorted(scanned, self.slots.feeder_start),
+            settled_totals=np.zeros((len(self.slots.feeder_start) - 1, TOTALS)),
             gene_of_slot=gene_of_slot,
             model_at=model_at,
-            behaviour=behaviour_of(self.models, settings.operation, self.steps),
+            behaviour=behaviour,
             is_new=is_new,
             in_series=np.array([device is not None and device.kind.counts_in_series for device in self.models]),
             investment=price,

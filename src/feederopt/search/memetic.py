@@ -43,6 +43,8 @@ class Memetic(Evolutionary):
 class _Memetic(GA):
     """Each child is replaced by the local optimum that it leads to, and survives only if that is new."""
 
+    pop: Any
+
     def __init__(self, search: Search, **arguments: Any) -> None:
         super().__init__(evaluator=_Descending(search, self), **arguments)
         self.search = search

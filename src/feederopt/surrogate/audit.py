@@ -32,7 +32,7 @@ class AuditedEngine(ChronologicalEngine):
         for group in self.settled(blocks):
             audits = [self._audit_of(block, run) for block, run in group]
             self._exact.settle([(twin, moments) for twin, moments, _ in audits])
-            yield from map_in_threads(lambda each: self._corrected(*each[0], *each[1]), zip(group, audits, strict=True))
+            yield from map_in_threads(self._corrected, zip(group, audits, strict=True))
 
     def _audit_of(self, block: Block, run: Run) -> tuple[Run, IntArray, range]:
         """A blank twin of the run, the moments of every episode that touches the audited years, and those years."""
@@ -46,7 +46,8 @@ class AuditedEngine(ChronologicalEngine):
         twin = run._replace(out=np.zeros_like(run.out), notes=np.zeros_like(run.notes))
         return twin, np.flatnonzero(is_audited[episode]), range(first, first + length)
 
-    def _corrected(self, block: Block, run: Run, twin: Run, moments: IntArray, years: range) -> BlockTally:
+    def _corrected(self, task: tuple[tuple[Block, Run], tuple[Run, IntArray, range]]) -> BlockTally:
+        (block, run), (twin, moments, years) = task
         raw, scale = self.tally_of(*whole(run), range(block.years)), block.years / len(years)
         predicted, exact = (self.tally_of(each, moments, years) for each in (run, twin))
         return replace(

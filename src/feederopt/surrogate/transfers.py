@@ -27,7 +27,7 @@ class TransferAnalyst(ExactAnalyst):
             new = rows[solved[rows] == UNKNOWN]
             solved[new] = self._exact.solve(docket, new)
             self._exact.known.add(keys[new], solved[new])
-            return (solved[rows] != FITS).astype(np.int64)
+            return np.asarray(solved[rows] != FITS, dtype=np.int64)
 
         is_refused = self._learner.classify(scaled(features), teacher) == 1
         predicted = np.where(is_refused, np.where(features[:, LOADING] > features[:, DROP], OVERLOAD, VOLTAGE), FITS)

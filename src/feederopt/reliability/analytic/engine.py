@@ -18,7 +18,7 @@ def expected_load_totals(problem: Problem, design: Design) -> FloatArray:
     protection = protection_of(problem, design)
     slots, steps = protection.slots, protection.steps
     tables = tables_for(slots, steps, expected_exposure(slots, steps, failure_modes(problem)))
-    work, outages = workspace_for(slots, tables), []
+    work, outages = workspace_for(slots), []
     for feeder in range(len(problem.network.heads)):
         count = fill_zones(protection, feeder, work.zones)
         score_feeder(tables, feeder, work, count, np.zeros(TOTALS))

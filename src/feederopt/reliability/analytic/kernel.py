@@ -49,7 +49,7 @@ def tables_for(slots: Slots, steps: Steps, exposure: FloatArray) -> Tables:
     return Tables(topology_of(slots, steps), behind, slots.weights, len(steps), energy_per_kwh)
 
 
-def workspace_for(slots: Slots, tables: Tables) -> Workspace:
+def workspace_for(slots: Slots) -> Workspace:
     zones = room_for_zones(slots)
     rows, outage_columns = len(zones.slot), FIRST_DAMAGE + len(slots.damage.at_zero)
     return Workspace(zones, np.zeros((rows, 2)), np.zeros((rows, 5)), np.zeros(rows), np.zeros((rows, outage_columns)))

@@ -67,7 +67,7 @@ def _profiles(problem: Problem) -> dict[str, FloatArray]:
 
 def _typical_year(day_points: list[tuple[int, float]], weekend: float, swing: float) -> FloatArray:
     day, hour = np.divmod(np.arange(YEAR_H), 24)
-    daily = np.interp(hour, *zip(*day_points, strict=True), period=24)
+    daily = np.interp(hour, [at for at, _ in day_points], [level for _, level in day_points], period=24)
     return np.asarray(
         daily * np.where(day % 7 >= 5, weekend, 1) * (1 + swing * np.cos(2 * np.pi * (day // 7 - 2) / 52))
     )

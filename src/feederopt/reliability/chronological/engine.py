@@ -95,4 +95,4 @@ def _counts(run: Run, moments: IntArray, years: range) -> Counter[str]:
     is_work = run.faults.timeline.cause[events[events >= 0]] == PLANNED
     counts = {"faults": ~is_work, "planned_outages": is_work, "states_analysed": notes & ANALYSED}
     counts |= {f"states_refusing_{name}": notes & (1 << bit) for bit, name in enumerate(VERDICT_NAMES) if bit}
-    return Counter({name: int(np.count_nonzero(flags)) for name, flags in counts.items()}, states=len(moments))
+    return Counter({name: int(np.count_nonzero(flags)) for name, flags in counts.items()} | {"states": len(moments)})

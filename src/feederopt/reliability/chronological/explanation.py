@@ -175,7 +175,7 @@ class _Story:
         )
         closed_ties = set((supply.closed[: supply.sizes[TIES_CLOSED]] // 2).tolist())
         ties = [f"tie {name}" for tie, name in enumerate(self.network.ties.ids) if tie not in closed_ties]
-        return dict.fromkeys([*map(self._name, np.flatnonzero(is_open)), *ties])
+        return dict.fromkeys([*map(self._name, np.flatnonzero(is_open).tolist()), *ties])
 
     def _refusals(self, supply: Supply, moment: int) -> list[Refusal]:
         refusals = []

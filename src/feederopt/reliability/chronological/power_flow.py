@@ -47,7 +47,8 @@ def solve(circuit: Circuit, topologies: Topologies, levels: FloatArray) -> Flows
     from power_grid_model import PowerGridModel
 
     bus_tree, bus = np.nonzero(topologies.buses)
-    loaded = np.flatnonzero(circuit.kw.any(axis=1)[bus] | (np.diff(bus_tree, prepend=-1) > 0))
+    # Each tree gets a load on its first bus, if only of zero, so that no forest is without one.
+    loaded = np.flatnonzero(circuit.kw[bus].any(axis=1) | (np.diff(bus_tree, prepend=-1) > 0))
     model = PowerGridModel(_components(circuit, topologies, bus_tree, bus, loaded))
     demand = {
         name: np.einsum("klc,lc->kl", levels[:, bus_tree[loaded]], 1e3 * per_class[bus[loaded]], order="C")

@@ -13,7 +13,7 @@ from feederopt.arrays import FloatArray
 from feederopt.errors import listing, warn
 from feederopt.problem import Problem
 from feederopt.progress import Progress, no_progress
-from feederopt.reliability.indices import Indices, Served, index_ratios, indices_of
+from feederopt.reliability.indices import TOTALS, Indices, Served, index_ratios, indices_of
 from feederopt.reliability.montecarlo.blocks import Engine
 from feederopt.reliability.montecarlo.history import blocks_of
 from feederopt.reliability.montecarlo.statistics import Distribution, Estimate, distribution_of, estimates
@@ -43,11 +43,14 @@ class Simulation:
 
     def extend(self, engine: Engine, years: int, rng: Generator, progress: Progress) -> None:
         blocks = blocks_of(self._problem, years, rng)
+        # One large array gets large pages from the system, and the blocks' own can then be used again.
+        self._yearly.append(np.empty((years, TOTALS)))
+        rows = iter(np.split(self._yearly[-1], np.cumsum([block.years for block in blocks])))
         for done, tally in enumerate(engine.tally(blocks), start=1):
             self.outages = self.outages + tally.outages
             self.customers_above = self.customers_above + tally.customers_above
             self.counts.update(tally.counts)
-            self._yearly.append(tally.yearly)
+            next(rows)[:] = tally.yearly
             self._block_totals.append(np.einsum("yt->t", tally.yearly) + tally.correction)
             self._block_years.append(len(tally.yearly))
             progress(done / len(blocks))

@@ -43,7 +43,7 @@ class FeederTree:
         """The common ancestor of this slot and each slot."""
         ancestors, slots = self.ancestors(slot), np.arange(len(self))
         starting = np.searchsorted(ancestors, slots, side="right")
-        return ancestors[np.minimum(starting, np.searchsorted(-self.end[ancestors], -slots)) - 1]
+        return ancestors.take(np.minimum(starting, np.searchsorted(-self.end[ancestors], -slots)) - 1)
 
     def devices_above(self, is_cut: BoolArray) -> FloatArray:
         return sums_above(self.parent, is_cut.astype(float)[:, None].copy())[:, 0]
@@ -138,8 +138,8 @@ class DeadZones:
         return np.asarray((targets != apex) & ~self._is_safe[targets])
 
     def _add_pairs(self, fault: int, targets: IntArray, apex: IntArray, values: FloatArray) -> None:
-        costs = values.clip(0)
-        targets, apex, costs = (part[costs.any(axis=1)] for part in (targets, apex, costs))
+        matters = (values > 0).any(axis=1)
+        targets, apex, costs = targets[matters], apex[matters], values[matters].clip(0)
         out = self._programme.add_columns(len(targets))
         self._programme.add_values(out, costs)
         self._out[fault].update(zip(targets.tolist(), out.tolist(), strict=True))

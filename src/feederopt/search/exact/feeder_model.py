@@ -22,7 +22,8 @@ class FeederModel:
         self.genes = slice(*np.searchsorted(space.slot_of_gene, [slots.start, slots.stop]))
         unrolled = unroll(space, slots, clearing.is_inert, clearing.forgets, clearing.behind, most_states, most_states)
         self._models = [
-            space.catalogue.model_at[slot, : len(moves)] for slot, moves in zip(slots, unrolled.moves, strict=True)
+            space.catalogue.model_at[slot, : len(moves)].astype(np.int64)
+            for slot, moves in zip(slots, unrolled.moves, strict=True)
         ]
         self.choices = [self._add_choice(models, values) for models in self._models]
         self._tree = tree = FeederTree(space, feeder)
@@ -87,7 +88,7 @@ class FeederModel:
 
     def _limit_series(self) -> None:
         catalogue, tree = self._space.catalogue, self._tree
-        for leaf in np.flatnonzero(tree.end == np.arange(len(tree.end)) + 1):
+        for leaf in np.flatnonzero(tree.end == np.arange(len(tree.end)) + 1).tolist():
             path = tree.ancestors(leaf)[1:]
             if len(path) > catalogue.most_in_series:
                 counted = [self.choices[slot][catalogue.in_series[self._models[slot]]] for slot in path]
