@@ -246,8 +246,8 @@ def _try_slides(terrain: Terrain, walker: Walker, gene: int) -> int:
 @inner_kernel
 def _try_exchanges(terrain: Terrain, walker: Walker) -> bool:
     """Try the savings that a limit blocked, the largest first, alone or with a change that makes room."""
-    effects, floor = walker.effects, -np.inf
-    for _ in range(_BLOCKED_MOVES_TRIED):
+    effects, floor, tried = walker.effects, -np.inf, 0
+    while tried < _BLOCKED_MOVES_TRIED and walker.counters[EVALUATIONS_LEFT] > 0:
         gene, option, saving = -1, 0, -1e-12 * abs(walker.values[0])
         for other in range(len(effects)):
             for other_option in range(effects.shape[1]):
@@ -256,11 +256,14 @@ def _try_exchanges(terrain: Terrain, walker: Walker) -> bool:
         if gene < 0:
             return False
         second, second_option = _partner(walker, gene, option)
-        if second >= 0 and _try_move(terrain, walker, gene, option, second, second_option):
-            return True
-        if second >= 0 and (_try_options(terrain, walker, gene) or _try_options(terrain, walker, second)):
-            return True
-        floor = saving
+        if second >= 0:
+            if _try_options(terrain, walker, gene):
+                return True
+            if effects[gene, option, 0] > 0.99 * saving:
+                continue  # the saving was out of date, and others may now be larger
+            if _try_move(terrain, walker, gene, option, second, second_option) or _try_options(terrain, walker, second):
+                return True
+        floor, tried = saving, tried + 1
     return False
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import Genes, IntArray
-from feederopt.compiled import by_reference, inner_kernel
+from feederopt.compiled import by_reference, inner_kernel, kernel
 from feederopt.network.devices import Kind
 from feederopt.placement.space import DesignSpace
 
@@ -20,6 +20,8 @@ class Neighbourhood(NamedTuple):
     option_counts: IntArray
     running_size: IntArray
     """The running total of the number of candidates at and behind each."""
+    fork: IntArray
+    """[candidate, 2]: the two largest branches at the most even fork behind it, or -1."""
     kind: IntArray
     """[candidate, option]; -1 for nothing."""
 
@@ -36,8 +38,31 @@ def neighbourhood_of(space: DesignSpace) -> Neighbourhood:
     kinds = np.array([list(Kind).index(device.kind) if device else -1 for device in space.models])
     first = np.searchsorted(links[:, 0], np.arange(len(space) + 1))
     return Neighbourhood(
-        first, links[:, 1].copy(), space.option_counts, np.cumsum(space.end - genes), space.per_option(kinds)
+        first,
+        links[:, 1].copy(),
+        space.option_counts,
+        np.cumsum(space.end - genes),
+        _forks(parent, space.end - genes),
+        space.per_option(kinds),
     )
+
+
+@kernel
+def _forks(parent: IntArray, size: IntArray) -> IntArray:
+    children, fork = np.full((len(parent), 2), -1), np.full((len(parent), 2), -1)
+    size = np.append(size, 0)  # that of -1
+    for gene in range(len(parent) - 1, -1, -1):
+        if size[children[gene, 1]] >= size[fork[gene, 1]] and children[gene, 1] >= 0:
+            fork[gene, 0], fork[gene, 1] = children[gene, 0], children[gene, 1]
+        above = parent[gene]
+        if above >= 0:
+            if size[gene] > size[children[above, 0]]:
+                children[above, 0], children[above, 1] = gene, children[above, 0]
+            elif size[gene] > size[children[above, 1]]:
+                children[above, 1] = gene
+            if size[fork[gene, 1]] > size[fork[above, 1]]:
+                fork[above, 0], fork[above, 1] = fork[gene, 0], fork[gene, 1]
+    return fork
 
 
 @inner_kernel

@@ -29,7 +29,7 @@ class SubtreeCrossover(TwoPointCrossover):
 
 
 class SlideMutation(Mutation):
-    """Slides a device along the tree, changes its kind, takes it out, or adds one."""
+    """Slides a device along the tree, changes its kind, splits it over a fork, takes it out, or adds one."""
 
     def __init__(self, prob: float = 1.0) -> None:
         super().__init__(prob=prob)
@@ -57,7 +57,7 @@ def _change_once(near: Neighbourhood, genes: Genes, rng: Generator) -> None:
     for option in genes:
         taken += option != 0
     move = rng.random()
-    if not taken or move < 0.5:
+    if not taken or move < 0.4:
         # The more there is behind a place, the likelier that a device pays there.
         gene, share = 0, rng.random() * near.running_size[-1]
         while near.running_size[gene] <= share:
@@ -68,7 +68,11 @@ def _change_once(near: Neighbourhood, genes: Genes, rng: Generator) -> None:
     while skip >= 0:
         gene += 1
         skip -= genes[gene] != 0
-    if move < 0.65:
+    if move < 0.7:
+        # Two devices after a fork can beat one before it, though neither of them alone does.
+        for branch in near.fork[gene]:
+            if move < 0.6 and branch >= 0:
+                genes[branch] = option_like(near, genes, gene, branch)
         genes[gene] = 0
     elif move < 0.85 and near.option_counts[gene] > 2:
         _change_kind(near, genes, gene, rng)
