@@ -90,23 +90,26 @@ class Scorer:
         """The analytic method here is the model of single faults, whatever else the problem asks for."""
         self.problem, self.method, self.space = problem, method, DesignSpace(problem)
         slots, steps, settings = self.space.slots, self.space.steps, problem.settings.simulation
-        self.is_chronological = method == "montecarlo" and bool(chronological_needs(problem))
         self.simulated: SimulatedFitness | None = None
-        if method == "analytic" or self.is_chronological:
+        if method == "analytic":
             self.exposure = expected_exposure(slots, steps, failure_modes(problem))
-        if method == "montecarlo":
-            if rng is None:
-                raise TypeError("Monte Carlo fitness needs a generator to draw its history from.")
-            if self.is_chronological:
-                self.simulated = _simulated_fitness(self.space, years or settings.search_years, rng, surrogate)
-            else:
-                self.exposure = sampled_exposure(slots, steps, years or settings.years, rng, progress)
+        elif rng is None:
+            raise TypeError("Monte Carlo fitness needs a generator to draw its history from.")
+        elif chronological_needs(problem):
+            self.simulated = _simulated_fitness(self.space, years or settings.search_years, rng, surrogate)
+            self.exposure = expected_exposure(slots, steps, self.simulated.missing_faults(failure_modes(problem)))
+        else:
+            self.exposure = sampled_exposure(slots, steps, years or settings.years, rng, progress)
         self.tables = self._without_settled_slots()
         self._idle_workspaces: list[Workspace] = []
         self.weights, self.offsets = self._measure_weights()
         """Each measure is sums @ weights[:, measure] + offsets[measure]."""
         existing = {name: float(row[0]) for name, row in self._measures_of(self.space.installed[None].copy()).items()}
         self.limits = limits_of(problem.settings.placement, existing)
+
+    @property
+    def is_chronological(self) -> bool:
+        return self.simulated is not None
 
     def score(self, population: Genes) -> Scores:
         return self._scores(self._measures_of(self.space.as_genes(population)))
@@ -127,7 +130,7 @@ class Scorer:
             return self._measures(sums)
         risks = np.zeros(len(sums))
         for row, yearly in enumerate(self.simulated.yearly_totals(population)):
-            sums[row, : indices.TOTALS] = yearly.mean(axis=0)
+            sums[row, : indices.TOTALS] += yearly.mean(axis=0)
             if risk_measure := settings.placement.risk_measure:
                 each_year = np.column_stack([yearly, np.tile(sums[row, indices.TOTALS :], (len(yearly), 1))])
                 risks[row] = cvar(self._measures(each_year)[risk_measure], settings.simulation.cvar_level)

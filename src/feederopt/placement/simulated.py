@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from feederopt.arrays import FloatArray, Genes
+from feederopt.arrays import HOURS_PER_YEAR, FloatArray, Genes
 from feederopt.compiled import map_in_threads
 from feederopt.errors import InputError
 from feederopt.placement.space import DesignSpace
@@ -14,8 +14,9 @@ from feederopt.reliability.chronological.engine import in_groups
 from feederopt.reliability.chronological.layout import Setting
 from feederopt.reliability.chronological.ledger import book, ledger_for
 from feederopt.reliability.chronological.states import Run
-from feederopt.reliability.chronological.timeline import TimelineSampler
+from feederopt.reliability.chronological.timeline import PLANNED, TimelineSampler
 from feederopt.reliability.indices import TOTALS
+from feederopt.reliability.modes import FailureModes
 from feederopt.reliability.montecarlo.history import longest_block_years
 
 _MOST_FAULTS = 20_000_000
@@ -38,6 +39,19 @@ class SimulatedFitness:
             for first, last, block_rng in zip(ends, ends[1:], rng.spawn(count), strict=False)
         ]
         self._remembered: dict[bytes, FloatArray] = {}
+
+    def missing_faults(self, modes: FailureModes) -> FailureModes:
+        """Modes whose rates are what this history has too few of, section by section, at its own overall rate.
+
+        Adding what those faults would cost on their own is a control variate. It keeps a search from fitting its
+        design to the sections that happened to fail often.
+        """
+        seen = np.zeros(len(modes.rate))
+        for years, timeline in self._blocks:
+            start_years = timeline.start_h / HOURS_PER_YEAR
+            counted = (timeline.cause != PLANNED) & (start_years >= 0) & (start_years < years.stop - years.start)
+            seen += np.bincount((2 * timeline.section + timeline.cause)[counted], minlength=len(seen)) / self.years
+        return modes._replace(rate=modes.rate * seen.sum() / (modes.rate.sum() or 1) - seen)
 
     def yearly_totals(self, population: Genes) -> list[FloatArray]:
         """[year, total] for each design."""

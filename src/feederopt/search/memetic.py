@@ -9,7 +9,7 @@ from pymoo.operators.selection.rnd import RandomSelection
 
 from feederopt.placement.scorer import Scorer
 from feederopt.search.evolution import Evolutionary, PopulationSize, evolve
-from feederopt.search.local_search import LocalOptimum, SampledDescent, TableDescent
+from feederopt.search.local_search import BatchDescent, LocalOptimum, TableDescent
 from feederopt.search.state import Search
 
 _DEFAULT_EVALUATIONS = 100_000
@@ -66,7 +66,7 @@ class _Descending(Evaluator):
     def __init__(self, search: Search, algorithm: Any) -> None:
         super().__init__()
         self._space, self._algorithm = search.space, algorithm
-        self._descent = SampledDescent(search) if search.scorer.is_chronological else TableDescent(search)
+        self._descent = BatchDescent(search) if search.scorer.is_chronological else TableDescent(search)
 
     def eval(self, problem: Any, pop: Any, **kwargs: Any) -> Any:
         parents = self._algorithm.pop

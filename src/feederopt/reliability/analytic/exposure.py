@@ -28,7 +28,7 @@ def expected_exposure(slots: Slots, steps: Steps, modes: FailureModes) -> FloatA
     stretch, limits_h = stretch_of_modes(slots), limits_needed_h(slots, steps)
     limited_h = np.zeros((2 * len(slots), len(limits_h)))
     for number, row in enumerate(modes.repair_laws):
-        chosen = np.flatnonzero((modes.law == number) & (modes.rate > 0))
+        chosen = np.flatnonzero((modes.law == number) & (modes.rate != 0))
         for column, limit_h in enumerate(limits_h):
             hours = modes.rate[chosen] * limited_mean(law_in(row), modes.repair_h[chosen], limit_h)
             limited_h[:, column] += np.bincount(stretch[chosen], hours, len(limited_h))

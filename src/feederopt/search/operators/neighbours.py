@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import Genes, IntArray
-from feederopt.compiled import by_reference, inner_kernel, kernel
+from feederopt.compiled import by_reference, kernel, lean_kernel
 from feederopt.network.devices import Kind
 from feederopt.placement.space import DesignSpace
 
@@ -65,7 +65,7 @@ def _forks(parent: IntArray, size: IntArray) -> IntArray:
     return fork
 
 
-@inner_kernel
+@lean_kernel
 def option_like(near: Neighbourhood, genes: Genes, source: int, target: int) -> int:
     """The option that gives `target` the kind that `source` holds; 0 if there is none."""
     for option in range(1, near.option_counts[target]):
