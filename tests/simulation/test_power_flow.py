@@ -22,14 +22,12 @@ def baran_wu():
 
 def test_baran_and_wu_base_case():
     circuit, normal = baran_wu()
-    assert solve(circuit, normal, np.ones((1, 1, circuit.kw.shape[1]))).voltage_pu.min() == pytest.approx(
-        0.9131, abs=1e-4
-    )
+    assert solve(circuit, normal, np.ones((1, 1, len(circuit.kw)))).voltage_pu.min() == pytest.approx(0.9131, abs=1e-4)
 
 
 def test_a_flow_that_diverges_spoils_no_other():
     circuit, normal = baran_wu()
-    levels = np.array([[0.5, 50, 1.5], [1.5, 0.5, 0.5]])[:, :, None].repeat(circuit.kw.shape[1], axis=2)
+    levels = np.array([[0.5, 50, 1.5], [1.5, 0.5, 0.5]])[:, :, None].repeat(len(circuit.kw), axis=2)
     verdicts = verdicts_of(circuit._replace(limit_a=circuit.limit_a + np.inf), normal.rows(np.zeros(3, int)), levels)
     assert verdicts.tolist() == [[FITS, DIVERGED, VOLTAGE], [VOLTAGE, FITS, FITS]]
 
@@ -74,7 +72,8 @@ def test_restored_topologies_are_radial_and_agree_with_pandapower(monkeypatch):
         np.testing.assert_allclose(flows.voltage_pu[0], voltage_pu, atol=1e-5)
         np.testing.assert_allclose(flows.current_a[0], current_a, atol=0.02)
         is_within = (
-            voltage_pu.min() >= 0.93 and (current_a <= problem.network.sections.rating_a[topology.sections[0]]).all()
+            voltage_pu.min() >= 0.95
+            and (current_a <= 0.85 * problem.network.sections.rating_a[topology.sections[0]]).all()
         )
         assert is_within == (verdict == FITS)
 

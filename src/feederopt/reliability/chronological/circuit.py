@@ -25,7 +25,7 @@ class Circuit(NamedTuple):
     per_limit_squared: FloatArray
     voltage_kv: FloatArray
     kw: FloatArray
-    """[bus, class]: average demand."""
+    """[class, bus]: average demand."""
     kvar: FloatArray
     load_kvar: FloatArray
     """By load."""
@@ -52,8 +52,8 @@ def circuit_of(problem: Problem, demand: Demand) -> Circuit:
         limit_a=limit_a,
         per_limit_squared=limit_a.clip(1e-9) ** -2,
         voltage_kv=feeder_kv[network.feeder_of(np.arange(len(sections)))],
-        kw=sums_by_class(demand, loads.section, len(sections), loads.average_kw),
-        kvar=sums_by_class(demand, loads.section, len(sections), load_kvar),
+        kw=sums_by_class(demand, loads.section, len(sections), loads.average_kw).T.copy(),
+        kvar=sums_by_class(demand, loads.section, len(sections), load_kvar).T.copy(),
         load_kvar=load_kvar,
         tie_bus=np.column_stack([network.ties.section_a, network.ties.section_b]),
         source_pu=float(settings.source_voltage_pu),

@@ -2,6 +2,8 @@
 
 import math
 
+from numpy import uint64 as uint
+
 from feederopt.arrays import FloatArray
 from feederopt.compiled import inner_kernel
 from feederopt.reliability.chronological.circuit import Circuit
@@ -38,8 +40,8 @@ def estimate(layout: Layout, circuit: Circuit, supply: Supply, root: int, featur
         if supply.root[layout.of_bus[fed]] == root:
             transferred_kw += supply.carried_kw[tie] * (supply.feeding_tie[tie] == NO_TIE)
             for bus, sign in ((fed, -1.0), (feeding, 1.0)):
-                flow[bus, _KW] += sign * supply.carried_kw[tie]
-                flow[bus, _KVAR] += sign * supply.carried_kvar[tie]
+                flow[_KW, bus] += sign * supply.carried_kw[tie]
+                flow[_KVAR, bus] += sign * supply.carried_kvar[tie]
     features[LOADING] = features[DROP] = features[LOSSES] = 0.0
     for feeder in supply.feeders_hit[:feeders]:
         _sweep(circuit, supply, feeder, features)
@@ -54,32 +56,39 @@ def estimate(layout: Layout, circuit: Circuit, supply: Supply, root: int, featur
 
 @inner_kernel
 def _set_loads(layout: Layout, circuit: Circuit, supply: Supply, root: int, feeder: int) -> float:
-    total_kw = 0.0
-    for bus in range(circuit.feeder_start[feeder], circuit.feeder_start[feeder + 1]):
-        kw = kvar = 0.0
-        if supply.root[layout.of_bus[bus]] == root:
-            for load_class in range(len(supply.levels)):
-                kw += circuit.kw[bus, load_class] * supply.levels[load_class]
-                kvar += circuit.kvar[bus, load_class] * supply.levels[load_class]
-        supply.flow[bus, _KW], supply.flow[bus, _KVAR] = kw, kvar
-        total_kw += kw
+    buses, total_kw = slice(circuit.feeder_start[feeder], circuit.feeder_start[feeder + 1]), 0.0
+    kw, kvar, zones = supply.flow[_KW, buses], supply.flow[_KVAR, buses], layout.of_bus[buses]
+    for bus in range(len(kw)):
+        kw[bus] = kvar[bus] = 0.0
+    for load_class, level in enumerate(supply.levels):
+        class_kw, class_kvar = circuit.kw[load_class, buses], circuit.kvar[load_class, buses]
+        for bus in range(len(kw)):
+            kw[bus] += level * class_kw[bus]
+            kvar[bus] += level * class_kvar[bus]
+    for bus in range(len(kw)):
+        is_supplied = supply.root[uint(zones[bus])] == root
+        kw[bus], kvar[bus] = kw[bus] * is_supplied, kvar[bus] * is_supplied
+        total_kw += kw[bus]
     return total_kw
 
 
 @inner_kernel
 def _sweep(circuit: Circuit, supply: Supply, feeder: int, features: FloatArray) -> None:
     """Each part balances, so a section that is open or dead carries nothing and needs no test."""
-    flow, first, last = supply.flow, circuit.feeder_start[feeder], circuit.feeder_start[feeder + 1]
-    per_kv2, loading, losses = circuit.voltage_kv[first] ** -2, 0.0, 0.0
-    for bus in range(last - 1, first - 1, -1):
-        kw, kvar = flow[bus, _KW], flow[bus, _KVAR]
-        flow[circuit.parent[bus], _KW] += kw
-        flow[circuit.parent[bus], _KVAR] += kvar
-        loading = max(loading, (kw * kw + kvar * kvar) * circuit.per_limit_squared[bus])
-        losses += circuit.r_ohm[bus] * (kw * kw + kvar * kvar)
-    for bus in range(first, last):
-        drop = circuit.r_ohm[bus] * flow[bus, _KW] + circuit.x_ohm[bus] * flow[bus, _KVAR]
-        flow[bus, _DROP] = flow[circuit.parent[bus], _DROP] + 1e-3 * per_kv2 * drop
+    first, last = circuit.feeder_start[feeder], circuit.feeder_start[feeder + 1]
+    kw, kvar, drop = supply.flow[_KW], supply.flow[_KVAR], supply.flow[_DROP]
+    per_kv2, loading, losses = 1 / circuit.voltage_kv[first] ** 2, 0.0, 0.0
+    for done in range(last - first):
+        bus = uint(last - 1 - done)
+        parent, kva2 = circuit.parent[bus], kw[bus] * kw[bus] + kvar[bus] * kvar[bus]
+        kw[parent] += kw[bus]
+        kvar[parent] += kvar[bus]
+        loading = max(loading, kva2 * circuit.per_limit_squared[bus])
+        losses += circuit.r_ohm[bus] * kva2
+    for done in range(last - first):
+        bus = uint(first + done)
+        own = 1e-3 * per_kv2 * (circuit.r_ohm[bus] * kw[bus] + circuit.x_ohm[bus] * kvar[bus])
+        drop[bus] = drop[circuit.parent[bus]] + own
     features[LOADING] = max(features[LOADING], loading * per_kv2)
     features[LOSSES] += 1e-3 * per_kv2 * losses
 
@@ -95,10 +104,10 @@ def _find_deepest_drop(
             circuit.tie_bus[closed // 2, closed % 2],
             circuit.tie_bus[closed // 2, 1 - closed % 2],
         )
-        supply.tie_drop[tie] = supply.tie_drop[supply.feeding_tie[tie]] + flow[feeding, _DROP] - flow[fed, _DROP]
+        supply.tie_drop[tie] = supply.tie_drop[supply.feeding_tie[tie]] + flow[_DROP, feeding] - flow[_DROP, fed]
     for feeder in supply.feeders_hit[:feeders]:
         for bus in range(circuit.feeder_start[feeder], circuit.feeder_start[feeder + 1]):
-            zone = layout.of_bus[bus]
+            zone = uint(layout.of_bus[uint(bus)])
             if supply.root[zone] == root:
-                deepest = max(deepest, flow[bus, _DROP] + supply.tie_drop[supply.tie[zone]])
+                deepest = max(deepest, flow[_DROP, uint(bus)] + supply.tie_drop[supply.tie[zone]])
     features[DROP] = 2 * deepest / (circuit.source_pu**2 - circuit.lowest_pu**2)

@@ -48,10 +48,10 @@ def solve(circuit: Circuit, topologies: Topologies, levels: FloatArray) -> Flows
 
     bus_tree, bus = np.nonzero(topologies.buses)
     # Each tree gets a load on its first bus, if only of zero, so that no forest is without one.
-    loaded = np.flatnonzero(circuit.kw[bus].any(axis=1) | (np.diff(bus_tree, prepend=-1) > 0))
+    loaded = np.flatnonzero(circuit.kw[:, bus].any(axis=0) | (np.diff(bus_tree, prepend=-1) > 0))
     model = PowerGridModel(_components(circuit, topologies, bus_tree, bus, loaded))
     demand = {
-        name: np.einsum("klc,lc->kl", levels[:, bus_tree[loaded]], 1e3 * per_class[bus[loaded]], order="C")
+        name: np.einsum("klc,cl->kl", levels[:, bus_tree[loaded]], 1e3 * per_class[:, bus[loaded]], order="C")
         for name, per_class in (("p_specified", circuit.kw), ("q_specified", circuit.kvar))
     }
     result: Any = model.calculate_power_flow(

@@ -48,7 +48,7 @@ class Supply(NamedTuple):
     verdict, and the tie that was full, if one was."""
     attempt_keys: Keys
     flow: FloatArray
-    """By bus: kW, kvar and voltage drop."""
+    """[kW or kvar or voltage drop, bus]"""
     tie_drop: FloatArray
 
 
@@ -72,6 +72,6 @@ def room_for_supply(layout: Layout) -> Supply:
         sizes=np.zeros(REFUSALS + 1, np.int64),
         attempts=np.zeros((_ATTEMPTS_LOGGED, 5)),
         attempt_keys=np.zeros(_ATTEMPTS_LOGGED, np.uint64),
-        flow=np.zeros((len(layout.of_section) + 1, 3)),
+        flow=np.zeros((3, len(layout.of_section) + 1)),
         tie_drop=np.zeros(ties + 1),
     )
