@@ -3,7 +3,8 @@
 import math
 
 from feederopt.search.algorithm import Algorithm
-from feederopt.search.exact.solver import solve_as_integer_programme, solve_as_tree, warm_start
+from feederopt.search.exact.feeders import solve_as_integer_programme
+from feederopt.search.exact.solver import solve_as_tree, warm_start
 from feederopt.search.state import Search
 
 _DEFAULT_SECONDS = 45.0

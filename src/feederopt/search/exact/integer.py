@@ -13,12 +13,16 @@ from feederopt.search.exact.programme import Programme
 from feederopt.search.exact.states import TooLargeError
 from feederopt.search.exact.values import Values
 
-PROOF_TOLERANCE = 1e-7
+_PROOF_TOLERANCE = 1e-7
 """A bound this close to a design's cost proves it; HiGHS's own arithmetic is no finer."""
 
 _MOST_COLUMNS = 1_000_000
 _REACH = 2
 _PAIRS_WORTH_LEAVING_OUT = 1500
+
+
+def is_proof(lower_bound: float, cost: float, tolerance: float = _PROOF_TOLERANCE) -> bool:
+    return cost - lower_bound <= tolerance * (abs(cost) + 0.01)
 
 
 @dataclass(frozen=True)
@@ -34,18 +38,17 @@ class Outcome:
     def is_proven(self) -> bool:
         if self.genes is None:
             return bool(self.lower_bound == np.inf)
-        return self.cost - self.lower_bound <= PROOF_TOLERANCE * abs(self.cost) + 1e-9
+        # Stricter than the proof of the whole, of which this may be one part in many.
+        return is_proof(self.lower_bound, self.cost, _PROOF_TOLERANCE / 10)
 
 
 class IntegerProgramme:
-    def __init__(self, scorer: Scorer, values: Values, feeders: list[int], with_shared_limits: bool) -> None:
+    def __init__(self, scorer: Scorer, values: Values, feeders: list[int], prices: FloatArray | None = None) -> None:
+        """With `prices` for the criteria, the shared limits are paid for and not imposed."""
         self._scorer, self._feeders, self._work = scorer, feeders, scorer.new_workspace()
-        self._programme = Programme(len(scorer.criteria.offsets))
-        self._limits = [
-            criterion
-            for criterion, limit in enumerate(scorer.limits, start=1)
-            if with_shared_limits or not limit.is_shared
-        ]
+        self._prices = np.eye(len(scorer.criteria.offsets))[0] if prices is None else prices
+        self._programme = Programme(self._prices)
+        self._limits = [at for at, limit in enumerate(scorer.limits, start=1) if prices is None or not limit.is_shared]
         self._models = [
             FeederModel(self._programme, scorer, values, feeder, _MOST_COLUMNS - self._programme.size)
             for feeder in feeders
@@ -84,7 +87,7 @@ class IntegerProgramme:
         values = sums @ scorer.criteria.weights
         if ((values + scorer.criteria.offsets)[self._limits] > 0).any() or new_devices not in (None, sums[NEW_DEVICES]):
             return Outcome(None, np.inf, -np.inf)
-        return Outcome(genes, float(values[0]), -np.inf)
+        return Outcome(genes, float(values @ self._prices), -np.inf)
 
     def _columns_of(self, genes: Genes) -> dict[int, float]:
         return {column: value for model in self._models for column, value in model.columns_of(genes).items()}

@@ -24,10 +24,10 @@ class Solution:
 
 
 class Programme:
-    """Each column has a value in each criterion. The first is minimised, and `solve` can limit the others."""
+    """Each column has a value in each criterion. Their sum at `prices` is minimised, and `solve` can limit each."""
 
-    def __init__(self, criteria: int) -> None:
-        self._criteria = criteria
+    def __init__(self, prices: FloatArray) -> None:
+        self._prices, self._criteria = prices, len(prices)
         self._upper: list[float] = []
         self._integers: list[int] = []
         self._values: list[tuple[IntArray, FloatArray]] = []
@@ -98,7 +98,7 @@ class Programme:
         matrix.eliminate_zeros()
         model = highspy.HighsLp()
         model.num_row_, model.num_col_ = matrix.shape
-        model.col_cost_, model.col_upper_ = self.values()[:, 0], np.array(self._upper)
+        model.col_cost_, model.col_upper_ = self.values() @ self._prices, np.array(self._upper)
         model.col_lower_ = (np.arange(self.size) == ONE).astype(float)
         model.row_lower_, model.row_upper_ = np.array([*self._row_bounds, *(row[1:] for row in limits)]).T
         model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
