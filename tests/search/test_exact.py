@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from networks import chain, random_placement, seeds
 
 import feederopt as fo
-from feederopt.search.exact import integer, solver
+from feederopt.search.exact import feeders, integer, solver
 
 pytestmark = pytest.mark.filterwarnings("ignore::feederopt.FeederoptWarning")
 
@@ -83,6 +83,13 @@ def test_out_of_time_it_claims_no_proof_and_its_bound_is_true():
     assert not hurried.proven_optimal
     assert hurried.lower_bound <= optimum.total_cost == pytest.approx(73085.54521)
     assert "time limit" in hurried.notes[0]
+
+
+def test_priced_limits_give_a_true_and_useful_bound(monkeypatch):
+    problem = fo.load_problem("rbts-bus2", {"placement.max_devices": 5})
+    optimum = fo.optimize(problem, "exact")
+    monkeypatch.setattr(feeders, "_solve_together", lambda search, values: None)
+    assert 0.97 * optimum.total_cost < fo.optimize(problem, "exact").lower_bound <= optimum.total_cost * (1 + 1e-9)
 
 
 def test_a_proof_on_a_sampled_history_is_no_proof():

@@ -8,6 +8,8 @@ from feederopt.settings.placement import PlacementSettings
 
 # A design that meets a limit exactly, as the installed one meets "existing", must not fail on rounding.
 TOLERANCE = 1e-9
+# An index that is zero today comes out as a rounding error, which is nothing to divide by.
+_SMALLEST_SCALE = 0.01
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,7 @@ class Limit:
 
     @property
     def scale(self) -> float:
-        return self.most or 1.0
+        return max(self.most, _SMALLEST_SCALE)
 
     @property
     def is_shared(self) -> bool:

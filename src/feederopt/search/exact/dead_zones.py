@@ -112,6 +112,8 @@ class DeadZones:
             programme.add_rows([terms], [-1.0] + [1.0] * (len(terms) - 1), 0, 0)
         self._out: dict[int, dict[int, int]] = {fault: {} for fault in self._faults}
         self._blockings: set[tuple[int, ...]] = set()
+        self._gains: dict[int, tuple[IntArray, IntArray]] = {}
+        self._sparings: set[tuple[int, ...]] = set()
         for fault in self._faults:
             self._add_gains(fault)
 
@@ -122,7 +124,9 @@ class DeadZones:
             is_new = ~np.isin(targets, list(self._out[fault]))
             chosen = is_new & (depth[fault] + depth[targets] - 2 * depth[apex] <= reach)
             self._add_pairs(fault, targets[chosen], apex[chosen], values[chosen])
-        self._cover_blocked_ties(is_cut)
+        owner, fed = self._tree.restoration(is_cut, self.step)
+        self._cover_blocked_ties(is_cut, owner, fed)
+        self._cover_working_ties(owner, fed)
 
     def _targets(self, fault: int) -> tuple[IntArray, IntArray, FloatArray]:
         """The slots whose loads a fault can hit, where their paths meet, and the value of their being out."""
@@ -160,7 +164,12 @@ class DeadZones:
             return
         out = np.zeros(len(self._tree), np.int64)
         out[targets] = self._programme.add_columns(len(targets))
-        self._programme.add_values(out[np.where(self._is_uncertain(targets, apex), apex, targets)], values.clip(max=0))
+        # Here `out` means in the dead zone. Loads that may be out beyond it get a column that `cover` bounds.
+        is_uncertain, gains = self._is_uncertain(targets, apex), out.copy()
+        gains[targets[is_uncertain]] = self._programme.add_columns(int(is_uncertain.sum()))
+        self._programme.add_rows(np.column_stack([out[apex], gains[targets]])[is_uncertain], [1.0, -1.0], 0)
+        self._programme.add_values(gains[targets], values.clip(max=0))
+        self._gains[fault] = out, gains
         self._programme.add_row([(out[fault], 1), (self._isolated[fault], -1)], upper=0)
         path = self._tree.ancestors(fault).tolist()
         links = [(parent, slot, slot) for parent, slot in pairwise(path)]
@@ -169,8 +178,23 @@ class DeadZones:
             self._programme.add_row([(out[far], 1), (out[near], -1)], upper=0)
             self._programme.add_rows([[out[far], *self._cuts[device]]], 1.0, -np.inf, 1)
 
-    def _cover_blocked_ties(self, is_cut: BoolArray) -> None:
-        tree, (owner, fed) = self._tree, self._tree.restoration(is_cut, self.step)
+    def _cover_working_ties(self, owner: IntArray, fed: BoolArray) -> None:
+        """What a tie feeds around this dead zone stays fed, unless the zone grows past one of its edges."""
+        tree = self._tree
+        for fault, (in_zone, gains) in self._gains.items():
+            top = int(owner[fault])
+            below = np.flatnonzero((owner[tree.parent] == top) & (owner != top) & (in_zone > 0) & (tree.parent >= 0))
+            edges = [*below.tolist(), *([tree.parent[top]] if top else [])]
+            if (fault, *edges) in self._sparings:
+                continue
+            self._sparings.add((fault, *edges))
+            for branch in below[fed[below]]:
+                behind = slice(branch, tree.end[branch])
+                for gain in gains[behind][gains[behind] != in_zone[behind]]:
+                    self._programme.add_rows([[gain, *in_zone[edges]]], [-1.0] + [1.0] * len(edges), 0)
+
+    def _cover_blocked_ties(self, is_cut: BoolArray, owner: IntArray, fed: BoolArray) -> None:
+        tree = self._tree
         for branch in np.flatnonzero(is_cut & self._is_trunk & ~fed)[::-1].tolist():
             if not branch:
                 continue

@@ -17,7 +17,8 @@ _MOST_CHANGES_PRICED = 20_000
 
 
 def solve_as_integer_programme(search: Search) -> None:
-    findings, values, cause = search.findings, values_of(search.scorer), "the time limit"
+    findings, values = search.findings, values_of(search.scorer)
+    cause = "the time limit" if search.time_limit_s < math.inf else "numerical trouble in HiGHS"
     is_shared = any(limit.is_shared for limit in search.scorer.limits)
     try:
         if search.by_count is None and (not is_shared or len(search.problem.network.heads) > 1):
