@@ -53,9 +53,10 @@ def measure_growth(job: str, size: int) -> tuple[float, float]:
     """Seconds and added megabytes for so many simulated years, or so many designs."""
     problem = generate(880, np.random.default_rng(0))
     scorer = Scorer(problem)
+    some = random_population(scorer.space, 100, 0.1)
     jobs = {
         "years": lambda size: fo.evaluate(problem, years=size),
-        "population": lambda size: scorer.score(random_population(scorer.space, size, 0.1)),
+        "population": lambda size: scorer.score(np.tile(some, (size // 100, 1))),
     }
     jobs[job](100)
     idle_mb, start = peak_mb(), time.process_time()

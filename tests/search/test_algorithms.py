@@ -1,5 +1,4 @@
 import random
-import warnings
 
 import numpy as np
 import pytest
@@ -37,16 +36,12 @@ def test_ga_with_monte_carlo_fitness_is_scored_afresh():
     assert result.total_cost == pytest.approx(73085.545, rel=0.005)
 
 
-def test_a_limit_met_only_on_the_sampled_history_is_not_passed_off_as_met():
-    problem = fo.load_problem("four-load", {"placement.max_saidi": 2.7})
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        for seed in range(12):
-            try:
-                assert fo.optimize(problem, "enumeration", years=8, seed=seed).system.saidi <= 2.7
-            except fo.InfeasibleError as error:
-                caught.append(error)
-    assert caught
+def test_a_limit_met_only_on_the_sampled_history_gives_way_to_a_safer_design():
+    problem = fo.load_problem("rbts-bus2", {"placement.max_saidi": 4.5})
+    with pytest.warns(fo.FeederoptWarning, match="a safer one is given"):
+        results = [fo.optimize(problem, "memetic", years=1000, evaluations=5000, seed=seed) for seed in range(8)]
+    assert max(result.system.saidi for result in results) <= 4.5
+    assert max(result.total_cost for result in results) < 1.15 * fo.optimize(problem).total_cost
 
 
 @pytest.mark.parametrize("algorithm", [GA, DE, PSO])

@@ -24,7 +24,10 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for module in pkgutil.iter_modules(commands.__path__):
-    app.add_typer(import_module(f"{commands.__name__}.{module.name}").app)
+    group = import_module(f"{commands.__name__}.{module.name}").app
+    for command in group.registered_commands:
+        command.short_help = (command.callback.__doc__ or "").partition("\n")[0]  # or the list would cut it short
+    app.add_typer(group)
 
 
 def _print_version(asked: bool) -> None:

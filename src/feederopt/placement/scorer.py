@@ -10,6 +10,7 @@ from numpy.random import Generator
 from feederopt.arrays import BoolArray, FloatArray, Genes
 from feederopt.compiled import by_reference, map_in_threads, thread_count
 from feederopt.economics.present_value import interruption_cost_factor
+from feederopt.errors import warn
 from feederopt.placement import kernel
 from feederopt.placement.limits import limits_of
 from feederopt.placement.space import DesignSpace
@@ -36,7 +37,8 @@ MEASURES = (
 _RISK = "a CVaR objective or limit"
 
 # Below this many slots in a batch, waking a thread takes longer than the work.
-_SLOTS_WORTH_A_THREAD = 50_000
+_SLOTS_WORTH_A_THREAD = 200_000
+_PARTS_A_THREAD = 4
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,8 @@ class Scorer:
             self.simulated = _simulated_fitness(self.space, years or settings.search_years, rng, surrogate)
             self.exposure = expected_exposure(slots, steps, self.simulated.missing_faults(failure_modes(problem)))
         else:
+            if settings.relative_error:
+                warn("simulation.relative_error does not size the history of a search; --years does.")
             self.exposure = sampled_exposure(slots, steps, years or settings.years, rng, progress)
         self.tables = self._without_settled_slots()
         self._idle_workspaces: list[Workspace] = []
@@ -112,7 +116,7 @@ class Scorer:
         return self.simulated is not None
 
     def score(self, population: Genes) -> Scores:
-        return self._scores(self._measures_of(self.space.as_genes(population)))
+        return self._scores(self._measures_of(self.space.as_genes(population, copy=False)))
 
     def scores_of(self, sums: FloatArray) -> Scores:
         return self._scores(self._measures(sums))
@@ -150,8 +154,8 @@ class Scorer:
             kernel.score_population(self.space.catalogue, self.tables, work, population[rows], sums[rows])
             self._idle_workspaces.append(work)
 
-        parts = min(thread_count(), len(population) * len(self.space.slots) // _SLOTS_WORTH_A_THREAD)
-        if parts <= 1:
+        parts = min(_PARTS_A_THREAD * thread_count(), len(population) * len(self.space.slots) // _SLOTS_WORTH_A_THREAD)
+        if parts <= 1 or thread_count() == 1:
             score(slice(None))
         else:
             ends = np.linspace(0, len(population), parts + 1).astype(int)

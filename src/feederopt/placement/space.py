@@ -108,13 +108,15 @@ class DesignSpace:
     def options(self, candidate: int) -> list[Device | None]:
         return [self._device(candidate, option) for option in range(self.option_counts[candidate])]
 
-    def as_genes(self, values: ArrayLike) -> Genes:
+    def as_genes(self, values: ArrayLike, *, copy: bool = True) -> Genes:
         """A population from any numbers, each rounded to the nearest option there is."""
         array = np.atleast_2d(values)
         if array.ndim != 2 or array.shape[1] != len(self):
             raise InputError(f"A design has shape {array.shape[1:]}, expected {len(self)} numbers, one a candidate.")
         if array.dtype != np.uint8:
             array = np.nan_to_num(np.rint(array.astype(float))).clip(0, 255).astype(np.uint8)
+        if not copy and array.flags.carray and (array.max(axis=0, initial=0) <= self._last_option).all():
+            return array
         return np.ascontiguousarray(np.minimum(array, self._last_option))
 
     @cached_property

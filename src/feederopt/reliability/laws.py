@@ -95,6 +95,12 @@ def draw(rng: Generator, family: int, shape: float, scale: float) -> float:
         return 1.0
     if family == EXPONENTIAL:
         return rng.standard_exponential()
+    return _draw_shaped(rng, family, shape, scale)
+
+
+@inner_kernel
+def _draw_shaped(rng: Generator, family: int, shape: float, scale: float) -> float:
+    """Apart from `draw`, which thus stays small enough to be inlined."""
     if family == LOGNORMAL:
         return scale * math.exp(shape * rng.standard_normal())
     if family == WEIBULL:

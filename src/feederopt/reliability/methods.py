@@ -27,7 +27,7 @@ def choose_method(
     if faults_overlap(problem) and "overlaps" in simulation.model_fields_set and not simulation.overlaps:
         warn("simulation.overlaps is false, but storms, limited crews and power-flow checks each switch it on.")
     if method is None:
-        return "montecarlo" if effects or years or simulation.relative_error else "analytic"
+        method = "montecarlo" if effects or years or simulation.relative_error else "analytic"
     if method == "montecarlo":
         return "montecarlo"
     if method != "analytic":
@@ -39,6 +39,8 @@ def choose_method(
         )
     if years:
         raise InputError("The analytic method simulates no years. Leave out --years, or use --method montecarlo.")
+    if unused := [f"simulation.{key}" for key in ("relative_error", "yearly_limits") if getattr(simulation, key)]:
+        warn(f"The analytic method has no use for {listing(unused)}; --method montecarlo has.")
     return "analytic"
 
 

@@ -14,8 +14,9 @@ def format_cell(value: str | float | None) -> str:
         return "-"
     if isinstance(value, int) or value == 0 or abs(value) >= 1000:
         return f"{value + 0:,.0f}"
-    if 0.99 < value < 1:
+    if 0.99 < value < 0.9999995:
         return f"{value:.6f}"
+    value = float(f"{value:.4g}")
     return f"{value:.3e}" if abs(value) < 1e-4 else f"{value:.{3 - math.floor(math.log10(abs(value)))}f}"
 
 

@@ -3,21 +3,19 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from feederopt.errors import InfeasibleError, InputError, listing, warn
-from feederopt.evaluation import Evaluation, as_surrogate, evaluate_alone
-from feederopt.placement.limits import limits_of
+from feederopt.errors import InputError, warn
+from feederopt.evaluation import as_surrogate
 from feederopt.placement.scorer import Scorer, scorer_for
 from feederopt.problem import Problem
 from feederopt.progress import Progress, no_progress
-from feederopt.reliability.methods import Method
 from feederopt.reliability.montecarlo.simulation import warn_of_divergence
 from feederopt.search.algorithm import Algorithm
+from feederopt.search.fresh import FreshScoring
 from feederopt.search.front import Front, non_dominated
 from feederopt.search.registry import make_algorithm
 from feederopt.search.result import Optimization
@@ -56,6 +54,7 @@ def optimize(
     stand_in = _useful_in_search(as_surrogate(surrogate), problem)
     scorer = scorer_for(problem, method, years, seed, progress, stand_in)
     search = Search(scorer, np.random.default_rng([seed, 2]), evaluations, time_limit_s, by_count, progress)
+    fresh = FreshScoring(search)
     with suppress(BudgetSpent):
         # With the installed design among those scored, no search recommends a change for the worse.
         search.score(scorer.space.installed)
@@ -69,7 +68,7 @@ def optimize(
         findings.details["search_counts"] = {"years": scorer.simulated.years, **scorer.simulated.analyst.counts}
     if stand_in:
         findings.details["surrogate"] = stand_in.report()
-    evaluation = _winner(search, years, seed)
+    evaluation = fresh.winner(years, seed)
     # A proof about one sampled history says nothing certain about the expected cost.
     judge = scorer if scorer.method == "analytic" or scorer.is_chronological else Scorer(problem)
     if scorer.method != "analytic" and (findings.proven_optimal or findings.lower_bound is not None):
@@ -108,45 +107,6 @@ def _useful_in_search(surrogate: "Surrogate | None", problem: Problem) -> "Surro
     if surrogate and surrogate.form_for(problem) == "states":
         raise InputError(f"The surrogate {surrogate.name} is of the form `states`, which knows one design only.")
     return surrogate
-
-
-def _reliability(evaluation: Evaluation) -> dict[str, float]:
-    """The measures that limits can be set on."""
-    measures = {name: getattr(evaluation.system, name) or 0.0 for name in ("saifi", "saidi", "maifi")}
-    return measures | {"cvar": evaluation.cvar or 0.0}
-
-
-def _winner(search: Search, years: int | None, seed: int) -> Evaluation:
-    """The best design that still meets the limits when scored afresh."""
-    problem = search.problem
-    if search.best.violation > 0:
-        raise InfeasibleError(_why_infeasible(search))
-    method: Method = "montecarlo" if search.scorer.is_chronological else "analytic"
-    before = evaluate_alone(problem, problem.installed, method, years, seed)
-    limits = limits_of(problem.settings.placement, _reliability(before))
-    limits = [limit for limit in limits if limit.measure in problem.settings.placement.reliability_limits]
-    for rank, found in enumerate(reversed(search.improvements)):
-        design = search.space.decode(found.genes)
-        after = before if design == problem.installed else evaluate_alone(problem, design, method, years, seed)
-        if all(limit.violation(_reliability(after)[limit.measure]) <= 0 for limit in limits):
-            if rank:
-                warn("The search's best design broke a limit when scored afresh, so a runner-up is given.")
-            return after if after is before else replace(after, baseline=before)
-    raise InfeasibleError(
-        f"The designs found meet {listing(limit.setting for limit in limits)} on the history of the search, "
-        "but not when scored afresh. More --years make the two agree."
-    )
-
-
-def _why_infeasible(search: Search) -> str:
-    nearest = search.scorer.score(search.best.genes)
-    broken = [
-        f"{limit.measure} {nearest[limit.measure][0]:.6g} against {limit.most:.6g} ({limit.setting})"
-        for limit, violation in zip(search.scorer.limits, nearest.violations[0], strict=True)
-        if violation > 0
-    ]
-    verdict = "No design meets" if search.findings.proven_infeasible else "No design was found that meets"
-    return f"{verdict} the constraints. The nearest one tried has {listing(broken)}."
 
 
 def _costs_by_count(search: Search, judge: Scorer) -> list[float | None] | None:

@@ -11,14 +11,13 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from feederopt.arrays import Genes
+from feederopt.arrays import FloatArray, Genes, IntArray
 from feederopt.placement.scorer import Scorer, Scores
 from feederopt.progress import Progress, no_progress
 
 if TYPE_CHECKING:
     from feederopt.placement.pymoo_problem import PlacementProblem
 
-_RUNNERS_UP = 50
 _MOST_SIMULATIONS = 2000
 
 
@@ -74,17 +73,13 @@ class Search:
         self.evaluations = 0
         self.findings = Findings()
         self.trace: list[TracePoint] = []
-        self.improvements: list[Found] = []
-        """The latest designs to have been the best, the best last."""
+        self.best = Found(scorer.space.installed, math.inf, math.inf)
+        """The best feasible design so far, or else the one nearest to feasible."""
         self.by_count: dict[int, Found] | None = {} if by_count else None
         """The best feasible design for each number of new devices, if the user asked for them."""
         self.observers: list[Callable[[Genes, Scores], None]] = []
         self.progress = progress
         self._started = time.perf_counter()
-
-    @property
-    def best(self) -> Found:
-        return self.improvements[-1]
 
     @property
     def seconds(self) -> float:
@@ -137,7 +132,7 @@ class Search:
 
     def is_of_interest(self, objective: float) -> bool:
         """Whether recording a design of this cost could change anything."""
-        return not self.trace or objective < self.best.objective or self.by_count is not None
+        return not self.trace or objective < self.best.objective or self.by_count is not None or bool(self.observers)
 
     def offer(self, genes: Genes) -> None:
         """Take note of a solver's design. It is no evaluation, and is taken even when time is up."""
@@ -157,11 +152,10 @@ class Search:
         lowest_before = np.minimum.accumulate(np.append(self.trace[-1].total_cost if self.trace else np.inf, objective))
         for row in np.flatnonzero(objective < lowest_before[:-1]).tolist():
             self.trace.append(TracePoint(int(counts[row]), self.seconds, float(objective[row])))
-            self.improvements.append(Found(population[row].copy(), float(objective[row]), 0.0))
-        if not self.trace and (not self.improvements or violation.min() < self.best.violation):
+            self.best = Found(population[row].copy(), float(objective[row]), 0.0)
+        if violation.min() < self.best.violation:
             row = int(violation.argmin())
-            self.improvements = [Found(population[row].copy(), float(scores.objective[row]), float(violation[row]))]
-        del self.improvements[:-_RUNNERS_UP]
+            self.best = Found(population[row].copy(), float(scores.objective[row]), float(violation[row]))
         if self.by_count is not None:
             _keep_best_by_count(self.by_count, population, objective, scores["new_devices"].astype(int))
         for observer in self.observers:
@@ -182,7 +176,7 @@ class Search:
         return int(self.rng.integers(2**32))
 
 
-def _keep_best_by_count(best: dict[int, Found], population: Genes, objective: Any, counts: Any) -> None:
+def _keep_best_by_count(best: dict[int, Found], population: Genes, objective: FloatArray, counts: IntArray) -> None:
     order = np.lexsort((objective, counts))
     for row in order[np.flatnonzero(np.diff(counts[order], prepend=-1))].tolist():
         count = int(counts[row])

@@ -17,7 +17,7 @@ def explain(
     faults: Annotated[
         list[str], typer.Option("--fault", metavar="SECTION [SECTION ...]", help="The faulted sections.")
     ],
-    more_faults: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
+    more_faults: Annotated[list[str] | None, typer.Argument(metavar="SECTION", hidden=True)] = None,
     devices: options.DevicesFile = None,
     hour: Annotated[
         int | None, typer.Option(metavar="H", help="Hour of the year; by default that of peak demand.")

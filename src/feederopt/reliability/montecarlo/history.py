@@ -95,7 +95,7 @@ def _sample_into(history: History, modes: FailureModes, end_h: float, rng: Gener
             if count == len(history.start_h):
                 return False
             repair_h = down_h * draw(rng, *down)
-            history.start_h[count], history.repair_h[count] = time_h, repair_h
+            history.start_h[np.uint64(count)], history.repair_h[np.uint64(count)] = time_h, repair_h
             count += 1
             time_h += repair_h + up_h * draw(rng, *up)
     history.first[-1] = count

@@ -1,0 +1,73 @@
+"""Scores a search's winner afresh, with something to fall back on if it then breaks a limit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from feederopt.arrays import Genes
+from feederopt.errors import InfeasibleError, listing, warn
+from feederopt.evaluation import Evaluation, evaluate_alone
+from feederopt.placement.limits import limits_of
+from feederopt.placement.scorer import Scores
+from feederopt.reliability.methods import Method
+from feederopt.search.state import Search
+
+_MARGINS = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
+
+
+class FreshScoring:
+    """On a sampled history, a winner that just meets a limit on an index may not meet it in truth.
+
+    So for each such limit and each of some margins, this watches the search for the best design with so much to spare.
+    """
+
+    def __init__(self, search: Search) -> None:
+        self._search, self._limited = search, search.problem.settings.placement.reliability_limits
+        self._reserves: dict[tuple[int, float], tuple[float, Genes]] = {}
+        if self._limited and search.scorer.method == "montecarlo":
+            search.observers.append(self._keep_reserves)
+
+    def winner(self, years: int | None, seed: int) -> Evaluation:
+        search, problem = self._search, self._search.problem
+        if search.best.violation > 0:
+            raise InfeasibleError(self._why_infeasible())
+        method: Method = "montecarlo" if search.scorer.is_chronological else "analytic"
+        before = evaluate_alone(problem, problem.installed, method, years, seed)
+        limits = limits_of(problem.settings.placement, _reliability(before))
+        limits = [limit for limit in limits if limit.measure in self._limited]
+        reserves = [genes for _, genes in sorted(self._reserves.values(), key=lambda reserve: reserve[0])]
+        reserves += [search.space.installed] * bool(search.scorer.score(search.space.installed).feasible[0])
+        for rank, design in enumerate(dict.fromkeys(map(search.space.decode, [search.best.genes, *reserves]))):
+            after = before if design == problem.installed else evaluate_alone(problem, design, method, years, seed)
+            if all(limit.violation(_reliability(after)[limit.measure]) <= 0 for limit in limits):
+                if rank:
+                    warn("The search's best design broke a limit when scored afresh, so a safer one is given.")
+                return after if after is before else replace(after, baseline=before)
+        raise InfeasibleError(
+            f"The designs found meet {listing(limit.setting for limit in limits)} on the history of the search, "
+            "but not when scored afresh. More --years make the two agree."
+        )
+
+    def _keep_reserves(self, population: Genes, scores: Scores) -> None:
+        for column, limit in enumerate(self._search.scorer.limits):
+            for margin in _MARGINS if limit.measure in self._limited else ():
+                costs = np.where(scores.feasible & (scores.violations[:, column] <= -margin), scores.objective, np.inf)
+                if costs.min() < self._reserves.get((column, margin), (np.inf,))[0]:
+                    self._reserves[column, margin] = float(costs.min()), population[costs.argmin()].copy()
+
+    def _why_infeasible(self) -> str:
+        scorer, nearest = self._search.scorer, self._search.scorer.score(self._search.best.genes)
+        broken = [
+            f"{limit.measure} {nearest[limit.measure][0]:.6g} against {limit.most:.6g} ({limit.setting})"
+            for limit, violation in zip(scorer.limits, nearest.violations[0], strict=True)
+            if violation > 0
+        ]
+        is_proven = self._search.findings.proven_infeasible and scorer.method == "analytic"
+        verdict = "No design meets" if is_proven else "No design was found that meets"
+        return f"{verdict} the constraints. The nearest one tried has {listing(broken)}."
+
+
+def _reliability(evaluation: Evaluation) -> dict[str, float]:
+    """The measures that limits can be set on."""
+    measures = {name: getattr(evaluation.system, name) or 0.0 for name in ("saifi", "saidi", "maifi")}
+    return measures | {"cvar": evaluation.cvar or 0.0}
