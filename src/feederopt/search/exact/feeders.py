@@ -38,7 +38,7 @@ def _limit_prices(search: Search) -> FloatArray:
     A good one lies between the best saving that the limit blocks and the cheapest way to make room, for each unit.
     """
     scorer, genes, counts = search.scorer, search.best.genes, search.space.option_counts
-    prices, options = np.eye(1 + len(scorer.limits))[0], np.arange(counts.max())
+    prices, options = np.append(1.0, np.zeros(len(scorer.limits))), np.arange(counts.max())
     gene, option = np.nonzero((options < counts[:, None]) & (options != genes[:, None]))
     if not any(limit.is_shared for limit in scorer.limits) or len(gene) > _MOST_CHANGES_PRICED:
         return prices
