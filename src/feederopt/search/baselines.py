@@ -1,10 +1,8 @@
 """Two plain baselines: steepest descent, and designs at random."""
 
-import numpy as np
-
 from feederopt.search.algorithm import Algorithm
 from feederopt.search.operators.repair import repaired
-from feederopt.search.operators.sparse import sparse_designs
+from feederopt.search.operators.sparse import single_changes, sparse_designs
 from feederopt.search.state import Search
 
 
@@ -13,15 +11,10 @@ class Greedy(Algorithm):
 
     def run(self, search: Search) -> None:
         search.default_budget(1_000_000)
-        counts, current = search.space.option_counts, None
+        current = None
         while current is not search.best:
             current = search.best
-            options = np.arange(counts.max())
-            gene, option = np.nonzero((options < counts[:, None]) & (options != current.genes[:, None]))
-            for start in range(0, len(gene), search.batch_size):
-                rows = slice(start, start + search.batch_size)
-                neighbours = np.tile(current.genes, (len(gene[rows]), 1))
-                neighbours[np.arange(len(neighbours)), gene[rows]] = option[rows]
+            for neighbours in single_changes(search.space, current.genes, search.batch_size):
                 search.score(neighbours)
 
 

@@ -1,5 +1,6 @@
 """Scores a search's winner afresh, with something to fall back on if it then breaks a limit."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,12 +8,15 @@ import numpy as np
 from feederopt.arrays import Genes
 from feederopt.errors import InfeasibleError, listing, warn
 from feederopt.evaluation import Evaluation, evaluate_alone
+from feederopt.network.devices import Design
 from feederopt.placement.limits import limits_of
 from feederopt.placement.scorer import Scores
 from feederopt.reliability.methods import Method
+from feederopt.search.operators.sparse import single_changes
 from feederopt.search.state import Search
 
-_MARGINS = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
+_MARGINS = (0.002, 0.005, 0.01, 0.02, 0.03, 0.045, 0.06, 0.08, 0.1, 0.125, 0.15, 0.2)
+_STEPS_TO_SAFETY = 5
 
 
 class FreshScoring:
@@ -35,9 +39,7 @@ class FreshScoring:
         before = evaluate_alone(problem, problem.installed, method, years, seed)
         limits = limits_of(problem.settings.placement, _reliability(before))
         limits = [limit for limit in limits if limit.measure in self._limited]
-        reserves = [genes for _, genes in sorted(self._reserves.values(), key=lambda reserve: reserve[0])]
-        reserves += [search.space.installed] * bool(search.scorer.score(search.space.installed).feasible[0])
-        for rank, design in enumerate(dict.fromkeys(map(search.space.decode, [search.best.genes, *reserves]))):
+        for rank, design in enumerate(self._designs_to_try()):
             after = before if design == problem.installed else evaluate_alone(problem, design, method, years, seed)
             if all(limit.violation(_reliability(after)[limit.measure]) <= 0 for limit in limits):
                 if rank:
@@ -47,6 +49,21 @@ class FreshScoring:
             f"The designs found meet {listing(limit.setting for limit in limits)} on the history of the search, "
             "but not when scored afresh. More --years make the two agree."
         )
+
+    def _designs_to_try(self) -> Iterator[Design]:
+        """The best; then reserves, the cheapest first, from the search and from around it; last the installed one."""
+        search, tried = self._search, {self._search.best.genes.tobytes()}
+        yield search.space.decode(search.best.genes)
+        safest = search.best.genes
+        for _ in range(_STEPS_TO_SAFETY):
+            for neighbours in single_changes(search.space, safest, search.batch_size):
+                self._keep_reserves(neighbours, search.scorer.score(neighbours))
+            for _, safest in sorted(self._reserves.values(), key=lambda reserve: reserve[0]):
+                if safest.tobytes() not in tried:
+                    tried.add(safest.tobytes())
+                    yield search.space.decode(safest)
+        if search.scorer.score(search.space.installed).feasible[0]:
+            yield search.problem.installed
 
     def _keep_reserves(self, population: Genes, scores: Scores) -> None:
         for column, limit in enumerate(self._search.scorer.limits):

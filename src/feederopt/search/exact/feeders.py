@@ -11,6 +11,7 @@ from feederopt.search.counting import DesignsByCount
 from feederopt.search.exact.integer import IntegerProgramme, Outcome, is_proof
 from feederopt.search.exact.states import TooLargeError
 from feederopt.search.exact.values import Values, values_of
+from feederopt.search.operators.sparse import single_changes
 from feederopt.search.state import Search
 
 _MOST_CHANGES_PRICED = 20_000
@@ -37,13 +38,10 @@ def _limit_prices(search: Search) -> FloatArray:
 
     A good one lies between the best saving that the limit blocks and the cheapest way to make room, for each unit.
     """
-    scorer, genes, counts = search.scorer, search.best.genes, search.space.option_counts
-    prices, options = np.append(1.0, np.zeros(len(scorer.limits))), np.arange(counts.max())
-    gene, option = np.nonzero((options < counts[:, None]) & (options != genes[:, None]))
-    if not any(limit.is_shared for limit in scorer.limits) or len(gene) > _MOST_CHANGES_PRICED:
+    scorer, genes, prices = search.scorer, search.best.genes, np.append(1.0, np.zeros(len(search.scorer.limits)))
+    if not any(limit.is_shared for limit in scorer.limits) or search.space.option_counts.sum() > _MOST_CHANGES_PRICED:
         return prices
-    neighbours = np.tile(genes, (len(gene), 1))
-    neighbours[np.arange(len(gene)), gene] = option
+    (neighbours,) = single_changes(search.space, genes, _MOST_CHANGES_PRICED)
     here, near = scorer.score(genes), scorer.score(neighbours)
     dearer, is_broken = near.objective - here.objective, near.violations > 0
     for at, limit in enumerate(scorer.limits):

@@ -1,4 +1,6 @@
-"""Random designs and random changes."""
+"""Designs near a given one: at random, or all of them."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.random import Generator
@@ -21,3 +23,14 @@ def changed_at_random(space: DesignSpace, population: Genes, changes: IntArray, 
     steps = 1 + (rng.random(len(rows)) * (counts - 1)).astype(np.int64)
     population[rows, genes] = (population[rows, genes] + steps) % counts
     return population
+
+
+def single_changes(space: DesignSpace, genes: Genes, batch_size: int) -> Iterator[Genes]:
+    """Every design that differs from this one at just one candidate."""
+    options = np.arange(space.option_counts.max())
+    gene, option = np.nonzero((options < space.option_counts[:, None]) & (options != genes[:, None]))
+    for start in range(0, len(gene), batch_size):
+        rows = slice(start, start + batch_size)
+        neighbours = np.tile(genes, (len(gene[rows]), 1))
+        neighbours[np.arange(len(neighbours)), gene[rows]] = option[rows]
+        yield neighbours
