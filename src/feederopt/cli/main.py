@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import pkgutil
 import sys
 import warnings
@@ -14,7 +15,7 @@ import typer
 from feederopt.cli import commands
 from feederopt.errors import FeederoptWarning, InfeasibleError, InputError
 
-BAD_INPUT, INFEASIBLE = 2, 3
+BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
 
 app = typer.Typer(
     help="Decide where switches, fuses and reclosers belong on a distribution network.",
@@ -65,7 +66,14 @@ def run() -> None:
     # Imports make a million objects that all stay alive, and searching them for garbage is a fifth of a short run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    main()
+    try:
+        main()
+    except SystemExit as stop:
+        if stop.code == INTERRUPTED:
+            # A normal exit would wait for the threads that are still inside a solver.
+            sys.stdout.flush()
+            os._exit(INTERRUPTED)
+        raise
 
 
 def _show_warnings_plainly() -> None:

@@ -72,7 +72,8 @@ class Learner:
             labels[unsure] = teacher(unsure)
         self.counts.update(states=len(labels), predicted=int(is_sure.sum()))
         with self._timing("training"):
-            self._learn(features, labels, unsure[: max(self.definition.training.max_samples - len(self.training), 0)])
+            learnt = unsure[: max(self.definition.training.max_samples - len(self.training), 0)]
+            self.training.add(features[learnt], labels[learnt])
             if len(self.training) > 1.5 * self._fitted_on:
                 self.fit()
         return labels
@@ -121,15 +122,12 @@ class Learner:
         labels[first] = teacher(first)
         self.held_out.add(features[held_out], labels[held_out])
         for rounds_left in range(settings.rounds, -1, -1):
-            self._learn(features, labels, chosen)
+            self.training.add(features[chosen], labels[chosen])
             self.fit()
             pool = pool[labels[pool] == _UNSET]
             if not rounds_left or not len(chosen := pool[~self.predict(features[pool])[1]][: settings.samples]):
                 return
             labels[chosen] = teacher(chosen)
-
-    def _learn(self, features: Any, labels: IntArray, rows: IntArray) -> None:
-        self.training.add(features[rows], labels[rows])
 
     def _predict_batch(self, features: Any) -> tuple[IntArray, BoolArray]:
         model, settings, features = self.model, self.definition.training, self._suited(features)

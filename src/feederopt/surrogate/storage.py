@@ -66,6 +66,8 @@ def save(trained: Trained, path: Path) -> None:
 
 
 def load(path: Path) -> Trained:
+    if not zipfile.is_zipfile(path):
+        raise InputError(f"{path} is no saved surrogate, or is damaged: expected a zip file, or a .toml definition.")
     try:
         with np.load(path, allow_pickle=False) as stored:
             header = json.loads(stored["surrogate.json"])

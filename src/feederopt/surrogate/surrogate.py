@@ -32,9 +32,9 @@ class Surrogate:
         """`source` is a bundled name, a definition file, a saved surrogate, or a classifier as `module:Class`."""
         self.name = Path(source).stem
         self._trained: storage.Trained | None = None
-        if ":" in str(source) and not Path(source).exists() and not Path(source).suffix.startswith((".toml", ".zip")):
+        if ":" in str(source) and not Path(source).exists() and Path(source).suffix.lower() not in (".toml", ".zip"):
             self.name, self.definition = str(source), Definition(estimator=str(source))
-        elif (path := locate("surrogates", source)).suffix == ".toml":
+        elif (path := locate("surrogates", source)).suffix.lower() == ".toml":
             self.definition = validated(Definition, read_toml(path), path.name)
         else:
             self._trained = storage.load(path)

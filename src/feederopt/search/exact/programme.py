@@ -1,7 +1,9 @@
 """A mixed-integer programme that can grow between solves, on HiGHS."""
 
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -72,7 +74,7 @@ class Programme:
             highs.setOptionValue(name, value)
         highs.passModel(self._model(list(limits)))
         highs.setSolution(len(start), np.fromiter(start, np.int32), np.fromiter(start.values(), float))
-        highs.run()
+        _run_interruptibly(highs)
         status, info = highs.getModelStatus(), highs.getInfo()
         if status == highspy.HighsModelStatus.kInfeasible:
             return Solution(None, np.inf, True)
@@ -108,3 +110,14 @@ class Programme:
             integrality[column] = highspy.HighsVarType.kInteger
         model.integrality_ = integrality
         return model
+
+
+def _run_interruptibly(highs: Any) -> None:
+    """In a thread of its own, since Python cannot act on Ctrl-C while it is inside HiGHS."""
+    stop, pool = Event(), ThreadPoolExecutor(1)
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
+    try:
+        pool.submit(highs.run).result()
+    finally:
+        stop.set()
+        pool.shutdown(wait=False)
