@@ -96,8 +96,7 @@ class DesignSpace:
     @cached_property
     def parent(self) -> IntArray:
         """The nearest candidate toward the source. Those without one get a negative number for their feeder."""
-        feeder = np.repeat(np.arange(len(self.slots.feeder_start) - 1), np.diff(self.slots.feeder_start))
-        gene_or_feeder = -1 - feeder
+        gene_or_feeder = -1 - self.slots.feeder
         gene_or_feeder[self.slot_of_gene] = np.arange(len(self))
         nearest = gene_or_feeder.tolist()
         for slot, parent in enumerate(self.slots.parent.tolist()):

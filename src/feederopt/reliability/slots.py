@@ -49,6 +49,10 @@ class Slots:
         return len(self.position)
 
     @cached_property
+    def feeder(self) -> IntArray:
+        return self.problem.network.feeder_of(self.position // 2)
+
+    @cached_property
     def of_load(self) -> IntArray:
         return self.of_bus[self.problem.network.loads.section]
 

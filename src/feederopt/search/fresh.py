@@ -56,12 +56,15 @@ class FreshScoring:
         yield search.space.decode(search.best.genes)
         safest = search.best.genes
         for _ in range(_STEPS_TO_SAFETY):
-            for neighbours in single_changes(search.space, safest, search.batch_size):
+            start = safest
+            for neighbours in single_changes(search.space, start, search.batch_size):
                 self._keep_reserves(neighbours, search.scorer.score(neighbours))
             for _, safest in sorted(self._reserves.values(), key=lambda reserve: reserve[0]):
                 if safest.tobytes() not in tried:
                     tried.add(safest.tobytes())
                     yield search.space.decode(safest)
+            if np.array_equal(safest, start):
+                break
         if search.scorer.score(search.space.installed).feasible[0]:
             yield search.problem.installed
 

@@ -36,7 +36,7 @@ class TableDescent:
             near=neighbourhood_of(space),
             slot_parent=space.slots.parent,
             slot_of_gene=space.slot_of_gene,
-            feeder_of_gene=np.searchsorted(space.slots.feeder_start, space.slot_of_gene, side="right") - 1,
+            feeder_of_gene=space.slots.feeder[space.slot_of_gene],
             has_shared_limits=any(limit.is_shared for limit in scorer.limits),
             work=scorer.new_workspace(),
             trial_sums=np.zeros((2, SUMS)),

@@ -73,7 +73,7 @@ class Setting:
         return protection, Layout(
             patterns=patterns_of(protection),
             end=slots.end,
-            feeder=network.feeder_of(slots.position // 2),
+            feeder=slots.feeder,
             feeder_start=slots.feeder_start,
             of_section=slots.of_section,
             of_bus=slots.of_bus,
