@@ -1,7 +1,7 @@
 """How hot loops are compiled and spread over threads."""
 
-from feederopt.compiled.kernels import inner_kernel, kernel, lean_kernel
+from feederopt.compiled.kernels import inline_kernel, inner_kernel, kernel, lean_kernel
 from feederopt.compiled.references import by_reference
-from feederopt.compiled.threads import map_in_threads, thread_count, using_threads
+from feederopt.compiled.threads import list_in_threads, map_in_threads, thread_count, using_threads
 
-__all__ = ["by_reference", "inner_kernel", "kernel", "lean_kernel", "map_in_threads", "thread_count", "using_threads"]
+__all__ = ["by_reference", "inline_kernel", "inner_kernel", "kernel", "lean_kernel", "list_in_threads", "map_in_threads", "thread_count", "using_threads"]

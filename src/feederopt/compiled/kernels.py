@@ -1,4 +1,4 @@
-"""The three ways in which a function is compiled."""
+"""The ways in which a function is compiled."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -25,6 +25,11 @@ def lean_kernel(function: Function) -> Function:
 def inner_kernel(function: Function) -> Function:
     """A `lean_kernel` that only other kernels call. Its code is kept inside theirs. Never call it from Python."""
     return _compiled(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def inline_kernel(function: Function) -> Function:
+    """An `inner_kernel` that is too hot for the cost of a call, however long the compiler finds it."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
 def _compiled(function: Function, **options: bool) -> Function:

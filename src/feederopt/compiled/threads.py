@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -51,3 +51,25 @@ def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item]) ->
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
+
+
+def list_in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """For jobs of about a millisecond. The caller works too, and no thread sleeps between jobs."""
+    results: dict[int, Result] = {}
+    waiting = enumerate(items)
+
+    def work() -> None:
+        for number, item in waiting:
+            results[number] = function(item)
+
+    threads = thread_count()
+    helpers = [_pool(threads, os.getpid()).submit(work) for _ in range(min(threads, len(items)) - 1)]
+    try:
+        with using_threads(1):
+            work()
+    finally:
+        deque(waiting, maxlen=0)
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return [results[number] for number in range(len(items))]

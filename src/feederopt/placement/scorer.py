@@ -133,7 +133,7 @@ class Scorer:
         if self.simulated is None:
             return self._measures(sums)
         risks = np.zeros(len(sums))
-        for row, yearly in enumerate(self.simulated.yearly_totals(population)):
+        for row, yearly in enumerate(self.simulated.totals(population)):
             sums[row, : indices.TOTALS] += yearly.mean(axis=0)
             if risk_measure := settings.placement.risk_measure:
                 each_year = np.column_stack([yearly, np.tile(sums[row, indices.TOTALS :], (len(yearly), 1))])
@@ -240,7 +240,7 @@ def _simulated_fitness(
 ) -> "SimulatedFitness":
     from feederopt.placement.simulated import SimulatedFitness
     from feederopt.reliability.chronological.analyst import ExactAnalyst
-    from feederopt.reliability.chronological.layout import Setting
+    from feederopt.reliability.chronological.setting import Setting
 
     exact = ExactAnalyst(Setting(space.problem))
     # Drawn from and not spawned, so that the history is the same with a surrogate and without.

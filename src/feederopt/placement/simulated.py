@@ -1,26 +1,47 @@
 """Fitness from a chronological simulation of every design, all on one history."""
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from feederopt.arrays import HOURS_PER_YEAR, FloatArray, Genes
-from feederopt.compiled import map_in_threads
+from feederopt.arrays import HOURS_PER_YEAR, FloatArray, Genes, IntArray, Keys
+from feederopt.compiled import list_in_threads
 from feederopt.errors import InputError
 from feederopt.placement.space import DesignSpace
-from feederopt.reliability.chronological.analyst import Analyst, run_of, whole
+from feederopt.reliability.chronological.analyst import Analyst, whole
 from feederopt.reliability.chronological.engine import in_groups
-from feederopt.reliability.chronological.layout import Setting
-from feederopt.reliability.chronological.ledger import book, ledger_for
-from feederopt.reliability.chronological.states import Run
+from feederopt.reliability.chronological.layout import Layout, Layouts
+from feederopt.reliability.chronological.ledger import book_spans, ledger_for
+from feederopt.reliability.chronological.setting import Setting
+from feederopt.reliability.chronological.states import Run, run_of
+from feederopt.reliability.chronological.strands import Strands, strands_of
 from feederopt.reliability.chronological.timeline import PLANNED, TimelineSampler
 from feederopt.reliability.indices import TOTALS
 from feederopt.reliability.modes import FailureModes
 from feederopt.reliability.montecarlo.history import longest_block_years
 
 _MOST_FAULTS = 20_000_000
-_MOST_YEARS_REMEMBERED = 4_000_000
+_MOST_STRANDS = 1024
+_MOST_ROWS_A_DESIGN = 32_000
+_MOST_ROWS_REMEMBERED = 4_000_000
+_ROWS_OF_OVERHEAD = 4
+
+
+class _Block(NamedTuple):
+    years: range
+    strands: Strands
+    first_strand: int
+    """Strands are numbered on through all blocks."""
+
+
+class _Task(NamedTuple):
+    """The strands of one block that are new under one design."""
+
+    block: _Block
+    keys: list[int]
 
 
 class SimulatedFitness:
@@ -34,11 +55,16 @@ class SimulatedFitness:
         self.years, self.analyst, self._space, self._setting = years, analyst, space, setting
         sampler, count = TimelineSampler(problem), math.ceil(years / longest_block_years(problem))
         ends = np.linspace(0, years, count + 1).astype(int).tolist()
-        self._blocks = [
-            (slice(first, last), sampler.sample(last - first, block_rng))
-            for first, last, block_rng in zip(ends, ends[1:], rng.spawn(count), strict=False)
-        ]
-        self._remembered: dict[bytes, FloatArray] = {}
+        self._by_year = problem.settings.placement.risk_measure is not None
+        most = max(1, min(_MOST_STRANDS, _MOST_ROWS_A_DESIGN // (years if self._by_year else count)))
+        self._blocks: list[_Block] = []
+        feeders: list[IntArray] = []
+        for first, last, block_rng in zip(ends, ends[1:], rng.spawn(count), strict=False):
+            strands = strands_of(sampler.sample(last - first, block_rng), problem.network, most)
+            self._blocks.append(_Block(range(first, last), strands, len(feeders)))
+            feeders += strands.feeders
+        self._layouts, self._keys = Layouts(setting, space.slots, space.steps), _StrandKeys(space, feeders)
+        self._remembered: dict[int, FloatArray] = {}
 
     def missing_faults(self, modes: FailureModes) -> FailureModes:
         """Modes whose rates are what this history has too few of, section by section, at its own overall rate.
@@ -47,31 +73,73 @@ class SimulatedFitness:
         design to the sections that happened to fail often.
         """
         seen = np.zeros(len(modes.rate))
-        for years, timeline in self._blocks:
+        for years, (timeline, _, _), _ in self._blocks:
             start_years = timeline.start_h / HOURS_PER_YEAR
-            counted = (timeline.cause != PLANNED) & (start_years >= 0) & (start_years < years.stop - years.start)
+            counted = (timeline.cause != PLANNED) & (start_years >= 0) & (start_years < len(years))
             seen += np.bincount((2 * timeline.section + timeline.cause)[counted], minlength=len(seen)) / self.years
         return modes._replace(rate=modes.rate * seen.sum() / (modes.rate.sum() or 1) - seen)
 
-    def yearly_totals(self, population: Genes) -> list[FloatArray]:
-        """[year, total] for each design."""
-        if len(self._remembered) * self.years > _MOST_YEARS_REMEMBERED:
+    def totals(self, population: Genes) -> Iterator[FloatArray]:
+        """[year, total] for each design. Unless a CVaR needs the years, one row holds their mean."""
+        rows = len(self._blocks[0].years) if self._by_year else 1
+        if len(self._remembered) * (rows + _ROWS_OF_OVERHEAD) > _MOST_ROWS_REMEMBERED:
             self._remembered.clear()
-        new = {genes.tobytes(): genes for genes in population if genes.tobytes() not in self._remembered}
-        yearly = {key: np.zeros((self.years, TOTALS)) for key in new}
-        layouts = ((key, self._setting.layout(self._space.decode(genes))[1]) for key, genes in new.items())
-        runs = (
-            (yearly[key][years], run_of(self._setting, layout, timeline))
-            for key, layout in layouts
-            for years, timeline in self._blocks
-        )
-        for group in in_groups(runs):
+        models = self._space.models_of(population)
+        keys = self._keys.of(models).tolist()
+        for group in in_groups(map(self._run, self._tasks(models, keys))):
             self.analyst.settle([whole(run) for _, run in group])
-            list(map_in_threads(self._book, group))
-        self._remembered |= yearly
-        return [self._remembered[genes.tobytes()] for genes in population]
+            for (task, _), totals in zip(group, list_in_threads(self._book, group), strict=True):
+                self._remembered.update(zip(task.keys, totals, strict=True))
+        for of_design in keys:
+            totals = np.zeros((self.years if self._by_year else 1, TOTALS))
+            for years, strands, first in self._blocks:
+                found = [self._remembered[key] for key in of_design[first : first + len(strands.spans)]]
+                totals[slice(years.start, years.stop) if self._by_year else 0] += np.sum(found, axis=0).squeeze()
+            yield totals if self._by_year else totals / self.years
 
-    def _book(self, labelled: tuple[FloatArray, Run]) -> None:
-        yearly, run = labelled
-        ledger = ledger_for(run, self._space.problem.settings.costs.energy_per_kwh, range(len(yearly)), by_zone=False)
-        book(run, ledger._replace(yearly=yearly), whole(run)[1])
+    def _tasks(self, models: IntArray, keys: list[list[int]]) -> Iterator[tuple[_Task, Layout, list[int]]]:
+        claimed: set[int] = set()
+        for model, of_design in zip(models, keys, strict=True):
+            layout = None
+            for block in self._blocks:
+                of_block = of_design[block.first_strand : block.first_strand + len(block.strands.spans)]
+                new = {key: at for at, key in enumerate(of_block) if key not in self._remembered and key not in claimed}
+                if new:
+                    layout = layout or self._layouts.of(self._space.catalogue.behaviour, model)
+                    claimed.update(new)
+                    yield _Task(block, list(new)), layout, list(new.values())
+
+    def _run(self, order: tuple[_Task, Layout, list[int]]) -> tuple[_Task, Run]:
+        task, layout, strands = order
+        return task, run_of(self._setting, layout, task.block.strands.timeline, task.block.strands.spans[strands])
+
+    def _book(self, labelled: tuple[_Task, Run]) -> FloatArray:
+        (block, keys), run = labelled
+        totals = np.zeros((len(keys), len(block.years) if self._by_year else 1, TOTALS))
+        book_spans(run, ledger_for(self._setting, run, range(len(block.years)), by_zone=False), whole(run)[1], totals)
+        return totals
+
+
+class _StrandKeys:
+    """Hashes all that a strand's totals depend on: the devices of its feeders, and the steps that the design uses."""
+
+    def __init__(self, space: DesignSpace, feeders: list[IntArray]) -> None:
+        self._space, self._slots = space, np.arange(len(space.slots))
+        self._feeders = np.concatenate([np.zeros(0, np.int64), *feeders])
+        self._starts = np.cumsum([0, *map(len, feeders)])[:-1]
+        # Only a hash: any numbers give the same results.
+        numbers = np.random.default_rng(0)
+        self._of_model = numbers.integers(2**64, size=(len(space.slots), len(space.models)), dtype=np.uint64)
+        self._of_step = numbers.integers(2**64, size=len(space.steps) + 1, dtype=np.uint64)
+        self._of_strand = numbers.integers(2**64, size=len(feeders), dtype=np.uint64)
+        always = [0, len(space.steps), *space.steps.first_step(space.problem.tie_switching_h)]
+        self._of_step[always] = 0
+
+    def of(self, models: IntArray) -> Keys:
+        """[design, strand]"""
+        space = self._space
+        of_feeders = np.add.reduceat(self._of_model[self._slots, models], space.slots.feeder_start[:-1], axis=1)
+        is_used = np.zeros((len(models), len(self._of_step)), np.uint64)
+        is_used[np.arange(len(models))[:, None], space.catalogue.behaviour.first_step[models]] = 1
+        of_strands = np.add.reduceat(of_feeders[:, self._feeders], self._starts, axis=1)
+        return np.asarray(of_strands + self._of_strand + (is_used @ self._of_step)[:, None])

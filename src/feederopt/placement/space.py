@@ -104,6 +104,12 @@ class DesignSpace:
                 nearest[slot] = nearest[parent]
         return np.array(nearest, dtype=np.int64)[self.slots.parent[self.slot_of_gene]]
 
+    def models_of(self, population: Genes) -> IntArray:
+        """[design, slot]: the number of the model that stands there."""
+        options = np.zeros((len(population), len(self.slots)), np.uint8)
+        options[:, self.slot_of_gene] = population
+        return self.catalogue.model_at[np.arange(len(self.slots)), options].astype(np.int64, order="C")
+
     def options(self, candidate: int) -> list[Device | None]:
         return [self._device(candidate, option) for option in range(self.option_counts[candidate])]
 

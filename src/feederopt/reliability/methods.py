@@ -51,7 +51,7 @@ def engine_for(problem: Problem, design: Design) -> Engine:
         return SingleFaultEngine(problem, design)
     from feederopt.reliability.chronological.analyst import ExactAnalyst
     from feederopt.reliability.chronological.engine import ChronologicalEngine
-    from feederopt.reliability.chronological.layout import Setting
+    from feederopt.reliability.chronological.setting import Setting
 
     setting = Setting(problem)
     return ChronologicalEngine(setting, design, ExactAnalyst(setting))

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from feederopt.arrays import HOURS_PER_YEAR, IntArray
-from feederopt.compiled import map_in_threads
+from feederopt.compiled import list_in_threads
 from feederopt.network.devices import Design
 from feederopt.reliability.chronological.analyst import Analyst, ExactAnalyst, whole
 from feederopt.reliability.chronological.engine import ChronologicalEngine
@@ -32,7 +32,7 @@ class AuditedEngine(ChronologicalEngine):
         for group in self.settled(blocks):
             audits = [self._audit_of(block, run) for block, run in group]
             self._exact.settle([(twin, moments) for twin, moments, _ in audits])
-            yield from map_in_threads(self._corrected, zip(group, audits, strict=True))
+            yield from list_in_threads(self._corrected, list(zip(group, audits, strict=True)))
 
     def _audit_of(self, block: Block, run: Run) -> tuple[Run, IntArray, range]:
         """A blank twin of the run, the moments of every episode that touches the audited years, and those years."""

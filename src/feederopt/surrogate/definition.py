@@ -42,16 +42,16 @@ class Step(SettingsTable):
 
 
 class Training(SettingsTable):
-    samples: PositiveCount = 150
+    samples: PositiveCount = 100
     """States analysed at random for the first fit."""
-    rounds: Count = 2
+    rounds: Count = 1
     """Further fits, each on up to as many states of which the model was unsure."""
     held_out: PositiveCount = 100
     max_samples: PositiveCount = 3000
     min_probability: Share = 0.9
     min_margin: NonNegative = 0.5
     """Stands in for `min_probability` where a classifier gives scores and no probabilities."""
-    audit_share: Share = 0.01
+    audit_share: Share = 0.0025
     """Of the simulated years. 0 gives raw predictions."""
 
 

@@ -6,13 +6,15 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from scipy import sparse
+from threadpoolctl import ThreadpoolController
 
-from feederopt.arrays import BoolArray, IntArray
+from feederopt.arrays import BoolArray, FloatArray, IntArray
 from feederopt.compiled import map_in_threads
 from feederopt.errors import InputError
 from feederopt.surrogate.definition import Definition, Form
@@ -22,7 +24,13 @@ Teacher = Callable[[IntArray], IntArray]
 
 _ROWS_A_BATCH = 4096
 _POOL_PER_SAMPLE = 40
+_SMALLEST_POOL = 10_000
 _UNSET = -1
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 @dataclass
@@ -58,20 +66,23 @@ class Learner:
         """Take a model that was fitted elsewhere."""
         self.model, self._fitted_on = model, len(self.training)
 
-    def classify(self, features: Any, teacher: Teacher, always_learnt: int = 0) -> IntArray:
-        """An outcome for each row: predicted where the model is sure, else exact. The first call trains it."""
+    def classify(self, features: Any, teacher: Teacher, always_learnt: int = 0, interest: FloatArray | None = None) -> IntArray:
+        """An outcome for each row: predicted where the model is sure, else exact.
+
+        The first call trains it, on the first `always_learnt` rows and on others drawn in proportion to `interest`.
+        """
         labels = np.full(features.shape[0], _UNSET)
-        if self.model is None and not self._has_seen_enough:
-            with self._timing("training"):
-                self._train(features, teacher, labels, always_learnt)
+        if not self.is_trained:
+            with self.timing("training"):
+                self._train(features, teacher, labels, always_learnt, interest)
         rows = np.flatnonzero(labels == _UNSET)
-        with self._timing("prediction"):
+        with self.timing("prediction"):
             labels[rows], is_sure = self.predict(features[rows])
         unsure = rows[~is_sure]
-        with self._timing("exact"):
+        with self.timing("exact"):
             labels[unsure] = teacher(unsure)
         self.counts.update(states=len(labels), predicted=int(is_sure.sum()))
-        with self._timing("training"):
+        with self.timing("training"):
             learnt = unsure[: max(self.definition.training.max_samples - len(self.training), 0)]
             self.training.add(features[learnt], labels[learnt])
             if len(self.training) > 1.5 * self._fitted_on:
@@ -110,13 +121,19 @@ class Learner:
             raise InputError(f"The surrogate {self.definition.estimator} cannot be trained: {error}") from error
 
     @property
+    def is_trained(self) -> bool:
+        return self.model is not None or self._has_seen_enough
+
+    @property
     def _has_seen_enough(self) -> bool:
         return len(self.training) >= self.definition.training.samples
 
-    def _train(self, features: Any, teacher: Teacher, labels: IntArray, always_learnt: int) -> None:
+    def _train(self, features: Any, teacher: Teacher, labels: IntArray, always_learnt: int, interest: FloatArray | None) -> None:
         settings = self.definition.training
-        pool = always_learnt + self.rng.permutation(len(labels) - always_learnt)[: _POOL_PER_SAMPLE * settings.samples]
+        pool = always_learnt + self.rng.permutation(len(labels) - always_learnt)[: max(_SMALLEST_POOL, _POOL_PER_SAMPLE * settings.samples)]
         held_out, pool = np.split(pool, [min(max(settings.held_out - len(self.held_out), 0), (len(pool) + 3) // 4)])
+        if interest is not None:
+            pool = pool[np.argsort(self.rng.exponential(size=len(pool)) / interest[pool])]
         chosen = np.append(np.arange(always_learnt), pool[: settings.samples])
         first = np.append(held_out, chosen)
         labels[first] = teacher(first)
@@ -151,7 +168,9 @@ class Learner:
         return features.tocsr() if get_tags(self.model).input_tags.sparse else features.toarray()
 
     @contextmanager
-    def _timing(self, activity: str) -> Iterator[None]:
+    def timing(self, activity: str) -> Iterator[None]:
         started = time.perf_counter()
-        yield
+        # The matrices are small, and idle BLAS threads would spin on the cores that the kernels need next.
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            yield
         self.seconds[activity] += time.perf_counter() - started

@@ -12,15 +12,14 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from feederopt.arrays import IntArray
+from feederopt.arrays import IntArray, Keys
 from feederopt.compiled import kernel
 from feederopt.errors import InputError
-from feederopt.reliability.chronological.analyst import ExactAnalyst, Job, run_of, whole
-from feederopt.reliability.chronological.layout import Keys, Layout
+from feederopt.reliability.chronological.analyst import ExactAnalyst, Job, whole
+from feederopt.reliability.chronological.layout import CUSTOMERS_SERVED, FIRST_CLASS_KW, Layout
 from feederopt.reliability.chronological.moments import step_of
-from feederopt.reliability.chronological.states import Run
+from feederopt.reliability.chronological.states import Run, run_of
 from feederopt.reliability.chronological.timeline import TEMPORARY, Timeline
-from feederopt.reliability.slots import CUSTOMERS, KW
 from feederopt.surrogate.learner import Learner
 
 _MOST_SECTIONS = 1000
@@ -59,12 +58,12 @@ class StateAnalyst:
             run.out[moments] = bits[np.append(classes, -1)[np.array(row, dtype=np.int64)], steps]
 
     def _label(self, states: list[tuple[int, ...]]) -> IntArray:
-        layout, patterns = self._layout, self._layout.patterns
-        is_reclosed = patterns.reclosing[patterns.guard[layout.of_section]] >= 0
+        layout = self._layout
+        is_reclosed = layout.reclosing[layout.guard[layout.of_section]] >= 0
         states = [tuple(mode for mode in state if not (mode % 2 and is_reclosed[mode // 2])) for state in states]
         run = run_of(self._exact.setting, layout, self._timeline([state for state in states if state]))
         self._exact.settle([whole(run)])
-        classes, moment, steps = [], 0, len(patterns.step_end_h)
+        classes, moment, steps = [], 0, len(layout.step_end_h)
         for state in states:
             # An episode has a moment for each start, for each later step, and for the repair.
             first = moment + len(state) - 1
@@ -79,14 +78,15 @@ class StateAnalyst:
         modes = np.array([mode for state in states for mode in state], dtype=np.int64)
         ordinary_h = float(np.abs(self._exact.setting.demand.factor - 1).sum(axis=1).argmin())
         start_h = np.full(len(modes), ordinary_h)
-        end_h = start_h + self._layout.patterns.step_end_h[:-1].max(initial=0) + 0.5
+        end_h = start_h + self._layout.step_end_h[:-1].max(initial=0) + 0.5
         return Timeline(np.cumsum([0, *map(len, states)]), modes // 2, modes % 2, start_h, end_h, np.zeros(len(modes)))
 
 
 def outcome_name(layout: Layout, outcome: Keys) -> str:
     zones = np.unpackbits(outcome.view(np.uint8), axis=1, bitorder="little")[:, : len(layout.end)]
-    before, after = (zones @ layout.weights)[[0, -1]]
-    return f"{before[CUSTOMERS]:g} customers and {before[KW]:g} kW, then {after[CUSTOMERS]:g} and {after[KW]:g}"
+    sizes = (zones @ layout.sizes)[[0, -1]]
+    customers, kw = sizes[:, CUSTOMERS_SERVED], sizes[:, FIRST_CLASS_KW:].sum(axis=1)
+    return f"{customers[0]:g} customers and {kw[0]:g} kW, then {customers[1]:g} and {kw[1]:g}"
 
 
 def _states(starts: IntArray, modes: IntArray) -> list[tuple[int, ...]]:
@@ -104,7 +104,7 @@ def _open_modes(run: Run, moments: IntArray) -> tuple[IntArray, IntArray, IntArr
         event = listed.event[moment]
         if event < 0 or run.faults.lasts[event]:
             for fault in range(listed.first[moment], listed.last[moment]):
-                step = step_of(run.layout.patterns.step_end_h, run.faults, fault, listed.time_h[moment], event)
+                step = step_of(run.layout.step_end_h, run.faults, fault, listed.time_h[moment], event)
                 if step >= 0:
                     modes.append(2 * timeline.section[fault] + (timeline.cause[fault] == TEMPORARY))
                     steps[row] = step

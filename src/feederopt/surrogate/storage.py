@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from feederopt.arrays import Keys
 from feederopt.errors import InputError, warn
 from feederopt.files.writing import write_atomically
-from feederopt.reliability.chronological.layout import Keys
 from feederopt.settings.base import validated
 from feederopt.surrogate.definition import Definition
 from feederopt.surrogate.learner import Learner, Samples

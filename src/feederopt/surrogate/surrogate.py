@@ -15,7 +15,8 @@ from feederopt.files.problems import read_toml
 from feederopt.network.devices import Design
 from feederopt.problem import Problem
 from feederopt.reliability.chronological.analyst import ExactAnalyst
-from feederopt.reliability.chronological.layout import Setting
+from feederopt.reliability.chronological.layout import layout_of
+from feederopt.reliability.chronological.setting import Setting
 from feederopt.settings.base import validated
 from feederopt.surrogate import storage
 from feederopt.surrogate.audit import AuditedEngine
@@ -60,7 +61,7 @@ class Surrogate:
         exact, share = ExactAnalyst(setting), self.definition.training.audit_share
         if self.form_for(setting.problem) == "transfers":
             return AuditedEngine(design, self.analyst(exact, rng), exact, share)
-        layout, operation = setting.layout(design)[1], setting.problem.settings.operation
+        layout, operation = layout_of(setting, design)[1], setting.problem.settings.operation
         trained = self._start(exact, "states", [repr((design, operation)), layout.ties.first_step], rng)
         self._outcome_name = lambda number: outcome_name(layout, trained.outcomes[number])
         return AuditedEngine(design, StateAnalyst(exact, trained.learner, layout, trained.outcomes), exact, share)

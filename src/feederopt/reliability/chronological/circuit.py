@@ -11,6 +11,8 @@ from feederopt.network.network import SUPPLY
 from feederopt.problem import Problem
 from feederopt.reliability.chronological.demand import Demand, sums_by_class
 
+TYPICAL_PEAKS = 3
+
 
 @by_reference
 class Circuit(NamedTuple):
@@ -18,6 +20,7 @@ class Circuit(NamedTuple):
 
     is_checked: bool
     parent: IntArray
+    end: IntArray
     feeder_start: IntArray
     r_ohm: FloatArray
     x_ohm: FloatArray
@@ -27,8 +30,8 @@ class Circuit(NamedTuple):
     kw: FloatArray
     """[class, bus]: average demand."""
     kvar: FloatArray
-    load_kvar: FloatArray
-    """By load."""
+    peaks: FloatArray
+    """[peak, class]: the demand when each of the largest classes is at its highest."""
     tie_bus: IntArray
     """[tie, end]"""
     source_pu: float
@@ -43,9 +46,11 @@ def circuit_of(problem: Problem, demand: Demand) -> Circuit:
     source_kv = dict(zip(network.sources.buses, network.sources.voltage_kv.tolist(), strict=True))
     feeder_kv = np.array([source_kv[sections.near_bus[head]] for head in network.heads])
     limit_a = np.where(np.isnan(sections.rating_a), np.inf, sections.rating_a * settings.max_loading)
+    largest = np.argsort(-np.bincount(demand.load_class, loads.average_kw), kind="stable")
     circuit = Circuit(
         is_checked=settings.enabled,
         parent=sections.parent,
+        end=network.section_end,
         feeder_start=np.append(network.heads, len(sections)),
         r_ohm=sections.r_ohm,
         x_ohm=sections.x_ohm,
@@ -54,7 +59,7 @@ def circuit_of(problem: Problem, demand: Demand) -> Circuit:
         voltage_kv=feeder_kv[network.feeder_of(np.arange(len(sections)))],
         kw=sums_by_class(demand, loads.section, len(sections), loads.average_kw).T.copy(),
         kvar=sums_by_class(demand, loads.section, len(sections), load_kvar).T.copy(),
-        load_kvar=load_kvar,
+        peaks=demand.factor[demand.factor.argmax(axis=0)[np.resize(largest, TYPICAL_PEAKS)]],
         tie_bus=np.column_stack([network.ties.section_a, network.ties.section_b]),
         source_pu=float(settings.source_voltage_pu),
         lowest_pu=float(settings.min_voltage_pu),

@@ -1,17 +1,21 @@
 """Demand hour by hour, for classes of loads that share a profile and a damage curve."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros
 
 from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
-from feederopt.compiled import by_reference, inner_kernel
+from feederopt.compiled import by_reference, inline_kernel, inner_kernel
 from feederopt.economics.damage import Damage, damage_for
 from feederopt.errors import InputError, listing, warn
 from feederopt.problem import Problem
 from feederopt.reliability.effects import profile_source
 
 YEAR_H = int(HOURS_PER_YEAR)
+
+_LONGEST_POWER = 3
 
 # Made-up shapes of the usual kind: (hour, relative demand) through a working day, then the factor at weekends
 # and the swing over the year, which is highest in mid-January. The year starts on a Monday.
@@ -29,6 +33,8 @@ class Demand(NamedTuple):
     """[hour of the year, class], with a mean of 1."""
     running: FloatArray
     """The integral of `factor` up to the start of each hour."""
+    highest: FloatArray
+    """[n, hour, class]: the highest factor in the 2ⁿ hours from there on."""
     class_curve: IntArray
     load_class: IntArray
     damage: Damage
@@ -42,9 +48,13 @@ def demand_of(problem: Problem) -> Demand:
     classes = {pair: number for number, pair in enumerate(sorted(set(pairs)))}
     factor = np.column_stack([np.resize(profiles[name], YEAR_H) for name, _ in classes])
     factor /= factor.mean(axis=0)
+    highest = [factor]
+    for power in range(_LONGEST_POWER):
+        highest.append(np.maximum(highest[-1], np.roll(highest[-1], -(2**power), axis=0)))
     return Demand(
         factor=factor,
         running=np.cumsum(factor, axis=0) - factor,
+        highest=np.array(highest),
         class_curve=np.array([curve for _, curve in classes], dtype=np.int64),
         load_class=np.array([classes[pair] for pair in pairs], dtype=np.int64),
         damage=damage,
@@ -81,27 +91,20 @@ def sums_by_class(demand: Demand, rows: IntArray, count: int, amounts: FloatArra
 
 
 @inner_kernel
-def hour_of_year(time_h: float) -> int:
-    return int(np.floor(time_h)) % YEAR_H
+def hour_of_year(time_h: float) -> tuple[np.uint64, float]:
+    """And how far into it."""
+    whole_h = math.floor(time_h)
+    return np.uint64(whole_h % YEAR_H), time_h - whole_h
 
 
-@inner_kernel
-def energy_factor(demand: Demand, load_class: int, start_h: float, end_h: float) -> float:
-    """The kWh that a kW of average demand would have drawn."""
-    total = 0.0
-    for sign, time_h in ((-1.0, start_h), (1.0, end_h)):
-        whole_h, hour = np.floor(time_h), hour_of_year(time_h)
-        within = demand.running[hour, load_class] + (time_h - whole_h) * demand.factor[hour, load_class]
-        total += sign * (whole_h - hour + within)
-    return total
-
-
-@inner_kernel
+@inline_kernel
 def highest_demand(demand: Demand, start_h: float, end_h: float, levels: FloatArray) -> None:
-    hour = hour_of_year(start_h)
+    """Two stretches of one power of two hours cover any other."""
+    first, hours = hour_of_year(start_h)[0], min(max(math.ceil(end_h) - math.floor(start_h), 1), YEAR_H)
+    power = min(63 - int(leading_zeros(hours)), len(demand.highest) - 1)
     for load_class in range(len(levels)):
-        levels[load_class] = demand.factor[hour, load_class]
-    for _ in range(min(int(np.ceil(end_h) - np.floor(start_h)), YEAR_H) - 1):
-        hour = hour + 1 if hour + 1 < YEAR_H else 0
+        levels[load_class] = demand.highest[power, first, load_class]
+    for after in range(hours - (1 << power), 0, -(1 << power)):
+        hour = (first + np.uint64(after)) % np.uint64(YEAR_H)
         for load_class in range(len(levels)):
-            levels[load_class] = max(levels[load_class], demand.factor[hour, load_class])
+            levels[load_class] = max(levels[load_class], demand.highest[power, hour, load_class])

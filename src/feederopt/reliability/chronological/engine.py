@@ -7,17 +7,18 @@ from typing import TypeVar
 import numpy as np
 
 from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
-from feederopt.compiled import map_in_threads
+from feederopt.compiled import list_in_threads, map_in_threads
 from feederopt.network.devices import Design
 from feederopt.reliability.chronological import ledger
-from feederopt.reliability.chronological.analyst import Analyst, run_of, whole
-from feederopt.reliability.chronological.layout import Setting
-from feederopt.reliability.chronological.states import ANALYSED, Run
+from feederopt.reliability.chronological.analyst import Analyst, whole
+from feederopt.reliability.chronological.layout import CUSTOMERS_SERVED, layout_of
+from feederopt.reliability.chronological.setting import Setting
+from feederopt.reliability.chronological.states import ANALYSED, Run, run_of
 from feederopt.reliability.chronological.timeline import PLANNED, TimelineSampler
 from feederopt.reliability.chronological.verdicts import VERDICT_NAMES
+from feederopt.reliability.indices import TOTALS
 from feederopt.reliability.montecarlo.blocks import Block, BlockTally, LoadYears
 from feederopt.reliability.montecarlo.customers import count_customers
-from feederopt.reliability.slots import CUSTOMERS
 
 # Blocks are settled together up to this many words of states, so that each topology's flows form one batch.
 _WORDS_AT_ONCE = 600_000
@@ -28,17 +29,17 @@ Label = TypeVar("Label")
 class ChronologicalEngine:
     def __init__(self, setting: Setting, design: Design, analyst: Analyst) -> None:
         self.setting, self.analyst, self._sampler = setting, analyst, TimelineSampler(setting.problem)
-        protection, self._layout = setting.layout(design)
+        protection, self._layout = layout_of(setting, design)
         self._zone_of_load = protection.slots.of_load
 
     def tally(self, blocks: Iterable[Block]) -> Iterator[BlockTally]:
         for group in self.settled(blocks):
-            yield from map_in_threads(lambda each: self.tally_of(*whole(each[1]), range(each[0].years)), group)
+            yield from list_in_threads(lambda each: self.tally_of(*whole(each[1]), range(each[0].years)), group)
 
     def load_years(self, blocks: Iterable[Block]) -> Iterator[LoadYears]:
         for group in self.settled(blocks):
             for block, run in group:
-                by_year = self._booked(*whole(run), range(block.years)).by_zone_and_year
+                by_year = self._booked(*whole(run), range(block.years))[1].by_year_and_zone.swapaxes(0, 1)
                 yield LoadYears(*self._of_loads(by_year).T)
 
     def load_totals(self, outages: FloatArray, *, planned: bool = False) -> FloatArray:
@@ -60,17 +61,17 @@ class ChronologicalEngine:
             yield group
 
     def tally_of(self, run: Run, moments: IntArray, years: range) -> BlockTally:
-        booked, layout = self._booked(run, moments, years), self._layout
-        above = np.zeros((len(layout.feeder_key), self.setting.problem.settings.simulation.cemi_up_to + 1))
+        (yearly, booked), layout = self._booked(run, moments, years), self._layout
+        above = np.zeros((len(layout.feeder_start) - 1, self.setting.problem.settings.simulation.cemi_up_to + 1))
         for feeder, zones in enumerate(map(slice, layout.feeder_start, layout.feeder_start[1:])):
-            changes = np.diff(booked.by_zone_and_year[zones, :, 0], axis=0, prepend=0, append=0).astype(np.int32)
-            count_customers(changes, layout.weights[zones, CUSTOMERS].copy(), booked.yearly, above[feeder])
-        return BlockTally(booked.yearly, booked.by_zone, above, _counts(run, moments, years))
+            changes = np.diff(booked.by_year_and_zone[:, zones, 0].T, axis=0, prepend=0, append=0).astype(np.int32, order="C")
+            count_customers(changes, layout.sizes[zones, CUSTOMERS_SERVED].copy(), yearly, above[feeder])
+        return BlockTally(yearly, booked.by_zone, above, _counts(run, moments, years))
 
-    def _booked(self, run: Run, moments: IntArray, years: range) -> ledger.Ledger:
-        booked = ledger.ledger_for(run, self.setting.problem.settings.costs.energy_per_kwh, years, by_zone=True)
-        ledger.book(run, booked, moments)
-        return booked
+    def _booked(self, run: Run, moments: IntArray, years: range) -> tuple[FloatArray, ledger.Ledger]:
+        yearly, booked = np.zeros((len(years), TOTALS)), ledger.ledger_for(self.setting, run, years, by_zone=True)
+        ledger.book(run, booked, moments, yearly)
+        return yearly, booked
 
     def _of_loads(self, of_zones: FloatArray) -> FloatArray:
         return np.concatenate([of_zones, np.zeros_like(of_zones[:1])])[self._zone_of_load]

@@ -10,14 +10,17 @@ from feederopt.arrays import BoolArray
 from feederopt.errors import InputError, suggestion
 from feederopt.network.devices import Design, Device
 from feederopt.problem import Problem
-from feederopt.reliability.chronological.analyst import ExactAnalyst, checks_for, replay, run_of, whole
+from feederopt.reliability.chronological.analyst import ExactAnalyst, replay, whole
 from feederopt.reliability.chronological.demand import YEAR_H
-from feederopt.reliability.chronological.layout import Setting
+from feederopt.reliability.chronological.layout import FIRST_CLASS_KW, layout_of
+from feederopt.reliability.chronological.setting import Setting
 from feederopt.reliability.chronological.power_flow import Topologies, solve
-from feederopt.reliability.chronological.states import work_out
+from feederopt.reliability.chronological.states import run_of, show_normal, work_out
 from feederopt.reliability.chronological.supply import ATTEMPTS, TIES_CLOSED, Supply, room_for_supply
 from feederopt.reliability.chronological.timeline import PERMANENT, TEMPORARY, Timeline
 from feederopt.reliability.chronological.verdicts import DIVERGED, FITS, OVER_CAPACITY, OVERLOAD, VERDICT_NAMES
+
+_ATTEMPTS_LOGGED = 256
 
 
 @dataclass(frozen=True)
@@ -94,8 +97,8 @@ class _Story:
         self, problem: Problem, design: Design, sections: list[int], hour: int | None, temporary: bool
     ) -> None:
         self.network, self.setting = problem.network, Setting(problem)
-        self.protection, layout = self.setting.layout(design)
-        self.hour = int((self.setting.demand.factor @ layout.kw.sum(axis=0)).argmax()) if hour is None else hour
+        self.protection, layout = layout_of(self.setting, design)
+        self.hour = int((self.setting.demand.factor @ layout.sizes[:, FIRST_CLASS_KW:].sum(axis=0)).argmax()) if hour is None else hour
         repair_h = (problem.temporary_repair_h if temporary else problem.network.sections.repair_h)[sections]
         count, start_h = len(sections), np.full(len(sections), float(self.hour))
         cause = np.full(count, TEMPORARY if temporary else PERMANENT)
@@ -109,15 +112,11 @@ class _Story:
         loads, faults, moments = self.network.loads, self.run.faults, self.run.moments
         ids, hours_out = np.array(loads.ids), np.zeros(len(loads))
         stages: list[Stage] = []
-        was_open, was_out, since_h = (
-            self._open_devices(room_for_supply(self.run.layout)),
-            np.zeros(len(loads), bool),
-            0.0,
-        )
+        was_open, was_out, since_h = self._open_devices(self._normal_supply()), np.zeros(len(loads), bool), 0.0
         # The faults start one after the other at the same time, and only the last of those moments has them all.
         for moment in range(len(faults.lasts) - 1, len(moments.time_h)) if faults.lasts.any() else ():
-            supply, time_h = room_for_supply(self.run.layout), float(moments.time_h[moment] - self.hour)
-            work_out(self.run, checks_for(self.setting, self.analyst.known, 1), supply, moment)
+            supply, time_h = self._normal_supply(), float(moments.time_h[moment] - self.hour)
+            work_out(self.run, self.analyst.checks(), supply, moment)
             is_open, is_out = self._open_devices(supply), self._of_loads(supply.root < 0)
             hours_out += was_out * (time_h - since_h)
             stage = Stage(
@@ -137,16 +136,21 @@ class _Story:
         outage_h = dict(zip(ids[hours_out > 0].tolist(), hours_out[hours_out > 0].round(9).tolist(), strict=True))
         return Explanation(self.hour, self._outcomes(), ids[blinked].tolist(), stages, outage_h)
 
+    def _normal_supply(self) -> Supply:
+        supply = room_for_supply(self.setting, _ATTEMPTS_LOGGED)
+        show_normal(self.run.layout, supply)
+        return supply
+
     def _name(self, zone: int) -> str:
         device = self.protection.devices[zone]
         return f"{device.kind} on {device.section} at {device.bus}"
 
     def _of_loads(self, of_zones: BoolArray) -> BoolArray:
-        return np.append(of_zones, False)[self.protection.slots.of_load]
+        return np.append(of_zones[: len(self.run.layout.end)], False)[self.protection.slots.of_load]
 
     def _outcomes(self) -> list[FaultOutcome]:
         faults, timeline = self.run.faults, self.run.faults.timeline
-        reclosing = self.run.layout.patterns.reclosing[faults.clearing]
+        reclosing = self.run.layout.reclosing[faults.clearing]
         return [
             FaultOutcome(
                 self.network.sections.ids[section],
@@ -160,26 +164,23 @@ class _Story:
     def _blinked(self) -> BoolArray:
         layout, is_hit = self.run.layout, np.zeros(len(self.run.layout.end), bool)
         for clearing in self.run.faults.clearing:
-            top = clearing if layout.patterns.reclosing[clearing] < 0 else layout.patterns.reclosing[clearing]
+            top = clearing if layout.reclosing[clearing] < 0 else layout.reclosing[clearing]
             is_hit[top : layout.end[top]] = True
         return self._of_loads(is_hit)
 
     def _open_devices(self, supply: Supply) -> dict[str, None]:
         """Those between a supplied zone and one that it does not supply, and the ties that are not closed."""
-        parent = self.run.layout.patterns.parent
-        differs = (supply.root != supply.root[parent]) | (supply.tie != supply.tie[parent])
-        is_open = np.where(
-            parent < 0,
-            supply.root != self.run.layout.feeder,
-            differs & (np.maximum(supply.root, supply.root[parent]) >= 0),
-        )
+        parent = self.run.layout.parent
+        root, tie = supply.root[: len(parent)], supply.tie[: len(parent)]
+        differs = (root != root[parent]) | (tie != tie[parent])
+        is_open = np.where(parent < 0, root != self.run.layout.feeder, differs & (np.maximum(root, root[parent]) >= 0))
         closed_ties = set((supply.closed[: supply.sizes[TIES_CLOSED]] // 2).tolist())
         ties = [f"tie {name}" for tie, name in enumerate(self.network.ties.ids) if tie not in closed_ties]
         return dict.fromkeys([*map(self._name, np.flatnonzero(is_open).tolist()), *ties])
 
     def _refusals(self, supply: Supply, moment: int) -> list[Refusal]:
         refusals = []
-        for row in range(min(supply.sizes[ATTEMPTS], len(supply.attempts))):
+        for row in range(supply.sizes[ATTEMPTS]):
             tie, demand_kw, is_whole, verdict, _ = supply.attempts[row].tolist()
             if verdict != FITS:
                 reason = self._reason(int(verdict), supply, moment, row)
@@ -201,9 +202,9 @@ class _Story:
             self.network.sections,
             Topologies.blank(self.setting.circuit, 1),
         )
-        checks, key = checks_for(self.setting, self.analyst.known, 1), supply.attempt_keys[attempt : attempt + 1]
+        checks, key = self.analyst.checks(), supply.attempt_keys[attempt : attempt + 1]
         replay(
-            self.run, checks, room_for_supply(self.run.layout), np.array([moment]), key, np.zeros(1, np.int64), found
+            self.run, checks, self._normal_supply(), np.array([moment]), key, np.zeros(1, np.int64), found
         )
         flows = solve(circuit, found, supply.levels[None, None])
         if verdict == OVERLOAD:

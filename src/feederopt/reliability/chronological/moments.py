@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import BoolArray, FloatArray, IntArray
-from feederopt.compiled import by_reference, inner_kernel, kernel, lean_kernel
+from feederopt.compiled import by_reference, inline_kernel, inner_kernel, lean_kernel
 from feederopt.reliability.chronological.layout import Layout
 from feederopt.reliability.chronological.timeline import PLANNED, TEMPORARY, Timeline
 
@@ -32,28 +32,17 @@ class Moments(NamedTuple):
     """The open faults are among first to last, that one excluded."""
 
 
-def moments_of(layout: Layout, timeline: Timeline) -> tuple[Faults, Moments]:
-    count, most = len(timeline.section), len(timeline.section) * (len(layout.patterns.step_end_h) + 1)
+def moments_of(layout: Layout, timeline: Timeline, spans: IntArray) -> tuple[Faults, Moments, IntArray]:
+    """Each row of `spans` is the first and the end of a run of episodes. Also returns where their moments start."""
+    count, starts = len(timeline.section), np.zeros(len(spans) + 1, np.int64)
+    most = count * (len(layout.step_end_h) + 1)
     faults = Faults(timeline, np.empty(count, np.int64), np.empty(count, np.bool_))
-    moments = Moments(np.empty(most), np.empty(most), *np.empty((3, most), np.int64))
-    _clear(layout, faults)
-    found = _list_moments(layout.patterns.step_end_h, faults, moments)
-    return faults, Moments._make(column[:found] for column in moments)
+    moments = Moments(*np.empty((2, most)), *np.empty((3, most), np.int64))
+    _list_moments(layout, faults, spans, moments, starts)
+    return faults, Moments._make([column[: starts[-1]] for column in moments]), starts
 
 
-@kernel
-def _clear(layout: Layout, faults: Faults) -> None:
-    patterns, timeline = layout.patterns, faults.timeline
-    for fault in range(len(faults.clearing)):
-        zone, luck = patterns.guard[layout.of_section[timeline.section[fault]]], timeline.luck[fault]
-        while patterns.clears[zone] < 1 and luck >= patterns.clears[zone]:
-            luck = (luck - patterns.clears[zone]) / (1 - patterns.clears[zone])
-            zone = patterns.guard[patterns.parent[zone]]
-        faults.clearing[fault] = zone
-        faults.lasts[fault] = timeline.cause[fault] != TEMPORARY or patterns.reclosing[zone] < 0
-
-
-@inner_kernel
+@inline_kernel
 def step_of(step_end_h: FloatArray, faults: Faults, fault: int, time_h: float, event: int) -> int:
     """How far the switching for a fault has come, or -1 if it is not open. Planned work is switched beforehand."""
     timeline = faults.timeline
@@ -68,24 +57,66 @@ def step_of(step_end_h: FloatArray, faults: Faults, fault: int, time_h: float, e
 
 
 @lean_kernel
-def _list_moments(step_end_h: FloatArray, faults: Faults, moments: Moments) -> int:
+def _list_moments(layout: Layout, faults: Faults, spans: IntArray, moments: Moments, starts: IntArray) -> None:
     timeline, count = faults.timeline, 0
-    for episode in range(len(timeline.episode_start) - 1):
-        first = last = timeline.episode_start[episode]
-        change_h, end = np.inf, timeline.episode_start[episode + 1]
-        while last < end or change_h < np.inf:
-            event = last if last < end and timeline.start_h[last] < change_h else -1
-            time_h = change_h if event < 0 else timeline.start_h[event]
-            last += event >= 0
-            change_h = until_h = np.inf
-            for fault in range(first, last):
-                step = step_of(step_end_h, faults, fault, time_h, event)
-                if step >= 0:
-                    until_h = min(until_h, timeline.end_h[fault])
-                    change_h = min(change_h, until_h, timeline.start_h[fault] + step_end_h[step])
-                elif fault == first:
-                    first += 1
-            moments.time_h[count], moments.until_h[count], moments.event[count] = time_h, until_h, event
-            moments.first[count], moments.last[count] = first, last
+    for span in range(len(spans)):
+        for fault in range(timeline.episode_start[spans[span, 0]], timeline.episode_start[spans[span, 1]]):
+            _clear(layout, faults, fault)
+        for episode in range(spans[span, 0], spans[span, 1]):
+            first, end = timeline.episode_start[episode], timeline.episode_start[episode + 1]
+            if first + 1 == end and faults.lasts[first] and timeline.cause[first] != PLANNED:
+                count = _list_one(layout.step_end_h, timeline, first, moments, count)
+            else:
+                count = _list_several(layout.step_end_h, faults, first, end, moments, count)
+        starts[span + 1] = count
+
+
+@inner_kernel
+def _clear(layout: Layout, faults: Faults, fault: int) -> None:
+    timeline = faults.timeline
+    zone, luck = layout.guard[layout.of_section[timeline.section[fault]]], timeline.luck[fault]
+    while layout.clears[zone] < 1 and luck >= layout.clears[zone]:
+        luck = (luck - layout.clears[zone]) / (1 - layout.clears[zone])
+        zone = layout.guard[layout.parent[zone]]
+    faults.clearing[fault] = zone
+    faults.lasts[fault] = (timeline.cause[fault] != TEMPORARY) | (layout.reclosing[zone] < 0)
+
+
+@inner_kernel
+def _list_one(step_end_h: FloatArray, timeline: Timeline, fault: int, moments: Moments, count: int) -> int:
+    """What `_list_several` gives for a lasting fault on its own, which most episodes are."""
+    start_h, end_h = timeline.start_h[fault], timeline.end_h[fault]
+    _put(moments, count, start_h, end_h, fault, fault, fault + 1)
+    for after_h in step_end_h:
+        if moments.time_h[count] < start_h + after_h < end_h:
             count += 1
+            _put(moments, count, start_h + after_h, end_h, -1, fault, fault + 1)
+    _put(moments, count + 1, end_h, np.inf, -1, fault + 1, fault + 1)
+    return count + 2
+
+
+@inner_kernel
+def _list_several(step_end_h: FloatArray, faults: Faults, first: int, end: int, moments: Moments, count: int) -> int:
+    timeline, last, change_h = faults.timeline, first, np.inf
+    while last < end or change_h < np.inf:
+        event = last if last < end and timeline.start_h[last] < change_h else -1
+        time_h = change_h if event < 0 else timeline.start_h[event]
+        last += event >= 0
+        change_h = until_h = np.inf
+        for fault in range(first, last):
+            step = step_of(step_end_h, faults, fault, time_h, event)
+            if step >= 0:
+                until_h = min(until_h, timeline.end_h[fault])
+                change_h = min(change_h, until_h, timeline.start_h[fault] + step_end_h[step])
+            elif fault == first:
+                first += 1
+        _put(moments, count, time_h, until_h, event, first, last)
+        count += 1
     return count
+
+
+@inline_kernel
+def _put(moments: Moments, row: int, time_h: float, until_h: float, event: int, first: int, last: int) -> None:
+    at = np.uint64(row)
+    moments.time_h[at], moments.until_h[at], moments.event[at] = time_h, until_h, event
+    moments.first[at], moments.last[at] = first, last

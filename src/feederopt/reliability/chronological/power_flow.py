@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from feederopt.arrays import BoolArray, FloatArray, IntArray
-from feederopt.compiled import by_reference
+from feederopt.compiled import by_reference, kernel
 from feederopt.reliability.chronological.circuit import Circuit
 from feederopt.reliability.chronological.verdicts import DIVERGED, FITS, OVERLOAD, VOLTAGE, Verdicts
 
@@ -45,24 +45,30 @@ class Flows:
 def solve(circuit: Circuit, topologies: Topologies, levels: FloatArray) -> Flows:
     """`levels` is [case, topology, class]."""
     from power_grid_model import PowerGridModel
+    from power_grid_model.errors import IterationDiverge, MaxIterationReached
 
     bus_tree, bus = np.nonzero(topologies.buses)
     # Each tree gets a load on its first bus, if only of zero, so that no forest is without one.
-    loaded = np.flatnonzero(circuit.kw[:, bus].any(axis=0) | (np.diff(bus_tree, prepend=-1) > 0))
-    model = PowerGridModel(_components(circuit, topologies, bus_tree, bus, loaded))
-    demand = {
-        name: np.einsum("klc,cl->kl", levels[:, bus_tree[loaded]], 1e3 * per_class[:, bus[loaded]], order="C")
-        for name, per_class in (("p_specified", circuit.kw), ("q_specified", circuit.kvar))
-    }
-    result: Any = model.calculate_power_flow(
-        update_data={"sym_load": demand},
-        calculation_method="iterative_current",
-        error_tolerance=1e-7,
-        max_iterations=100,
-        output_component_types={"node": ["u_pu"], "line": ["i_from"]},
-        continue_on_batch_error=True,
-    )
-    flows = Flows(result["node"]["u_pu"][:, : len(bus)], result["line"]["i_from"][:, : topologies.sections.sum()])
+    loaded = np.flatnonzero(circuit.kw.any(axis=0)[bus] | (np.diff(bus_tree, prepend=-1) > 0))
+    components, tree = _components(circuit, topologies, bus_tree, bus, loaded), bus_tree[loaded]
+    demand = {"p_specified": _demand(levels, circuit.kw, tree, bus[loaded]), "q_specified": _demand(levels, circuit.kvar, tree, bus[loaded])}
+    for name, by_case in demand.items():
+        components["sym_load"][name] = by_case[0]
+    model, sections = PowerGridModel(components), np.count_nonzero(topologies.sections)
+    try:
+        result: Any = model.calculate_power_flow(
+            # A batch starts with a trial run and a copy of the model, which one case does without.
+            update_data={"sym_load": demand} if len(levels) > 1 else None,
+            calculation_method="iterative_current",
+            error_tolerance=1e-7,
+            max_iterations=100,
+            output_component_types={"node": ["u_pu"], "line": ["i_from"]},
+            continue_on_batch_error=True,
+        )
+    except (IterationDiverge, MaxIterationReached):
+        return Flows(np.full((len(levels), len(bus)), np.nan), np.full((len(levels), sections), np.nan))
+    voltage_pu, current_a = np.atleast_2d(result["node"]["u_pu"], result["line"]["i_from"])
+    flows = Flows(voltage_pu[:, : len(bus)], current_a[:, :sections])
     if model.batch_error is not None:
         failed = model.batch_error.failed_scenarios
         flows.voltage_pu[failed] = flows.current_a[failed] = np.nan
@@ -86,6 +92,17 @@ def verdicts_of(circuit: Circuit, topologies: Topologies, levels: FloatArray) ->
         for half in (slice(count // 2), slice(count // 2, None)) if count > 1 else ():
             verdicts[failed, half] = verdicts_of(circuit, topologies.rows(half), levels[failed, half])
     return verdicts
+
+
+@kernel
+def _demand(levels: FloatArray, per_class: FloatArray, tree: IntArray, bus: IntArray) -> FloatArray:
+    """[case, load] in W or var, from kW or kvar."""
+    demand = np.zeros((len(levels), len(bus)))
+    for case in range(len(levels)):
+        for load_class in range(len(per_class)):
+            for load in range(len(bus)):
+                demand[case, load] += 1e3 * levels[case, tree[load], load_class] * per_class[load_class, bus[load]]
+    return demand
 
 
 def _components(circuit: Circuit, topologies: Topologies, bus_tree: IntArray, bus: IntArray, loaded: IntArray) -> Any:

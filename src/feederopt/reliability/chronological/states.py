@@ -3,16 +3,21 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64 as uint
 
-from feederopt.arrays import IntArray
-from feederopt.compiled import by_reference, inner_kernel, lean_kernel
+from feederopt.arrays import IntArray, Keys
+from feederopt.compiled import by_reference, inline_kernel, inner_kernel, lean_kernel
+from feederopt.reliability.chronological.bits import flip_run
+from feederopt.reliability.chronological.checks import Checks
 from feederopt.reliability.chronological.demand import Demand, highest_demand
-from feederopt.reliability.chronological.layout import Keys, Layout
-from feederopt.reliability.chronological.moments import Faults, Moments, step_of
+from feederopt.reliability.chronological.layout import Layout
+from feederopt.reliability.chronological.moments import Faults, Moments, moments_of, step_of
+from feederopt.reliability.chronological.setting import Setting
 from feederopt.reliability.chronological.supply import (
     ATTEMPTS,
+    CHARTED,
+    CUTS,
     DEAD,
-    FEEDERS_HIT,
     NO_TIE,
     QUESTIONS,
     REFUSALS,
@@ -20,7 +25,8 @@ from feederopt.reliability.chronological.supply import (
     TIES_CLOSED,
     Supply,
 )
-from feederopt.reliability.chronological.transfers import Checks, transfer
+from feederopt.reliability.chronological.timeline import Timeline
+from feederopt.reliability.chronological.transfers import list_offers, transfer
 
 ANALYSED = 1
 """The lowest bit of a moment's notes. Bit v says that a transfer was refused with verdict v."""
@@ -28,25 +34,34 @@ ANALYSED = 1
 
 @by_reference
 class Run(NamedTuple):
-    """One design on one timeline."""
+    """One design on a timeline, or on some spans of it."""
 
     layout: Layout
     demand: Demand
     faults: Faults
     moments: Moments
+    span_start: IntArray
     out: Keys
     """[moment, word]: a bit for each zone without supply."""
     notes: IntArray
 
 
+def run_of(setting: Setting, layout: Layout, timeline: Timeline, spans: IntArray | None = None) -> Run:
+    spans = np.array([[0, len(timeline.episode_start) - 1]]) if spans is None else spans
+    faults, moments, span_start = moments_of(layout, timeline, spans)
+    out = np.zeros((len(moments.time_h), (len(layout.end) + 63) // 64), np.uint64)
+    return Run(layout, setting.demand, faults, moments, span_start, out, np.zeros(len(out), np.int64))
+
+
 @lean_kernel
 def analyse(run: Run, checks: Checks, supply: Supply, moments: IntArray) -> int:
     """Fill `out` for as many of these moments as there is room for their questions, and return how many."""
-    supply.sizes[QUESTIONS] = 0
+    show_normal(run.layout, supply)
     for done, moment in enumerate(moments):
-        for word in range(run.out.shape[1]):
-            run.out[moment, word] = 0
-        run.notes[moment], asked = 0, supply.sizes[QUESTIONS]
+        out, asked = run.out[uint(moment)], supply.sizes[QUESTIONS]
+        for word in range(len(out)):
+            out[word] = 0
+        run.notes[uint(moment)] = 0
         if _settle_quickly(run, moment):
             continue
         work_out(run, checks, supply, moment)
@@ -55,88 +70,125 @@ def analyse(run: Run, checks: Checks, supply: Supply, moments: IntArray) -> int:
             return done
         for row in range(asked, supply.sizes[QUESTIONS]):
             checks.questions.moment[row] = moment
-        for feeder in supply.feeders_hit[: supply.sizes[FEEDERS_HIT]]:
-            for zone in range(run.layout.feeder_start[feeder], run.layout.feeder_start[feeder + 1]):
-                run.out[moment, zone >> 6] |= np.uint64(supply.root[zone] < 0) << np.uint64(zone & 63)
-        run.notes[moment] = ANALYSED | supply.sizes[REFUSALS]
+        _mark_out(run.layout, supply, out)
+        run.notes[uint(moment)] = ANALYSED | supply.sizes[REFUSALS]
     return len(moments)
+
+
+@lean_kernel
+def show_normal(layout: Layout, supply: Supply) -> None:
+    """Make the room ready for a design."""
+    for zone, feeder in enumerate(layout.feeder):
+        supply.root[zone], supply.tie[zone], supply.step[zone] = feeder, NO_TIE, 0
+    for root, key in enumerate(layout.root_key):
+        supply.root_key[root] = key
+    supply.sizes[CUTS] = supply.sizes[TIES_CLOSED] = supply.sizes[QUESTIONS] = supply.sizes[CHARTED] = 0
 
 
 @lean_kernel
 def work_out(run: Run, checks: Checks, supply: Supply, moment: int) -> None:
     """Leave the supply as it is at one moment."""
     _reset(run.layout, supply)
-    _isolate(run, supply, moment)
-    if run.layout.has_limits:
-        highest_demand(run.demand, run.moments.time_h[moment], run.moments.until_h[moment], supply.levels)
-    transfer(run.layout, checks, supply)
+    _mark_dead(run, supply, moment)
+    _strand(run.layout, supply)
+    offers = list_offers(run.layout, supply)
+    if offers:
+        if run.layout.has_limits:
+            highest_demand(run.demand, run.moments.time_h[moment], run.moments.until_h[moment], supply.levels)
+        transfer(run.layout, checks, supply, offers)
 
 
-@inner_kernel
-def _pattern_of(run: Run, fault: int, step: int) -> int:
-    patterns, clearing = run.layout.patterns, run.faults.clearing[fault]
-    if step < patterns.first_step[clearing]:
-        return int(clearing)
-    return int(patterns.isolated[run.layout.of_section[run.faults.timeline.section[fault]], step])
-
-
-@inner_kernel
+@inline_kernel
 def _settle_quickly(run: Run, moment: int) -> bool:
     """The fast path: a fault on its own has its outcome ready, unless it needs a transfer that may be refused."""
-    moments, patterns = run.moments, run.layout.patterns
-    event, fault = moments.event[moment], moments.first[moment]
-    if fault == moments.last[moment] or (event >= 0 and not run.faults.lasts[event]):
+    layout, moments, at = run.layout, run.moments, uint(moment)
+    event, fault, out = moments.event[at], moments.first[at], run.out[at]
+    if fault == moments.last[at] or (event >= 0 and not run.faults.lasts[uint(event)]):
         return True
-    if fault + 1 < moments.last[moment]:
+    if fault + 1 < moments.last[at]:
         return False
-    pattern = _pattern_of(run, fault, step_of(patterns.step_end_h, run.faults, fault, moments.time_h[moment], event))
-    spared = patterns.spared[patterns.first_spared[pattern] : patterns.first_spared[pattern + 1]]
-    if len(spared) and run.layout.has_limits:
-        return False
-    for at in range(-1, len(spared)):
-        top = patterns.top[pattern] if at < 0 else spared[at]
-        for zone in range(top, run.layout.end[top]):
-            run.out[moment, zone >> 6] ^= np.uint64(1) << np.uint64(zone & 63)
+    step, top = step_of(layout.step_end_h, run.faults, fault, moments.time_h[at], event), run.faults.clearing[fault]
+    if step >= layout.first_step[top]:
+        top = layout.owner[layout.of_section[run.faults.timeline.section[fault]], step]
+        if layout.needs_ties[top, step]:
+            if layout.has_limits:
+                return False
+            zone = top + 1
+            while zone < layout.end[top]:
+                if layout.is_fed[zone, step]:
+                    flip_run(out, zone, layout.end[zone])
+                zone = zone + 1 if layout.owner[zone, step] == top else layout.end[zone]
+    flip_run(out, top, layout.end[top])
     return True
 
 
-@inner_kernel
+@inline_kernel
 def _reset(layout: Layout, supply: Supply) -> None:
-    for feeder in supply.feeders_hit[: supply.sizes[FEEDERS_HIT]]:
-        supply.is_hit[feeder] = False
-        for zone in range(layout.feeder_start[feeder], layout.feeder_start[feeder + 1]):
-            supply.root[zone], supply.tie[zone], supply.step[zone] = feeder, NO_TIE, 0
-    for root in range(len(supply.root_key)):
-        supply.root_key[root] = layout.feeder_key[root] if root < len(layout.feeder_key) else np.uint64(0)
-    supply.sizes[FEEDERS_HIT] = supply.sizes[TIES_CLOSED] = supply.sizes[ATTEMPTS] = supply.sizes[REFUSALS] = 0
+    for closed in range(supply.sizes[TIES_CLOSED]):
+        root = uint(supply.root[uint(layout.of_offer[uint(supply.closed[closed])])])
+        supply.root_key[root] = layout.root_key[root]
+    for cut in range(supply.sizes[CUTS]):
+        top = uint(supply.cuts[cut])
+        feeder = layout.feeder[top]
+        supply.root_key[uint(feeder)] = layout.root_key[uint(feeder)]
+        for zone in range(top, uint(layout.end[top])):
+            supply.root[zone], supply.tie[zone] = feeder, NO_TIE
+    supply.sizes[CUTS] = supply.sizes[TIES_CLOSED] = supply.sizes[ATTEMPTS] = supply.sizes[REFUSALS] = 0
 
 
-@inner_kernel
-def _isolate(run: Run, supply: Supply, moment: int) -> None:
-    """Mark the dead zones, and strand what lies behind them."""
-    layout, moments, patterns = run.layout, run.moments, run.layout.patterns
+@inline_kernel
+def _mark_dead(run: Run, supply: Supply, moment: int) -> None:
+    """Also lists the top of each dead zone in `cuts`, in order."""
+    layout, moments = run.layout, run.moments
     for fault in range(moments.first[moment], moments.last[moment]):
-        step = step_of(patterns.step_end_h, run.faults, fault, moments.time_h[moment], moments.event[moment])
+        step = step_of(layout.step_end_h, run.faults, fault, moments.time_h[moment], moments.event[moment])
         if step < 0:
             continue
-        top, is_tripped = (
-            patterns.top[_pattern_of(run, fault, step)],
-            step < patterns.first_step[run.faults.clearing[fault]],
-        )
-        if not supply.is_hit[layout.feeder[top]]:
-            supply.is_hit[layout.feeder[top]], supply.feeders_hit[supply.sizes[FEEDERS_HIT]] = True, layout.feeder[top]
-            supply.sizes[FEEDERS_HIT] += 1
-        zone = top
-        while zone < layout.end[top]:
-            if zone == top or is_tripped or patterns.first_step[zone] > step:
-                supply.root[zone], supply.step[zone] = DEAD, max(supply.step[zone], step)
-                zone += 1
+        top = run.faults.clearing[fault]
+        is_tripped = step < layout.first_step[top]
+        if not is_tripped:
+            top = layout.owner[layout.of_section[run.faults.timeline.section[fault]], step]
+        if supply.root[top] != DEAD:
+            at = supply.sizes[CUTS]
+            while at and supply.cuts[at - 1] > top:
+                supply.cuts[at] = supply.cuts[at - 1]
+                at -= 1
+            supply.cuts[at] = top
+            supply.sizes[CUTS] += 1
+        zone, end = uint(top), uint(layout.end[top])
+        while zone < end:
+            if zone == uint(top) or is_tripped or layout.first_step[zone] > step:
+                supply.step[zone] = max(supply.step[zone], step) if supply.root[zone] == DEAD else step
+                supply.root[zone] = DEAD
+                zone += uint(1)
             else:
-                zone = layout.end[zone]
-    for feeder in supply.feeders_hit[: supply.sizes[FEEDERS_HIT]]:
-        for zone in range(layout.feeder_start[feeder], layout.feeder_start[feeder + 1]):
-            above = patterns.parent[zone]
-            if supply.root[zone] != DEAD and above >= 0 and supply.root[above] < 0:
-                supply.root[zone], supply.step[zone] = STRANDED, supply.step[above]
-            if supply.root[zone] < 0:
-                supply.root_key[feeder] -= layout.key[zone]
+                zone = uint(layout.end[zone])
+
+
+@inline_kernel
+def _strand(layout: Layout, supply: Supply) -> None:
+    """Cut off what lies behind the dead zones, and drop the cuts that lie behind others."""
+    kept, end = 0, uint(0)
+    for cut in range(supply.sizes[CUTS]):
+        top = uint(supply.cuts[cut])
+        if top < end:
+            continue
+        supply.cuts[kept], end, key = top, uint(layout.end[top]), uint(0)
+        kept += 1
+        for zone in range(top, end):
+            key += layout.key[zone]
+            if supply.root[zone] != DEAD:
+                supply.root[zone], supply.step[zone] = STRANDED, supply.step[uint(layout.parent[zone])]
+        supply.root_key[uint(layout.feeder[top])] -= key
+    supply.sizes[CUTS] = kept
+
+
+@inline_kernel
+def _mark_out(layout: Layout, supply: Supply, out: Keys) -> None:
+    for cut in range(supply.sizes[CUTS]):
+        top, end = supply.cuts[cut], layout.end[uint(supply.cuts[cut])]
+        for word in range(top >> 6, (end + 63) >> 6):
+            bits = uint(0)
+            for zone in range(uint(max(top, 64 * word)), uint(min(end, 64 * word + 64))):
+                bits |= uint(supply.root[zone] < 0) << (zone & uint(63))
+            out[word] |= bits

@@ -4,22 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederopt.arrays import BoolArray, FloatArray, IntArray
+from feederopt.arrays import FloatArray, IntArray, Keys
 from feederopt.compiled import by_reference
-from feederopt.reliability.chronological.layout import Keys, Layout
+from feederopt.reliability.chronological.setting import Setting
 
 DEAD, STRANDED = -2, -1
 NO_TIE = -1
 
 # The entries of Supply.sizes.
-FEEDERS_HIT, TIES_CLOSED, ZONES_PICKED, ATTEMPTS, QUESTIONS, REFUSALS = range(6)
-
-_ATTEMPTS_LOGGED = 256
+CUTS, TIES_CLOSED, ATTEMPTS, QUESTIONS, CHARTED, REFUSALS = range(6)
 
 
 @by_reference
 class Supply(NamedTuple):
-    """One thread's room. Between moments it shows the normal network."""
+    """One thread's room, for any design."""
 
     root: IntArray
     """By zone: DEAD, STRANDED, or where its supply starts. That is a feeder's number, or for a tie from a source
@@ -29,14 +27,14 @@ class Supply(NamedTuple):
     step: IntArray
     """By zone: how far the switching has come for the fault that cut it off."""
     root_key: Keys
-    is_hit: BoolArray
-    feeders_hit: IntArray
+    cuts: IntArray
+    """In order, the highest zones that have lost their normal supply."""
     closed: IntArray
-    """Each closed tie as 2 × tie + the end that is fed, in the order of closing."""
+    """The offers that were taken, in the order of closing."""
     feeding_tie: IntArray
     """By tie: the one that supplies its other end."""
     carried_kw: FloatArray
-    carried_kvar: FloatArray
+    """Kept only where ties have capacities."""
     picked: IntArray
     frontier: IntArray
     offers: IntArray
@@ -47,31 +45,26 @@ class Supply(NamedTuple):
     """For explanations, a row a transfer tried: its tie, the kW added, whether that was the whole island, the
     verdict, and the tie that was full, if one was."""
     attempt_keys: Keys
-    flow: FloatArray
-    """[kW or kvar or voltage drop, bus]"""
-    tie_drop: FloatArray
 
 
-def room_for_supply(layout: Layout) -> Supply:
-    zones, ties, feeders = len(layout.end), len(layout.ties.key), len(layout.feeder_key)
+def room_for_supply(setting: Setting, attempts_logged: int = 0) -> Supply:
+    network = setting.problem.network
+    zones, ties = 2 * len(network.sections) + 1, len(network.ties)
+    root, step, cuts, picked, frontier = np.zeros((5, zones), np.int64)
     return Supply(
-        root=layout.feeder.copy(),
+        root=root,
         tie=np.full(zones, NO_TIE),
-        step=np.zeros(zones, np.int64),
-        root_key=np.append(layout.feeder_key, np.zeros(ties, np.uint64)),
-        is_hit=np.zeros(feeders, np.bool_),
-        feeders_hit=np.zeros(feeders + 1, np.int64),
+        step=step,
+        root_key=np.zeros(len(network.heads) + ties, np.uint64),
+        cuts=cuts,
         closed=np.zeros(ties, np.int64),
         feeding_tie=np.zeros(ties, np.int64),
         carried_kw=np.zeros(ties),
-        carried_kvar=np.zeros(ties),
-        picked=np.zeros(zones, np.int64),
-        frontier=np.zeros(zones + 1, np.int64),
+        picked=picked,
+        frontier=frontier,
         offers=np.zeros(2 * ties, np.int64),
-        levels=np.ones(layout.kw.shape[1]),
+        levels=np.ones(len(setting.demand.class_curve)),
         sizes=np.zeros(REFUSALS + 1, np.int64),
-        attempts=np.zeros((_ATTEMPTS_LOGGED, 5)),
-        attempt_keys=np.zeros(_ATTEMPTS_LOGGED, np.uint64),
-        flow=np.zeros((3, len(layout.of_section) + 1)),
-        tie_drop=np.zeros(ties + 1),
+        attempts=np.zeros((attempts_logged, 5)),
+        attempt_keys=np.zeros(attempts_logged, np.uint64),
     )

@@ -1,169 +1,165 @@
 """Picks up stranded zones over ties, as far as capacities and power-flow verdicts allow."""
 
-from typing import NamedTuple
-
 import numpy as np
+from numpy import uint64 as uint
 
-from feederopt.compiled import by_reference, inner_kernel, lean_kernel
-from feederopt.reliability.chronological.circuit import Circuit
-from feederopt.reliability.chronological.estimate import estimate
-from feederopt.reliability.chronological.layout import Keys, Layout
-from feederopt.reliability.chronological.supply import (
-    ATTEMPTS,
-    NO_TIE,
-    QUESTIONS,
-    REFUSALS,
-    STRANDED,
-    TIES_CLOSED,
-    ZONES_PICKED,
-    Supply,
-)
-from feederopt.reliability.chronological.verdicts import (
-    FITS,
-    OVER_CAPACITY,
-    UNKNOWN,
-    Questions,
-    key_of,
-    look_up,
-)
+from feederopt.compiled import inline_kernel, inner_kernel
+from feederopt.reliability.chronological.checks import Checks, judge
+from feederopt.reliability.chronological.layout import FIRST_CLASS_KW, Layout
+from feederopt.reliability.chronological.supply import ATTEMPTS, CUTS, NO_TIE, REFUSALS, STRANDED, TIES_CLOSED, Supply
+from feederopt.reliability.chronological.verdicts import FITS, OVER_CAPACITY, UNKNOWN, key_of
 
 _TRIED = -1
 
 
-@by_reference
-class Checks(NamedTuple):
-    circuit: Circuit
-    known: Keys
-    questions: Questions
-    stop_at: Keys
-    """One entry: 0, or the key of a question at which to leave the supply as it stands, to read its topology."""
+@inline_kernel
+def list_offers(layout: Layout, supply: Supply) -> int:
+    """Put the offers that reach a stranded zone in time into `supply.offers`, in order, and return how many."""
+    ties, count, previous = layout.ties, 0, -1
+    for cut in range(supply.sizes[CUTS]):
+        feeder = layout.feeder[uint(supply.cuts[cut])]
+        if feeder == previous:
+            continue
+        previous = feeder
+        for row in range(uint(ties.first_offer[feeder]), uint(ties.first_offer[feeder + 1])):
+            offer = ties.offers[row]
+            zone = uint(layout.of_offer[uint(offer)])
+            if supply.root[zone] == STRANDED and ties.first_step[uint(offer >> 1)] <= supply.step[zone]:
+                at = count
+                while at and supply.offers[at - 1] > offer:
+                    supply.offers[at] = supply.offers[at - 1]
+                    at -= 1
+                supply.offers[at] = offer
+                count += 1
+    return count
 
 
 @inner_kernel
-def transfer(layout: Layout, checks: Checks, supply: Supply) -> None:
+def transfer(layout: Layout, checks: Checks, supply: Supply, count: int) -> None:
     """Whole islands first, by any tie. Then a part of one, and round again."""
-    ties, count = layout.ties, 0
-    for offer in range(2 * len(ties.key)):
-        zone = ties.zone[offer // 2, offer % 2]
-        if zone >= 0 and supply.root[zone] == STRANDED and ties.first_step[offer // 2] <= supply.step[zone]:
-            supply.offers[count] = offer
-            count += 1
     whole, at, progressed = True, 0, False
     while at < count:
-        offer = supply.offers[at]
-        picked = _try_offer(layout, checks, supply, offer, whole) if offer != _TRIED else 0
-        if picked < 0:
-            return
-        if not whole and _is_live(layout, supply, offer):
-            supply.offers[at] = _TRIED
-        progressed, at = progressed or picked > 0, at + 1
+        offer = supply.offers[uint(at)]
+        if offer != _TRIED and _is_live(layout, supply, offer):
+            picked = _try_offer(layout, checks, supply, offer, whole)
+            if picked < 0:
+                return
+            if picked or not whole:
+                supply.offers[uint(at)] = _TRIED
+            progressed |= picked > 0
+        at += 1
         if progressed and (at == count or not whole):
             whole, at, progressed = True, 0, False
         elif at == count and whole and supply.sizes[REFUSALS]:
             whole, at = False, 0
 
 
-@inner_kernel
+@inline_kernel
 def _is_live(layout: Layout, supply: Supply, offer: int) -> bool:
-    if offer == _TRIED:
-        return False
-    fed, feeding = layout.ties.zone[offer // 2, offer % 2], layout.ties.zone[offer // 2, 1 - offer % 2]
-    return bool(supply.root[fed] == STRANDED and (feeding < 0 or supply.root[feeding] >= 0))
+    fed, feeding = layout.of_offer[uint(offer)], layout.of_offer[uint(offer ^ 1)]
+    return bool(supply.root[uint(fed)] == STRANDED and (feeding < 0 or supply.root[uint(feeding)] >= 0))
 
 
 @inner_kernel
 def _try_offer(layout: Layout, checks: Checks, supply: Supply, offer: int, whole: bool) -> int:
     """The number of zones that one end of a tie picks up, or -1 if stopped. Short of `whole`, switch by switch."""
-    if not _is_live(layout, supply, offer):
-        return 0
-    tie, feeding = offer // 2, layout.ties.zone[offer // 2, 1 - offer % 2]
-    root = len(supply.is_hit) + tie if feeding < 0 else supply.root[feeding]
-    supply.feeding_tie[tie] = NO_TIE if feeding < 0 else supply.tie[feeding]
-    supply.carried_kw[tie] = supply.carried_kvar[tie] = 0.0
-    supply.closed[supply.sizes[TIES_CLOSED]] = offer
+    tie, feeding = offer >> 1, layout.of_offer[uint(offer ^ 1)]
+    root = len(layout.feeder_start) - 1 + tie if feeding < 0 else supply.root[uint(feeding)]
+    supply.feeding_tie[uint(tie)] = NO_TIE if feeding < 0 else supply.tie[uint(feeding)]
+    supply.carried_kw[uint(tie)], supply.closed[uint(supply.sizes[TIES_CLOSED])] = 0.0, offer
     supply.sizes[TIES_CLOSED] += 1
-    supply.frontier[0], waiting, done, total = layout.ties.zone[tie, offer % 2], 1, 0, 0
+    supply.frontier[0], waiting, done, total = layout.of_offer[uint(offer)], 1, 0, 0
+    is_weighed = layout.ties.has_capacities or len(supply.attempts) > 0
     while done < waiting:
-        further = _flood(layout, supply, supply.frontier[done], root, tie, whole, waiting)
-        added_kw = _book(layout, supply, root, tie, 1)
-        verdict = _judge(layout, checks, supply, root, tie)
+        if whole:
+            further, (count, key) = waiting, _pick_island(layout, supply, supply.frontier[0], root, tie)
+        else:
+            further, count, key = _pick_part(layout, supply, supply.frontier[uint(done)], root, tie, waiting)
+        key *= layout.ties.key[uint(tie)]
+        supply.root_key[uint(root)] += key
+        if is_weighed:
+            verdict = _weigh_and_judge(layout, checks, supply, root, tie, count, whole)
+        else:
+            verdict = judge(layout, checks, supply, root)
         if verdict == UNKNOWN:
             return -1
-        row = min(supply.sizes[ATTEMPTS], len(supply.attempts) - 1)
-        for column, value in enumerate((float(tie), added_kw, 1.0 * whole, float(verdict))):
-            supply.attempts[row, column] = value
-        supply.sizes[ATTEMPTS] += 1
         if verdict == FITS:
-            waiting, total = further, total + supply.sizes[ZONES_PICKED]
+            waiting, total = further, total + count
         else:
             supply.sizes[REFUSALS] |= 1 << verdict
-            _book(layout, supply, root, tie, -1)
+            supply.root_key[uint(root)] -= key
+            for row in range(count):
+                zone = uint(supply.picked[row])
+                supply.root[zone], supply.tie[zone] = STRANDED, NO_TIE
         done += 1
     supply.sizes[TIES_CLOSED] -= total == 0
     return total
 
 
-@inner_kernel
-def _flood(layout: Layout, supply: Supply, start: int, root: int, tie: int, whole: bool, waiting: int) -> int:
-    """Pick the stranded zones around `start`. Unless `whole`, those beyond a switch join the frontier instead."""
-    parent, done, count = layout.patterns.parent, 0, 1
-    supply.picked[0], supply.root[start], supply.tie[start] = start, root, tie
+@inline_kernel
+def _pick_island(layout: Layout, supply: Supply, start: int, root: int, tie: int) -> tuple[int, np.uint64]:
+    """Pick all stranded zones that hang together with `start`. Returns their number and their key."""
+    zone = uint(start)
+    while supply.root[uint(layout.parent[zone])] == STRANDED:
+        zone = uint(layout.parent[zone])
+    end, count, key = uint(layout.end[zone]), 0, uint(0)
+    while zone < end:
+        if supply.root[zone] == STRANDED:
+            supply.picked[uint(count)], supply.root[zone], supply.tie[zone] = zone, root, tie
+            count, key, zone = count + 1, key + layout.key[zone], zone + uint(1)
+        else:
+            zone = uint(layout.end[zone])
+    return count, key
+
+
+@inline_kernel
+def _pick_part(
+    layout: Layout, supply: Supply, start: int, root: int, tie: int, waiting: int
+) -> tuple[int, int, np.uint64]:
+    """The same up to the operable switches. Zones beyond those join the frontier, whose new length comes first."""
+    done, count, key = 0, 1, uint(0)
+    supply.picked[0], supply.root[uint(start)], supply.tie[uint(start)] = start, root, tie
     while done < count:
-        zone = supply.picked[done]
-        done += 1
-        device = zone
-        while device < layout.end[zone]:
-            other = parent[zone] if device == zone else device
-            if other >= 0 and supply.root[other] == STRANDED:
-                if whole or layout.patterns.first_step[device] > supply.step[zone]:
-                    supply.picked[count], supply.root[other], supply.tie[other] = other, root, tie
-                    count += 1
-                else:
-                    supply.frontier[waiting] = other
-                    waiting += 1
-            device = zone + 1 if device == zone else layout.end[device]
-    supply.sizes[ZONES_PICKED] = count
-    return waiting
+        zone = uint(supply.picked[uint(done)])
+        done, key, step = done + 1, key + layout.key[zone], supply.step[zone]
+        device, other, following, end = zone, uint(layout.parent[zone]), zone + uint(1), uint(layout.end[zone])
+        while True:
+            is_stranded = supply.root[other] == STRANDED
+            if layout.first_step[device] <= step:
+                supply.frontier[uint(waiting)] = other
+                waiting += is_stranded
+            elif is_stranded:
+                supply.picked[uint(count)], supply.root[other], supply.tie[other] = other, root, tie
+                count += 1
+            if following >= end:
+                break
+            device = other = following
+            following = uint(layout.end[device])
+    return waiting, count, key
 
 
 @inner_kernel
-def _book(layout: Layout, supply: Supply, root: int, tie: int, sign: int) -> float:
-    """Put the picked zones on every tie between them and their root, or take them off and strand them again."""
-    kw, kvar, key = 0.0, 0.0, np.uint64(0)
-    for zone in supply.picked[: supply.sizes[ZONES_PICKED]]:
-        key += layout.key[zone] * layout.ties.key[tie]
-        for load_class in range(len(supply.levels)):
-            kw += layout.kw[zone, load_class] * supply.levels[load_class]
-            kvar += layout.kvar[zone, load_class] * supply.levels[load_class]
-        if sign < 0:
-            supply.root[zone], supply.tie[zone] = STRANDED, NO_TIE
-    supply.root_key[root] = supply.root_key[root] + key if sign > 0 else supply.root_key[root] - key
-    while tie != NO_TIE:
-        supply.carried_kw[tie] += sign * kw
-        supply.carried_kvar[tie] += sign * kvar
-        tie = supply.feeding_tie[tie]
-    return kw
-
-
-@lean_kernel
-def _judge(layout: Layout, checks: Checks, supply: Supply, root: int, tie: int) -> int:
-    """A verdict that is not known is guessed and noted as a question, so that flows can be solved in batches."""
-    attempt = min(supply.sizes[ATTEMPTS], len(supply.attempts) - 1)
-    while tie != NO_TIE:
-        if supply.carried_kw[tie] > layout.ties.capacity_kw[tie] * (1 + 1e-9):
-            supply.attempts[attempt, -1] = tie
-            return OVER_CAPACITY
-        tie = supply.feeding_tie[tie]
-    if not checks.circuit.is_checked:
-        return FITS
-    key, questions = key_of(supply.root_key[root], supply.levels), checks.questions
-    supply.attempt_keys[attempt] = key
-    if key == checks.stop_at[0]:
-        return UNKNOWN
-    verdict = look_up(checks.known, key)
-    if verdict == UNKNOWN:
-        row = min(supply.sizes[QUESTIONS], len(questions.key) - 1)
-        verdict = estimate(layout, checks.circuit, supply, root, questions.features[row])
-        questions.key[row], questions.topology[row], questions.guess[row] = key, supply.root_key[root], verdict
-        supply.sizes[QUESTIONS] += 1
+def _weigh_and_judge(
+    layout: Layout, checks: Checks, supply: Supply, root: int, tie: int, count: int, whole: bool
+) -> int:
+    """`judge`, after the capacity of every tie between the picked zones and their root. Logs the attempt."""
+    added_kw, full, carrier = 0.0, NO_TIE, tie
+    for zone in supply.picked[:count]:
+        for load_class, level in enumerate(supply.levels):
+            added_kw += layout.sizes[zone, FIRST_CLASS_KW + load_class] * level
+    while carrier != NO_TIE and full == NO_TIE:
+        if supply.carried_kw[carrier] + added_kw > layout.ties.capacity_kw[carrier] * (1 + 1e-9):
+            full = carrier
+        carrier = supply.feeding_tie[carrier]
+    verdict = judge(layout, checks, supply, root) if full == NO_TIE else OVER_CAPACITY
+    row = supply.sizes[ATTEMPTS]
+    if row < len(supply.attempts):
+        for column, value in enumerate((float(tie), added_kw, 1.0 * whole, float(verdict), float(full))):
+            supply.attempts[row, column] = value
+        supply.attempt_keys[row] = key_of(supply.root_key[root], supply.levels)
+        supply.sizes[ATTEMPTS] += 1
+    carrier = tie if verdict == FITS else NO_TIE
+    while carrier != NO_TIE:
+        supply.carried_kw[carrier] += added_kw
+        carrier = supply.feeding_tie[carrier]
     return verdict

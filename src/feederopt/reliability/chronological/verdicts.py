@@ -1,13 +1,10 @@
 """What can be said of a transfer, and the cache of power-flow verdicts."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
-from feederopt.arrays import FloatArray, IntArray
-from feederopt.compiled import by_reference, inner_kernel, lean_kernel
-from feederopt.reliability.chronological.layout import Keys
+from feederopt.arrays import FloatArray, Keys
+from feederopt.compiled import inner_kernel, lean_kernel
 
 FITS, OVERLOAD, VOLTAGE, DIVERGED, OVER_CAPACITY = range(5)
 VERDICT_NAMES = ("fits", "overload", "voltage", "diverged", "over_capacity")
@@ -21,17 +18,6 @@ _MOST_ENTRIES = 1 << 24
 # The cache is one array with open addressing. A key is a hash of a topology and its demand, and its lowest bits are
 # left free for the verdict, so that a look-up touches memory once.
 _VERDICT_BITS = np.uint64(3)
-
-
-@by_reference
-class Questions(NamedTuple):
-    """Transfers with no verdict in the cache, and what was assumed of each in the meantime."""
-
-    moment: IntArray
-    key: Keys
-    topology: Keys
-    guess: Verdicts
-    features: FloatArray
 
 
 class VerdictCache:
