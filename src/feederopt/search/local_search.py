@@ -1,19 +1,18 @@
 """Improves single designs for a search, within its budget."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from feederopt.arrays import FloatArray, Genes, IntArray
+from feederopt.arrays import FloatArray, Genes
 from feederopt.placement.kernel import SUMS
 from feederopt.search import descent
-from feederopt.search.operators.neighbours import neighbourhood_of, option_like
-from feederopt.search.operators.repair import repaired
+from feederopt.search.operators.neighbours import neighbourhood_of
 from feederopt.search.state import Search
 
 _EVALUATIONS_BETWEEN_CLOCK_READINGS = 20_000
 _RANDOM_REVISITS = 4
-_MOVES_A_BATCH = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +41,9 @@ class TableDescent:
             trial_sums=np.zeros((2, SUMS)),
             trial_effect=np.zeros(len(scorer.criteria.offsets)),
         )
+
+    def improve_all(self, population: Genes, relatives: Sequence[LocalOptimum | None]) -> list[LocalOptimum]:
+        return list(map(self.improve, population, relatives))
 
     def improve(self, genes: Genes, relative: LocalOptimum | None = None) -> LocalOptimum:
         """Descend from a design. Given a `relative`, only the places where they differ are searched."""
@@ -89,50 +91,3 @@ class TableDescent:
         revisited = self.search.rng.integers(len(genes), size=_RANDOM_REVISITS)
         descent.enqueue_changes(self.terrain, walker, changed, revisited)
         return walker
-
-
-class BatchDescent:
-    """For a fitness that must be simulated: tries every single change and every slide, a batch at a time."""
-
-    def __init__(self, search: Search) -> None:
-        self.search, self.near = search, neighbourhood_of(search.space)
-
-    def improve(self, genes: Genes, relative: LocalOptimum | None = None) -> LocalOptimum:
-        search, scores = self.search, self.search.score(genes)
-        found, violation = LocalOptimum(genes, float(scores.objective[0]), scores.violations[0]), scores.violation[0]
-        places = np.arange(len(genes)) if relative is None else np.flatnonzero(genes != relative.genes)
-        moves = self._moves(genes, places)
-        while moves:
-            batch, moves = moves[:_MOVES_A_BATCH], moves[_MOVES_A_BATCH:]
-            tried = np.tile(found.genes, (len(batch), 1))
-            for row, move in zip(tried, batch, strict=True):
-                row[list(move)] = list(move.values())
-            tried = repaired(search.space, tried, search.rng)
-            scores = search.score(tried)
-            best, *others = scores.ranking()
-            standing = violation, found.objective
-            if (scores.violation[best], scores.objective[best]) < standing:
-                changed = np.flatnonzero(tried[best] != found.genes)
-                found = LocalOptimum(tried[best], float(scores.objective[best]), scores.violations[best])
-                violation = scores.violation[best]
-                also_good = [batch[row] for row in others if (scores.violation[row], scores.objective[row]) < standing]
-                moves = also_good + moves + [move for move in self._moves(found.genes, changed) if move not in moves]
-        return found
-
-    def _moves(self, genes: Genes, places: IntArray) -> list[dict[int, int]]:
-        """The options to set, at these candidates and their neighbours. Changes to devices come before new ones."""
-        near, rng = self.near, self.search.rng
-
-        def neighbours(gene: int) -> list[int]:
-            return list(near.neighbours[near.first[gene] : near.first[gene + 1]].tolist())
-
-        around = rng.permutation(
-            sorted({each for gene in places.tolist() for each in (gene, *neighbours(gene))})
-        ).tolist()
-        moves: list[dict[int, int]] = []
-        for gene in sorted(around, key=lambda gene: not genes[gene]):
-            moves += [{gene: option} for option in range(near.option_counts[gene]) if option != genes[gene]]
-            for target in neighbours(gene) if genes[gene] else ():
-                if not genes[target] and (option := option_like(near, genes, gene, target)):
-                    moves.append({gene: 0, target: option})
-        return moves

@@ -8,12 +8,14 @@ from pymoo.core.evaluator import Evaluator
 from pymoo.operators.selection.rnd import RandomSelection
 
 from feederopt.placement.scorer import Scorer
+from feederopt.search.batch_descent import BatchDescent
 from feederopt.search.evolution import Evolutionary, PopulationSize, evolve
-from feederopt.search.local_search import BatchDescent, LocalOptimum, TableDescent
+from feederopt.search.local_search import LocalOptimum, TableDescent
 from feederopt.search.state import Search
 
 _DEFAULT_EVALUATIONS = 100_000
 _DEFAULT_EVALUATIONS_PER_OPTION = 100
+_REHEARSAL = 100_000
 _WITHOUT_RISK = {"placement.objective": "total_cost", "placement.cvar_of": None, "placement.max_cvar": None}
 
 
@@ -25,19 +27,19 @@ class Memetic(Evolutionary):
         options = int(search.space.option_counts.sum())
         default = max(_DEFAULT_EVALUATIONS, _DEFAULT_EVALUATIONS_PER_OPTION * options)
         search.default_budget(min(default, 2000 * options))
-        if search.scorer.is_chronological:
-            self._start_from_single_faults(search)
+        descent = self._rehearsed(search) if search.scorer.is_chronological else TableDescent(search)
         arguments = self.pymoo_arguments()
-        evolve(search, _Memetic(search, n_offsprings=self.offspring, selection=RandomSelection(), **arguments))
+        evolve(search, _Memetic(search, descent, n_offsprings=self.offspring, selection=RandomSelection(), **arguments))
 
-    def _start_from_single_faults(self, search: Search) -> None:
-        """The best design under single faults is nearly free to find, and a far better start than a random one."""
+    def _rehearsed(self, search: Search) -> BatchDescent:
+        """The model of single faults is nearly free to search. It gives a far better start than chance, and a guide."""
         rehearsal = Search(Scorer(search.problem.with_settings(_WITHOUT_RISK)), search.rng)
-        with rehearsal.stage(_DEFAULT_EVALUATIONS, search.seconds_left / 10):
+        with rehearsal.stage(_REHEARSAL, search.seconds_left / 10):
             rehearsal.score(search.space.installed)
             self.run(rehearsal)
         search.findings.details["single_fault_evaluations"] = rehearsal.evaluations
         search.score(rehearsal.best.genes)
+        return BatchDescent(search, rehearsal.scorer)
 
 
 class _Memetic(GA):
@@ -45,14 +47,15 @@ class _Memetic(GA):
 
     pop: Any
 
-    def __init__(self, search: Search, **arguments: Any) -> None:
-        super().__init__(evaluator=_Descending(search, self), **arguments)
+    def __init__(self, search: Search, descent: TableDescent | BatchDescent, **arguments: Any) -> None:
+        super().__init__(evaluator=_Descending(search, descent, self), **arguments)
         self.search = search
 
     def _initialize_infill(self) -> Any:
         population = super()._initialize_infill()
         population[0].X = self.search.best.genes
-        return population
+        # Simulating a descent from a random design would take most of a budget.
+        return population[:1] if self.search.scorer.is_chronological else population
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
         if infills is None:
@@ -63,16 +66,18 @@ class _Memetic(GA):
 
 
 class _Descending(Evaluator):
-    def __init__(self, search: Search, algorithm: Any) -> None:
+    def __init__(self, search: Search, descent: TableDescent | BatchDescent, algorithm: Any) -> None:
         super().__init__()
-        self._space, self._algorithm = search.space, algorithm
-        self._descent = BatchDescent(search) if search.scorer.is_chronological else TableDescent(search)
+        self._space, self._descent, self._algorithm = search.space, descent, algorithm
 
     def eval(self, problem: Any, pop: Any, **kwargs: Any) -> Any:
         parents = self._algorithm.pop
         relatives: list[LocalOptimum] = [each.data["optimum"] for each in (() if parents is None else parents)]
-        for individual, genes in zip(pop, self._space.as_genes(pop.get("X")), strict=True):
-            nearest = min(relatives, key=lambda each: np.count_nonzero(each.genes != genes), default=None)
-            found = individual.data["optimum"] = self._descent.improve(genes, nearest)
+        population = self._space.as_genes(pop.get("X"))
+        nearest = [
+            min(relatives, key=lambda each: np.count_nonzero(each.genes != genes), default=None) for genes in population
+        ]
+        for individual, found in zip(pop, self._descent.improve_all(population, nearest), strict=True):
+            individual.data["optimum"] = found
             individual.X, individual.F, individual.G = found.genes, np.array([found.objective]), found.violations
         return pop

@@ -6,8 +6,9 @@ corrections widens the intervals by just as much as it should.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,36 +20,37 @@ from feederopt.reliability.chronological.engine import ChronologicalEngine
 from feederopt.reliability.chronological.states import Run
 from feederopt.reliability.montecarlo.blocks import Block, BlockTally
 
+_FEWEST_YEARS_A_BLOCK = 0.5
+
+
+class _Audit(NamedTuple):
+    twin: Run
+    """A blank copy of the block's run."""
+    moments: IntArray
+    """Of every episode that touches the years."""
+    years: range
+    scale: float
+
 
 class AuditedEngine(ChronologicalEngine):
-    def __init__(self, design: Design, analyst: Analyst, exact: ExactAnalyst, share: float) -> None:
+    def __init__(self, design: Design, analyst: Analyst, exact: ExactAnalyst, share: Callable[[], float]) -> None:
+        """`share` gives the share of years to audit, once the surrogate is trained."""
         super().__init__(exact.setting, design, analyst)
         self._exact, self._share = exact, share
 
     def tally(self, blocks: Iterable[Block]) -> Iterator[BlockTally]:
-        if not self._share:
-            yield from super().tally(blocks)
-            return
         for group in self.settled(blocks):
-            audits = [self._audit_of(block, run) for block, run in group]
-            self._exact.settle([(twin, moments) for twin, moments, _ in audits])
+            share = self._share()
+            audits = [_audit_of(block, run, share) for block, run in group]
+            self._exact.settle([(audit.twin, audit.moments) for audit in audits if audit])
             yield from list_in_threads(self._corrected, list(zip(group, audits, strict=True)))
 
-    def _audit_of(self, block: Block, run: Run) -> tuple[Run, IntArray, range]:
-        """A blank twin of the run, the moments of every episode that touches the audited years, and those years."""
-        length = max(1, round(self._share * block.years))
-        first = int(block.rng.integers(block.years - length + 1))
-        year = run.moments.time_h * (1 / HOURS_PER_YEAR)
-        starts = run.faults.timeline.episode_start
-        episode = np.repeat(np.arange(len(starts) - 1), np.diff(starts))[run.moments.last - 1]
-        is_audited = np.zeros(len(starts), bool)
-        is_audited[episode[(year >= first) & (year < first + length)]] = True
-        twin = run._replace(out=np.zeros_like(run.out), notes=np.zeros_like(run.notes))
-        return twin, np.flatnonzero(is_audited[episode]), range(first, first + length)
-
-    def _corrected(self, task: tuple[tuple[Block, Run], tuple[Run, IntArray, range]]) -> BlockTally:
-        (block, run), (twin, moments, years) = task
-        raw, scale = self.tally_of(*whole(run), range(block.years)), block.years / len(years)
+    def _corrected(self, task: tuple[tuple[Block, Run], _Audit | None]) -> BlockTally:
+        (block, run), audit = task
+        raw = self.tally_of(*whole(run), range(block.years))
+        if audit is None:
+            return raw
+        twin, moments, years, scale = audit
         predicted, exact = (self.tally_of(each, moments, years) for each in (run, twin))
         return replace(
             raw,
@@ -57,3 +59,20 @@ class AuditedEngine(ChronologicalEngine):
             counts=Counter({**raw.counts, "years_audited": len(years)}),
             correction=scale * (exact.yearly - predicted.yearly).sum(axis=0),
         )
+
+
+def _audit_of(block: Block, run: Run, share: float) -> _Audit | None:
+    """Less than a year is audited as a whole year with that probability."""
+    wanted = max(share * block.years, _FEWEST_YEARS_A_BLOCK)
+    if not share or block.rng.random() >= wanted:
+        return None
+    length = max(1, round(wanted))
+    first = int(block.rng.integers(block.years - length + 1))
+    year = run.moments.time_h * (1 / HOURS_PER_YEAR)
+    starts = run.faults.timeline.episode_start
+    episode = np.repeat(np.arange(len(starts) - 1), np.diff(starts))[run.moments.last - 1]
+    is_audited = np.zeros(len(starts), bool)
+    is_audited[episode[(year >= first) & (year < first + length)]] = True
+    twin = run._replace(out=np.zeros_like(run.out), notes=np.zeros_like(run.notes))
+    scale = block.years / (length * min(wanted, 1))
+    return _Audit(twin, np.flatnonzero(is_audited[episode]), range(first, first + length), scale)

@@ -51,8 +51,10 @@ class Training(SettingsTable):
     min_probability: Share = 0.9
     min_margin: NonNegative = 0.5
     """Stands in for `min_probability` where a classifier gives scores and no probabilities."""
-    audit_share: Share = 0.0025
-    """Of the simulated years. 0 gives raw predictions."""
+    max_distance: NonNegative = 0.4
+    """In the form `transfers`, the model is unsure where no training sample has features within this distance."""
+    audit_share: Share | None = None
+    """Of the simulated years. 0 gives raw predictions, and None lets the held-out accuracy decide."""
 
 
 class Definition(Step):

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 from scipy import sparse
+from scipy.spatial import KDTree
 from threadpoolctl import ThreadpoolController
 
 from feederopt.arrays import BoolArray, FloatArray, IntArray
-from feederopt.compiled import map_in_threads
+from feederopt.compiled import list_in_threads
 from feederopt.errors import InputError
 from feederopt.surrogate.definition import Definition, Form
 
@@ -23,8 +24,9 @@ Teacher = Callable[[IntArray], IntArray]
 """The exact outcome of some rows."""
 
 _ROWS_A_BATCH = 4096
-_POOL_PER_SAMPLE = 40
-_SMALLEST_POOL = 10_000
+_POOL_PER_SAMPLE = 80
+_DOUBTS_PER_SAMPLE = 6
+_GROWTH_TO_REFIT = 1.5
 _UNSET = -1
 
 
@@ -55,38 +57,62 @@ class Learner:
         self.model: Any = None
         """None until two different outcomes have been seen."""
         self.training, self.held_out = Samples(), Samples()
-        self._fitted_on = 0
+        self.fitted_on = 0
+        self._fitted_samples: KDTree | None = None
         self.begin_use()
 
     def begin_use(self) -> None:
         self.counts: Counter[str] = Counter()
         self.seconds = {"training": 0.0, "prediction": 0.0, "exact": 0.0}
 
-    def adopt(self, model: Any) -> None:
-        """Take a model that was fitted elsewhere."""
-        self.model, self._fitted_on = model, len(self.training)
+    def adopt(self, model: Any, fitted_on: int) -> None:
+        """Take a model that is fitted on the first so many samples."""
+        self.model, self.fitted_on = model, fitted_on
+        if self.form == "transfers" and fitted_on:
+            self._fitted_samples = KDTree(self.training.features[:fitted_on])
 
-    def classify(self, features: Any, teacher: Teacher, always_learnt: int = 0, interest: FloatArray | None = None) -> IntArray:
-        """An outcome for each row: predicted where the model is sure, else exact.
-
-        The first call trains it, on the first `always_learnt` rows and on others drawn in proportion to `interest`.
-        """
-        labels = np.full(features.shape[0], _UNSET)
-        if not self.is_trained:
-            with self.timing("training"):
-                self._train(features, teacher, labels, always_learnt, interest)
-        rows = np.flatnonzero(labels == _UNSET)
-        with self.timing("prediction"):
-            labels[rows], is_sure = self.predict(features[rows])
-        unsure = rows[~is_sure]
-        with self.timing("exact"):
-            labels[unsure] = teacher(unsure)
-        self.counts.update(states=len(labels), predicted=int(is_sure.sum()))
+    def train(self, features: Any, teacher: Teacher, interest: FloatArray | None = None, always_learnt: int = 0) -> IntArray:
+        """On the first `always_learnt` rows, and others drawn in proportion to `interest`. Returns the labels found."""
+        settings, labels = self.definition.training, np.full(features.shape[0], _UNSET)
         with self.timing("training"):
-            learnt = unsure[: max(self.definition.training.max_samples - len(self.training), 0)]
-            self.training.add(features[learnt], labels[learnt])
-            if len(self.training) > 1.5 * self._fitted_on:
+            pool = always_learnt + self.rng.permutation(len(labels) - always_learnt)
+            pool = pool[: _POOL_PER_SAMPLE * settings.samples]
+            held = min(max(settings.held_out - len(self.held_out), 0), (len(pool) + 3) // 4)
+            held_out, pool = np.split(pool, [held])
+            if interest is not None:
+                pool = pool[np.argsort(self.rng.exponential(size=len(pool)) / interest[pool])]
+            chosen = np.append(np.arange(always_learnt), pool[: settings.samples])
+            first = np.append(held_out, chosen)
+            labels[first] = teacher(first)
+            self.held_out.add(features[held_out], labels[held_out])
+            for rounds_left in range(settings.rounds, -1, -1):
+                self.training.add(features[chosen], labels[chosen])
                 self.fit()
+                pool = pool[labels[pool] == _UNSET]
+                if not rounds_left or not len(chosen := pool[~self.predict(features[pool])[1]][: settings.samples]):
+                    break
+                labels[chosen] = teacher(chosen)
+        return labels
+
+    def classify(self, features: Any, teacher: Teacher, always_learnt: int = 0) -> IntArray:
+        """An outcome for each row: predicted where the model is sure, else exact. An untrained model learns first."""
+        labels = np.full(features.shape[0], _UNSET) if self.is_trained else self.train(features, teacher, None, always_learnt)
+        rows, settings = np.flatnonzero(labels == _UNSET), self.definition.training
+        self.counts.update(states=len(labels))
+        for rounds_left in range(settings.rounds, -1, -1):
+            with self.timing("prediction"):
+                labels[rows], is_sure = self.predict(features[rows])
+            self.counts.update(predicted=int(is_sure.sum()))
+            unsure, room = rows[~is_sure], max(settings.max_samples - len(self.training), 0)
+            # Of many doubts, a sample may settle the rest.
+            is_sampled = rounds_left and room and len(unsure) > _DOUBTS_PER_SAMPLE * settings.samples
+            unsure, rows = np.split(self.rng.permutation(unsure), [settings.samples if is_sampled else len(unsure)])
+            with self.timing("exact"):
+                labels[unsure] = teacher(unsure)
+            self.training.add(features[unsure[:room]], labels[unsure[:room]])
+            if not len(rows):
+                break
+            self._refit()
         return labels
 
     def predict(self, features: Any) -> tuple[IntArray, BoolArray]:
@@ -94,24 +120,47 @@ class Learner:
         count = features.shape[0]
         if self.model is None or not count:
             # With one outcome so far there is nothing to tell apart, and the audit watches over that.
-            return np.resize(self.training.labels[:1], count), np.full(count, self._has_seen_enough)
-        batches = (features[start : start + _ROWS_A_BATCH] for start in range(0, count, _ROWS_A_BATCH))
-        labels, is_sure = zip(*map_in_threads(self._predict_batch, batches), strict=True)
-        return np.concatenate(labels), np.concatenate(is_sure)
+            labels, is_sure = np.resize(self.training.labels[:1], count), np.full(count, self._has_seen_enough)
+        else:
+            batches = [features[start : start + _ROWS_A_BATCH] for start in range(0, count, _ROWS_A_BATCH)]
+            labels, is_sure = map(np.concatenate, zip(*list_in_threads(self._predict_batch, batches), strict=True))
+        return labels, is_sure & self.is_familiar(features)
+
+    def held_out_outcomes(self) -> tuple[IntArray, IntArray]:
+        """The true ones and the predicted ones."""
+        truth = self.held_out.labels
+        return truth, self.predict(self.held_out.features)[0] if len(truth) else truth
+
+    def is_familiar(self, features: Any) -> BoolArray:
+        """Far from its samples a classifier can be sure and wrong, and a search would find that out and exploit it."""
+        if self._fitted_samples is None:
+            return np.ones(features.shape[0], bool)
+        reach = self.definition.training.max_distance
+        return np.asarray(self._fitted_samples.query(features, distance_upper_bound=reach)[0] <= reach)
+
+    def catch_up(self) -> None:
+        """Fit again if much has been learnt since the last time."""
+        if len(self.training) > _GROWTH_TO_REFIT * self.fitted_on:
+            self._refit()
+
+    def _refit(self) -> None:
+        with self.timing("training"):
+            self.fit()
 
     def fit(self) -> None:
         from sklearn.exceptions import ConvergenceWarning
         from sklearn.multiclass import OneVsRestClassifier
         from sklearn.svm import SVC, NuSVC
 
-        self._fitted_on, classes = len(self.training), len(np.unique(self.training.labels))
+        classes = len(np.unique(self.training.labels))
         if classes < 2:
+            self.adopt(None, len(self.training))
             return
         model = self.definition.classifier(self.form, self.seed)
         # The votes of one class against another say nothing of how sure an SVM is, and are slow with many classes.
         if classes > 2 and isinstance(model[-1] if self.definition.before else model, SVC | NuSVC):
             model = OneVsRestClassifier(model)
-        self.model = model
+        self.adopt(model, len(self.training))
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ConvergenceWarning)
@@ -127,24 +176,6 @@ class Learner:
     @property
     def _has_seen_enough(self) -> bool:
         return len(self.training) >= self.definition.training.samples
-
-    def _train(self, features: Any, teacher: Teacher, labels: IntArray, always_learnt: int, interest: FloatArray | None) -> None:
-        settings = self.definition.training
-        pool = always_learnt + self.rng.permutation(len(labels) - always_learnt)[: max(_SMALLEST_POOL, _POOL_PER_SAMPLE * settings.samples)]
-        held_out, pool = np.split(pool, [min(max(settings.held_out - len(self.held_out), 0), (len(pool) + 3) // 4)])
-        if interest is not None:
-            pool = pool[np.argsort(self.rng.exponential(size=len(pool)) / interest[pool])]
-        chosen = np.append(np.arange(always_learnt), pool[: settings.samples])
-        first = np.append(held_out, chosen)
-        labels[first] = teacher(first)
-        self.held_out.add(features[held_out], labels[held_out])
-        for rounds_left in range(settings.rounds, -1, -1):
-            self.training.add(features[chosen], labels[chosen])
-            self.fit()
-            pool = pool[labels[pool] == _UNSET]
-            if not rounds_left or not len(chosen := pool[~self.predict(features[pool])[1]][: settings.samples]):
-                return
-            labels[chosen] = teacher(chosen)
 
     def _predict_batch(self, features: Any) -> tuple[IntArray, BoolArray]:
         model, settings, features = self.model, self.definition.training, self._suited(features)

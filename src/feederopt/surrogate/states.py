@@ -38,6 +38,7 @@ class StateAnalyst:
         self._class_of = {outcome.tobytes(): number for number, outcome in enumerate(outcomes)}
 
     def settle(self, jobs: Sequence[Job]) -> None:
+        self._learner.catch_up()
         inputs = 2 * len(self._layout.of_section)
         found = [_open_modes(*job) for job in jobs]
         singles = [] if len(self._learner.training) else [(mode,) for mode in range(inputs)]

@@ -49,6 +49,7 @@ def save(trained: Trained, path: Path) -> None:
         "definition": learner.definition.model_dump(mode="json"),
         "form": learner.form,
         "seed": learner.seed,
+        "fitted_on": learner.fitted_on,
         "fingerprint": trained.fingerprint,
         "problem": trained.problem_name,
         "scikit_learn": sklearn.__version__,
@@ -96,7 +97,7 @@ def _trained(path: Path, header: dict[str, Any], stored: Any) -> Trained:
     model = stored["model.skops"]
     is_plain = set(skops.io.get_untrusted_types(data=model)) <= set(_PLAIN_DATA_TYPES)
     if is_plain and header["scikit_learn"] == sklearn.__version__:
-        learner.adopt(skops.io.loads(model, trusted=_PLAIN_DATA_TYPES))
+        learner.adopt(skops.io.loads(model, trusted=_PLAIN_DATA_TYPES), header["fitted_on"])
     else:
         cause = (
             f"it was fitted by scikit-learn {header['scikit_learn']}" if is_plain else "its parts are not plain data"

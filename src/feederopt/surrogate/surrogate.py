@@ -25,6 +25,9 @@ from feederopt.surrogate.learner import Learner
 from feederopt.surrogate.states import StateAnalyst, outcome_name
 from feederopt.surrogate.transfers import OUTCOME_NAMES, TransferAnalyst
 
+# The labels of `states` simplify, which no held-out accuracy shows, and its audit needs no power flows as a rule.
+_LEAST_AUDIT_SHARE = {"transfers": 0.001, "states": 0.01}
+
 
 class Surrogate:
     """Pass one to `evaluate` or `optimize`. It keeps what it learns, so it can be saved or passed again."""
@@ -58,7 +61,7 @@ class Surrogate:
 
     def engine(self, problem: Problem, design: Design, rng: Generator) -> AuditedEngine:
         setting = Setting(problem)
-        exact, share = ExactAnalyst(setting), self.definition.training.audit_share
+        exact, share = ExactAnalyst(setting), self._audit_share
         if self.form_for(setting.problem) == "transfers":
             return AuditedEngine(design, self.analyst(exact, rng), exact, share)
         layout, operation = layout_of(setting, design)[1], setting.problem.settings.operation
@@ -74,8 +77,7 @@ class Surrogate:
         if self._trained is None:
             return {"name": self.name}
         learner = self._trained.learner
-        states, truth = learner.counts["states"], learner.held_out.labels
-        predicted = learner.predict(learner.held_out.features)[0] if len(truth) else truth
+        states, (truth, predicted) = learner.counts["states"], learner.held_out_outcomes()
         confusion: dict[str, Counter[str]] = {}
         for true, guess in sorted(zip(truth.tolist(), predicted.tolist(), strict=True)):
             confusion.setdefault(self._outcome_name(true), Counter())[self._outcome_name(guess)] += 1
@@ -91,6 +93,15 @@ class Surrogate:
             "share_exact": min(1.0, exact / states) if states else None,
             **{f"{activity}_s": seconds for activity, seconds in learner.seconds.items()},
         }
+
+    def _audit_share(self) -> float:
+        """The worse the classifier, the more its corrections scatter, and the more of them are worth having."""
+        if (stated := self.definition.training.audit_share) is not None:
+            return stated
+        assert self._trained
+        truth, predicted = self._trained.learner.held_out_outcomes()
+        mistaken = np.count_nonzero(truth != predicted) / max(len(truth), 1)
+        return min(1.0, _LEAST_AUDIT_SHARE[self._trained.learner.form] + float(mistaken) ** 2)
 
     def _start(self, exact: ExactAnalyst, form: Form, also: Iterable[Any], rng: Generator) -> storage.Trained:
         setting, digest = exact.setting, hashlib.sha256()

@@ -3,7 +3,6 @@
 import threading
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from feederopt.arrays import IntArray, Keys
 from feederopt.compiled import kernel, lean_kernel, list_in_threads
 from feederopt.reliability.chronological.checks import NO_CHART, Checks, Questions, room_for_questions
+from feederopt.reliability.chronological.forests import forests_of
 from feederopt.reliability.chronological.power_flow import Topologies, verdicts_of
 from feederopt.reliability.chronological.setting import Setting
 from feederopt.reliability.chronological.sketches import room_for_sketches
@@ -18,8 +18,6 @@ from feederopt.reliability.chronological.states import Run, analyse, show_normal
 from feederopt.reliability.chronological.supply import CHARTED, QUESTIONS, TIES_CLOSED, Supply, room_for_supply
 from feederopt.reliability.chronological.verdicts import DIVERGED, UNKNOWN, VerdictCache, Verdicts, place_of
 
-_BUSES_A_FOREST = 8000
-_FLOWS_A_FOREST = 1500
 _FORESTS_AT_ONCE = 500
 _QUESTIONS_AT_ONCE = 1 << 14
 
@@ -49,25 +47,27 @@ class Desks(threading.local):
         return Checks(self.circuit, chart, known.table, self.sketches, self.questions, np.zeros(1, np.uint64))
 
 
-@dataclass(frozen=True)
 class Docket:
-    """The distinct questions of one round."""
+    """The distinct questions of one round, with the checks under which they arose."""
 
-    checks: Checks
-    """Those under which they arose."""
-    supply: Supply
-    runs: Sequence[Run]
-    run: IntArray
-    questions: Questions
+    def __init__(self, checks: Checks, supply: Supply, runs: Sequence[Run], run: IntArray, asked: Questions) -> None:
+        self._checks, self._supply, self._runs, self._run, self._asked = checks, supply, runs, run, asked
+        self._distinct = _first_of_each(asked.key)
+        self.questions = Questions._make(column.take(self._distinct, axis=0) for column in asked)
 
     def __len__(self) -> int:
-        return len(self.run)
+        return len(self._distinct)
+
+    def wrongly_guessed(self, known: VerdictCache) -> list[Job]:
+        rows = np.flatnonzero(known.get(self._asked.key) != self._asked.guess)
+        run, moment = self._run[rows], self._asked.moment[rows]
+        return [(self._runs[number], np.unique(moment[run == number])) for number in np.unique(run).tolist()]
 
     def topologies(self, rows: IntArray) -> Topologies:
-        found, run = Topologies.blank(self.checks.circuit, len(rows)), self.run[rows]
+        found, run = Topologies.blank(self._checks.circuit, len(rows)), self._run[self._distinct[rows]]
         moments, keys = self.questions.moment[rows], self.questions.key[rows]
         for number in np.unique(run).tolist():
-            replay(self.runs[number], self.checks, self.supply, moments, keys, np.flatnonzero(run == number), found)
+            replay(self._runs[number], self._checks, self._supply, moments, keys, np.flatnonzero(run == number), found)
         return found
 
 
@@ -106,21 +106,20 @@ class ExactAnalyst:
 
     def settle(self, jobs: Sequence[Job]) -> None:
         self.known.make_room()
-        while jobs := [job for job in jobs if len(job[1])]:
-            runs, (asked, charted) = [run for run, _ in jobs], zip(*list_in_threads(self._analyse, jobs), strict=True)
-            self.charted += sum(charted)
-            if not (parts := [(number, part) for number, each in enumerate(asked) for part in each]):
-                return
-            questions = Questions._make(map(np.concatenate, zip(*(part for _, part in parts), strict=True)))
-            run = np.repeat([number for number, _ in parts], [len(part.key) for _, part in parts])
-            rows = _first_of_each(questions.key)
-            distinct = Questions._make(column[rows] for column in questions)
-            self.known.add(distinct.key, self.judge(Docket(self.checks(), self.desks.supply, runs, run[rows], distinct)))
-            wrong = np.flatnonzero(self.known.get(questions.key) != questions.guess)
-            wrong = wrong[(np.diff(questions.moment[wrong], prepend=-1) != 0) | (np.diff(run[wrong], prepend=-1) != 0)]
-            numbers, starts = np.unique(run[wrong], return_index=True)
-            again = np.split(questions.moment[wrong], starts)[1:]
-            jobs = [(runs[number], moments) for number, moments in zip(numbers.tolist(), again, strict=True)]
+        while docket := self.ask(jobs):
+            self.known.add(docket.questions.key, self.judge(docket))
+            jobs = docket.wrongly_guessed(self.known)
+
+    def ask(self, jobs: Sequence[Job]) -> Docket | None:
+        """One round of analysis, and the questions that it raises."""
+        analysed = list_in_threads(self._analyse, jobs)
+        self.charted += sum(charted for _, charted in analysed)
+        parts = [(number, part) for number, (asked, _) in enumerate(analysed) for part in asked]
+        if not parts:
+            return None
+        questions = Questions._make(map(np.concatenate, zip(*(part for _, part in parts), strict=True)))
+        run = np.repeat([number for number, _ in parts], [len(part.key) for _, part in parts])
+        return Docket(self.checks(), self.desks.supply, [run for run, _ in jobs], run, questions)
 
     def judge(self, docket: Docket) -> Verdicts:
         return self.solve(docket, np.arange(len(docket)))
@@ -130,7 +129,7 @@ class ExactAnalyst:
         verdicts, circuit = np.full(len(rows), UNKNOWN, np.int8), self.setting.circuit
         if not len(rows):
             return verdicts
-        levels, forests = docket.questions.levels[rows], _forests(docket.questions.topology[rows], len(circuit.parent))
+        levels, forests = docket.questions.levels[rows], forests_of(docket.questions.topology[rows], len(circuit.parent))
         first_rows = [rows[forest[0]] for forest in forests]
 
         def solve(task: tuple[IntArray, Topologies]) -> None:
@@ -163,22 +162,6 @@ class ExactAnalyst:
                 desk.questions = room_for_questions(2 * len(desk.questions.key), len(desk.supply.levels))
             moments, charted = moments[done:], charted + int(desk.supply.sizes[CHARTED])
         return parts, charted
-
-
-def _forests(topology: Keys, buses: int) -> list[IntArray]:
-    """Rows as [case, tree] tables. Trees with about as many cases go together, and repeat their last to fill up."""
-    order = np.argsort(topology, kind="stable")
-    starts = np.flatnonzero(np.append(True, np.diff(topology[order]) != 0))
-    # A batch has a cost of its own for each tree, so two cases are quicker as two trees.
-    starts = np.sort(np.append(starts, starts[np.diff(starts, append=len(order)) == 2] + 1))
-    counts = np.diff(starts, append=len(order))
-    bands, forests = np.ceil(8 * np.log(counts)), []
-    for band in np.unique(bands)[::-1]:
-        trees = np.flatnonzero(bands == band)
-        size = max(1, min(_BUSES_A_FOREST // buses, _FLOWS_A_FOREST // counts[trees].max()))
-        for part in np.split(trees, range(size, len(trees), size)):
-            forests.append(order[starts[part] + np.minimum(np.arange(counts[part].max())[:, None], counts[part] - 1)])
-    return forests
 
 
 @kernel

@@ -13,7 +13,7 @@ from feederopt.reliability.chronological.sketches import FEATURES, Sketches, fea
 from feederopt.reliability.chronological.supply import CHARTED, QUESTIONS, Supply
 from feederopt.reliability.chronological.verdicts import FITS, OVERLOAD, UNKNOWN, VOLTAGE, Verdicts, key_of, look_up
 
-CHART_CELLS = (32, 32, 4)
+CHART_CELLS = (24, 24, 8)
 """A *chart* has a verdict, or UNKNOWN, for each cell of an even grid over the features."""
 NO_CHART: Verdicts = np.zeros((0, 0, 0), np.int8)
 

@@ -7,21 +7,22 @@ from typing import TypeVar
 import numpy as np
 
 from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
-from feederopt.compiled import list_in_threads, map_in_threads
+from feederopt.compiled import kernel, lean_kernel, list_in_threads, map_in_threads
 from feederopt.network.devices import Design
 from feederopt.reliability.chronological import ledger
 from feederopt.reliability.chronological.analyst import Analyst, whole
-from feederopt.reliability.chronological.layout import CUSTOMERS_SERVED, layout_of
+from feederopt.reliability.chronological.layout import CUSTOMERS_SERVED, Layout, layout_of
 from feederopt.reliability.chronological.setting import Setting
-from feederopt.reliability.chronological.states import ANALYSED, Run, run_of
+from feederopt.reliability.chronological.states import Run, run_of
 from feederopt.reliability.chronological.timeline import PLANNED, TimelineSampler
 from feederopt.reliability.chronological.verdicts import VERDICT_NAMES
-from feederopt.reliability.indices import TOTALS
+from feederopt.reliability.indices import CUSTOMERS_HIT, TOTALS
 from feederopt.reliability.montecarlo.blocks import Block, BlockTally, LoadYears
-from feederopt.reliability.montecarlo.customers import count_customers
 
 # Blocks are settled together up to this many words of states, so that each topology's flows form one batch.
 _WORDS_AT_ONCE = 600_000
+
+_COUNTED = ("faults", "planned_outages", "states_analysed", *(f"states_refusing_{name}" for name in VERDICT_NAMES[1:]), "states")
 
 Label = TypeVar("Label")
 
@@ -63,10 +64,9 @@ class ChronologicalEngine:
     def tally_of(self, run: Run, moments: IntArray, years: range) -> BlockTally:
         (yearly, booked), layout = self._booked(run, moments, years), self._layout
         above = np.zeros((len(layout.feeder_start) - 1, self.setting.problem.settings.simulation.cemi_up_to + 1))
-        for feeder, zones in enumerate(map(slice, layout.feeder_start, layout.feeder_start[1:])):
-            changes = np.diff(booked.by_year_and_zone[:, zones, 0].T, axis=0, prepend=0, append=0).astype(np.int32, order="C")
-            count_customers(changes, layout.sizes[zones, CUSTOMERS_SERVED].copy(), yearly, above[feeder])
-        return BlockTally(yearly, booked.by_zone, above, _counts(run, moments, years))
+        _count_customers(layout, booked.by_year_and_zone, yearly, above)
+        counts = dict(zip(_COUNTED, _count_states(run, moments, years.start, years.stop).tolist(), strict=True))
+        return BlockTally(yearly, booked.by_zone, above, Counter(counts))
 
     def _booked(self, run: Run, moments: IntArray, years: range) -> tuple[FloatArray, ledger.Ledger]:
         yearly, booked = np.zeros((len(years), TOTALS)), ledger.ledger_for(self.setting, run, years, by_zone=True)
@@ -89,11 +89,27 @@ def in_groups(runs: Iterable[tuple[Label, Run]]) -> Iterator[list[tuple[Label, R
         yield group
 
 
-def _counts(run: Run, moments: IntArray, years: range) -> Counter[str]:
-    year = run.moments.time_h[moments] // HOURS_PER_YEAR
-    moments = moments[(year >= years.start) & (year < years.stop)]
-    events, notes = run.moments.event[moments], run.notes[moments]
-    is_work = run.faults.timeline.cause[events[events >= 0]] == PLANNED
-    counts = {"faults": ~is_work, "planned_outages": is_work, "states_analysed": notes & ANALYSED}
-    counts |= {f"states_refusing_{name}": notes & (1 << bit) for bit, name in enumerate(VERDICT_NAMES) if bit}
-    return Counter({name: int(np.count_nonzero(flags)) for name, flags in counts.items()} | {"states": len(moments)})
+@lean_kernel
+def _count_customers(layout: Layout, by_year_and_zone: FloatArray, yearly: FloatArray, above: FloatArray) -> None:
+    for year in range(len(yearly)):
+        for zone, feeder in enumerate(layout.feeder):
+            interruptions, customers = int(by_year_and_zone[year, zone, 0]), layout.sizes[zone, CUSTOMERS_SERVED]
+            yearly[year, CUSTOMERS_HIT] += customers * (interruptions > 0)
+            above[feeder, max(min(interruptions, above.shape[1]) - 1, 0)] += customers * (interruptions > 0)
+    for feeder in range(len(above)):
+        for n in range(above.shape[1] - 1, 0, -1):
+            above[feeder, n - 1] += above[feeder, n]
+
+
+@kernel
+def _count_states(run: Run, moments: IntArray, first_year: int, end_year: int) -> IntArray:
+    """In the order of `_COUNTED`."""
+    counts = np.zeros(len(_COUNTED), np.int64)
+    for moment in moments:
+        if first_year * HOURS_PER_YEAR <= run.moments.time_h[moment] < end_year * HOURS_PER_YEAR:
+            event = run.moments.event[moment]
+            counts[int(event >= 0 and run.faults.timeline.cause[event] == PLANNED)] += event >= 0
+            for bit in range(len(VERDICT_NAMES)):
+                counts[2 + bit] += (run.notes[moment] >> bit) & 1
+            counts[-1] += 1
+    return counts

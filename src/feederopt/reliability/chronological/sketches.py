@@ -25,7 +25,7 @@ _LOSS_SCALE = 0.03
 
 # The columns of a sketch: for each typical peak, the fullest section and the lowest bus as shares of their limits.
 _LOADING, _DROP, _LOSS_SHARE, _COLUMNS = 0, TYPICAL_PEAKS, 2 * TYPICAL_PEAKS, 8
-_ROW_BITS = uint(0xFFFF)
+_ROW_BITS = uint((1 << 18) - 1)
 _MOST_WEIGHTS = 1 << 22
 
 _KW, _KVAR, _FALL = range(3)

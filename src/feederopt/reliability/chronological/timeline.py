@@ -9,6 +9,7 @@ from numpy.random import Generator
 from feederopt.arrays import HOURS_PER_YEAR, BoolArray, FloatArray, IntArray
 from feederopt.compiled import by_reference, kernel
 from feederopt.problem import Problem
+from feederopt.reliability.chronological.queue import empty_queue, set_due
 from feederopt.reliability.chronological.weather import Weather, real_time, sample_weather
 from feederopt.reliability.effects import by_section, faults_overlap
 from feederopt.reliability.montecarlo.history import History, modes_to_sample, sample_history
@@ -70,10 +71,8 @@ class TimelineSampler:
     ) -> Timeline:
         order = np.argsort(start_h, kind="stable")
         episode = _episodes(self._network.feeder_of(section[order]), start_h[order], end_h[order], self._interacting)
-        order = order[np.argsort(episode, kind="stable")]
-        episode_start = np.append(np.flatnonzero(episode == np.arange(len(episode))), len(episode))
-        episode_start[:-1] = np.searchsorted(np.sort(episode), episode_start[:-1])
-        return Timeline(episode_start, section[order], cause[order], start_h[order], end_h[order], luck[order])
+        episode_start, rows = _by_episode(episode, section[order], len(self._planned_rate))
+        return Timeline(episode_start, *(column[order[rows]] for column in (section, cause, start_h, end_h, luck)))
 
 
 def _interacting_feeders(problem: Problem) -> BoolArray:
@@ -96,27 +95,30 @@ def _in_order_of_time(
 ) -> tuple[IntArray, FloatArray, FloatArray]:
     """Crews take permanent faults as they come, and a section that waits for one does not age meanwhile."""
     upcoming, waited_h = history.first[:-1].copy(), np.zeros(len(clock_of_mode))
-    due = [(np.inf, -1, False)]
+    queue = empty_queue(len(clock_of_mode))
+    in_storm = np.zeros(len(clock_of_mode), np.bool_)
     for mode in range(len(clock_of_mode)):
         if upcoming[mode] < history.first[mode + 1]:
-            time_h, in_storm = real_time(weather, clock_of_mode[mode], history.start_h[upcoming[mode]])
-            heapq.heappush(due, (time_h, mode, in_storm))
+            time_h, in_storm[mode] = real_time(weather, clock_of_mode[mode], history.start_h[upcoming[mode]])
+            set_due(queue, mode, time_h)
     free_h, count = [0.0] * max(1, min(crews, len(history.start_h))), 0
     modes, times_h = np.empty(len(history.start_h), np.int64), np.empty((2, len(history.start_h)))
-    while due[0][0] < np.inf:
-        time_h, mode, in_storm = heapq.heappop(due)
+    while queue.due_h[1] < np.inf:
+        mode, time_h = queue.item[1], queue.due_h[1]
         needs_crew = crews > 0 and mode % 2 == PERMANENT
         begun_h = max(time_h, free_h[0]) if needs_crew else time_h
-        end_h = begun_h + history.repair_h[upcoming[mode]] * (repair_factor if in_storm else 1.0)
+        end_h = begun_h + history.repair_h[upcoming[mode]] * (repair_factor if in_storm[mode] else 1.0)
         if needs_crew:
             heapq.heapreplace(free_h, end_h)
         modes[count], times_h[0, count], times_h[1, count] = mode, time_h, end_h
         count += 1
         waited_h[mode] += begun_h - time_h
         upcoming[mode] += 1
+        next_h = np.inf
         if upcoming[mode] < history.first[mode + 1]:
-            time_h, in_storm = real_time(weather, clock_of_mode[mode], history.start_h[upcoming[mode]] + waited_h[mode])
-            heapq.heappush(due, (time_h, mode, in_storm))
+            reading_h = history.start_h[upcoming[mode]] + waited_h[mode]
+            next_h, in_storm[mode] = real_time(weather, clock_of_mode[mode], reading_h)
+        set_due(queue, mode, next_h)
     return modes[:count], times_h[0, :count], times_h[1, :count]
 
 
@@ -135,3 +137,28 @@ def _episodes(feeder: IntArray, start_h: FloatArray, end_h: FloatArray, interact
     for fault in range(len(feeder)):
         episode[fault] = episode[episode[fault]]
     return episode
+
+
+@kernel
+def _by_episode(episode: IntArray, section: IntArray, sections: int) -> tuple[IntArray, IntArray]:
+    """Where episodes start, and the faults in their order. Like episodes are quicker to analyse in a row."""
+    sizes, kind = np.zeros_like(episode), np.empty_like(episode)
+    for first in episode:
+        sizes[first] += 1
+    next_episode, next_row = np.zeros(2 * sections + 1, np.int64), np.zeros(2 * sections + 1, np.int64)
+    for first in range(len(episode)):
+        kind[first] = section[first] + sections * (sizes[first] > 1)
+        next_episode[kind[first] + 1] += sizes[first] > 0
+        next_row[kind[first] + 1] += sizes[first]
+    for each in range(2 * sections):
+        next_episode[each + 1] += next_episode[each]
+        next_row[each + 1] += next_row[each]
+    starts, rows, row_of = np.full(next_episode[-1] + 1, len(episode)), np.empty_like(episode), np.empty_like(episode)
+    for fault, first in enumerate(episode):
+        if fault == first:
+            starts[next_episode[kind[first]]] = row_of[first] = next_row[kind[first]]
+            next_episode[kind[first]] += 1
+            next_row[kind[first]] += sizes[first]
+        rows[row_of[first]] = fault
+        row_of[first] += 1
+    return starts, rows
