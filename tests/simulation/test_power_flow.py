@@ -1,11 +1,14 @@
+import random
+
 import numpy as np
 import pandapower
 import pytest
-from networks import chain
+from networks import chain, random_case
 
 import feederopt as fo
+from feederopt.compiled import using_threads
 from feederopt.files.saving import problem_rows
-from feederopt.reliability.chronological import analyst
+from feederopt.reliability.chronological import analyst, sketches
 from feederopt.reliability.chronological.layout import Setting
 from feederopt.reliability.chronological.power_flow import Topologies, solve, verdicts_of
 from feederopt.reliability.chronological.verdicts import DIVERGED, FITS, OVERLOAD, VOLTAGE
@@ -80,18 +83,65 @@ def test_restored_topologies_are_radial_and_agree_with_pandapower(monkeypatch):
 
 def test_the_guesses_decide_nothing(monkeypatch):
     problem = fo.load_problem("oberrhein-storms")
-    usual, checks_for = fo.evaluate(problem, years=100), analyst.checks_for
+    usual, checks = fo.evaluate(problem, years=100), analyst.Desks.checks
 
-    def misleading(setting, known, room):
-        checks = checks_for(setting, known, room)
-        return checks._replace(
-            circuit=checks.circuit._replace(per_limit_squared=100 * checks.circuit.per_limit_squared)
-        )
+    def misleading(desks, *arguments):
+        circuit = desks.circuit._replace(per_limit_squared=100 * desks.circuit.per_limit_squared)
+        return checks(desks, *arguments)._replace(circuit=circuit)
 
-    monkeypatch.setattr(analyst, "checks_for", misleading)
+    monkeypatch.setattr(analyst.Desks, "checks", misleading)
     misled = fo.evaluate(problem, years=100)
     assert misled.system == usual.system
     assert misled.simulation.counts["power_flows"] > usual.simulation.counts["power_flows"]
+
+
+def test_little_room_for_sketches_and_questions_changes_nothing(monkeypatch):
+    problem = fo.load_problem("oberrhein-storms")
+    usual = fo.evaluate(problem, years=100)
+    monkeypatch.setattr(sketches, "_MOST_WEIGHTS", 100)
+    monkeypatch.setattr(analyst, "_QUESTIONS_AT_ONCE", 2)
+    cramped = fo.evaluate(problem, years=100)
+    assert (cramped.system, cramped.simulation.counts) == (usual.system, usual.simulation.counts)
+
+
+def weak_network(seed):
+    (rows, options), pick = random_case(seed, ties=7), random.Random(seed)
+    for row in rows["sections"]:
+        row.update(failure_rate=20 * row["failure_rate"], r_ohm=pick.choice([0, 1, 4]), x_ohm=pick.uniform(0, 3))
+        row.update(rating_a=pick.choice([None, 30, 80]))
+    for row in rows["sources"]:
+        row["voltage_kv"] = 11
+    effects = {"simulation": {"load_profile": "typical"}, "power_flow": {"enabled": True, "min_voltage_pu": 0.95}}
+    return fo.problem_from_rows("weak", rows, options | effects)
+
+
+@pytest.mark.filterwarnings("ignore::feederopt.FeederoptWarning")
+def test_threads_lose_no_flow_that_diverged():
+    for seed in (20, 44, 110, 118, 142):
+        with using_threads(1):
+            alone = fo.evaluate(weak_network(seed), years=50)
+        with using_threads(4):
+            together = fo.evaluate(weak_network(seed), years=50)
+        assert together.simulation.counts["flows_not_converged"] == alone.simulation.counts["flows_not_converged"] > 0
+        assert together.system == alone.system
+
+
+@pytest.mark.filterwarnings("ignore::feederopt.FeederoptWarning")
+def test_features_tell_the_verdict_wherever_they_are_clear_of_the_limits(monkeypatch):
+    judge, headrooms, verdicts = analyst.ExactAnalyst.judge, [], []
+
+    def spy(self, docket):
+        headrooms.append(docket.questions.features[:, :2].min(axis=1))
+        verdicts.append(judge(self, docket))
+        return verdicts[-1]
+
+    monkeypatch.setattr(analyst.ExactAnalyst, "judge", spy)
+    for problem in (fo.load_problem("oberrhein-storms"), *map(weak_network, range(25))):
+        fo.evaluate(problem, years=20)
+    headroom, fits = np.concatenate(headrooms), np.concatenate(verdicts) == FITS
+    is_clear = np.abs(headroom) > 0.75
+    assert min(np.sum(is_clear & fits), np.sum(is_clear & ~fits)) > 1000
+    assert (fits == (headroom > 0))[is_clear].all()
 
 
 def test_oberrhein_ties_bind_at_peak_but_not_at_night():

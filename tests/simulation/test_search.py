@@ -82,3 +82,9 @@ def test_cvar_as_a_limit():
     free = fo.optimize(problem, "enumeration", years=1000).evaluation
     limited = fo.optimize(problem.with_settings({"placement.max_cvar": 0.9 * free.cvar}), "enumeration", years=1000)
     assert limited.evaluation.cvar == limited.evaluation.simulation.distributions["saifi"].cvar <= 0.9 * free.cvar
+
+
+def test_the_simulated_descent_ends_at_the_best_design_of_a_small_feeder():
+    problem = feeder(150).with_settings({"storms.per_year": 3, "simulation.load_profile": "typical"})
+    listed, descended = (fo.optimize(problem, name, years=200) for name in ("enumeration", "memetic"))
+    assert descended.trace[-1].total_cost == pytest.approx(listed.trace[-1].total_cost)

@@ -1,6 +1,7 @@
 import random
 
 import networkx as nx
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,8 +9,11 @@ from networks import chain, random_case, seeds
 from reference import SUPPLY, Reference
 
 import feederopt as fo
-from feederopt.reliability.chronological.analyst import ExactAnalyst, run_of, whole
-from feederopt.reliability.chronological.layout import Setting
+from feederopt.reliability.chronological.analyst import ExactAnalyst
+from feederopt.reliability.chronological.demand import highest_demand
+from feederopt.reliability.chronological.layout import layout_of
+from feederopt.reliability.chronological.setting import Setting
+from feederopt.reliability.chronological.states import run_of, whole
 from feederopt.reliability.chronological.timeline import TimelineSampler
 
 pytestmark = pytest.mark.filterwarnings("ignore:costs.damage")
@@ -52,7 +56,7 @@ def test_several_faults_at_once_agree_with_the_reference(seed):
     start_h, end_h = np.array([fault[1:] for fault in faults]).T
     timeline = TimelineSampler(problem).arrange(numbers, 0 * numbers, start_h, end_h, 0 * start_h)
     setting = Setting(problem)
-    protection, layout = setting.layout(problem.installed)
+    protection, layout = layout_of(setting, problem.installed)
     run = run_of(setting, layout, timeline)
     ExactAnalyst(setting).settle([whole(run)])
 
@@ -110,3 +114,20 @@ def test_a_second_fault_blocks_a_transfer():
     problem = with_ties(("n6", None, None))
     assert still_out(problem, "s1") == ["L1"]
     assert still_out(problem, "s1", "s5") == ["L1", "L2", "L3", "L4", "L5"]
+
+
+@numba.njit
+def levels_between(demand, start_h, end_h):
+    levels = np.empty(demand.factor.shape[1])
+    highest_demand(demand, start_h, end_h, levels)
+    return levels
+
+
+def test_a_transfer_is_planned_for_the_highest_demand_until_the_repair():
+    demand, rng = Setting(fo.load_problem("oberrhein-storms")).demand, np.random.default_rng(0)
+    for start_h, hours in [(8755.5, 20), (-3.2, 1), (7, 0), (5, 20_000), *rng.uniform(0, [30_000, 40], (200, 2))]:
+        touched = np.arange(np.floor(start_h), max(start_h + hours, np.floor(start_h) + 1)).astype(int) % 8760
+        assert (
+            levels_between(demand, float(start_h), float(start_h + hours)).tolist()
+            == demand.factor[touched].max(axis=0).tolist()
+        )

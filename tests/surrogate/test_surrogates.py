@@ -8,9 +8,11 @@ import pytest
 import feederopt as fo
 from feederopt.compiled import using_threads
 from feederopt.files.saving import problem_rows, problem_settings
+from feederopt.placement.scorer import scorer_for
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*did not converge")
 STORED = Path(__file__).parent / "stored" / "format-1.zip"
+ALWAYS_RESTORED = 'estimator = "sklearn.dummy:DummyClassifier"\nparameters = { strategy = "constant", constant = 0 }\n'
 
 
 @pytest.fixture(scope="module")
@@ -82,12 +84,32 @@ def test_intervals_keep_their_coverage(tmp_path, text, is_wrong):
 
 
 def test_a_wrong_transfer_model_costs_precision_but_not_truth(storms, exact, tmp_path):
-    text = 'estimator = "sklearn.dummy:DummyClassifier"\n[training]\nmin_probability = 0.0\naudit_share = 0.1'
+    text = ALWAYS_RESTORED + "[training]\naudit_share = 0.1"
     result = fo.evaluate(storms, years=1500, seed=1, surrogate=definition(tmp_path, text))
     (low, high), (exact_low, exact_high) = (each.simulation.intervals["saidi"] for each in (result, exact))
     assert result.surrogate["raw_predictions"]["saidi"] < exact_low
     assert low < exact.system.saidi < high
     assert high - low > exact_high - exact_low
+
+
+def test_a_poor_classifier_is_audited_more_and_keeps_its_coverage(storms, tmp_path):
+    wrong = fo.Surrogate(definition(tmp_path, ALWAYS_RESTORED))
+    truth = fo.evaluate(storms, years=100_000, surrogate="svm")
+    runs = [fo.evaluate(storms, years=500, seed=seed + 1, surrogate=wrong) for seed in range(24)]
+    assert runs[0].surrogate["years_audited"] / 500 > 20 * truth.surrogate["years_audited"] / 100_000 > 0
+    intervals = np.array([run.simulation.intervals["saidi"] for run in runs])
+    assert np.sum((intervals[:, 0] <= truth.system.saidi) & (truth.system.saidi <= intervals[:, 1])) >= 20
+    assert np.mean([run.surrogate["raw_predictions"]["saidi"] for run in runs]) < 0.9 * truth.system.saidi
+
+
+def test_an_audit_of_every_other_block_is_unbiased(tmp_path):
+    text = 'estimator = "sklearn.dummy:DummyClassifier"\n[training]\nmin_probability = 0.0\naudit_share = 1e-6'
+    problem, surrogate = mostly_temporary(), fo.Surrogate(definition(tmp_path, text))
+    runs = [fo.evaluate(problem, years=100, seed=seed, surrogate=surrogate) for seed in range(40)]
+    assert np.mean([run.surrogate["years_audited"] for run in runs]) == pytest.approx(25, abs=2)
+    truth = fo.evaluate(problem, years=50_000).system.saifi
+    assert np.mean([run.system.saifi for run in runs]) == pytest.approx(truth, rel=0.05)
+    assert np.mean([run.surrogate["raw_predictions"]["saifi"] for run in runs]) != pytest.approx(truth, rel=0.2)
 
 
 def test_auditing_every_year_gives_the_exact_result(storms, tmp_path):
@@ -113,6 +135,15 @@ def test_a_search_trains_once_and_its_winner_is_scored_without_it(storms):
     assert fast.details["search_counts"]["power_flows"] < 0.2 * plain.details["search_counts"]["power_flows"]
     assert fast.total_cost == fo.evaluate(storms, fast.devices, years=150).total_cost
     assert fast.trace[-1].total_cost == pytest.approx(plain.trace[-1].total_cost, rel=0.005)
+
+
+@pytest.mark.parametrize("name", ["svm", "mlp"])
+def test_a_search_finds_no_blind_spot_to_exploit(storms, name):
+    for seed in range(2):
+        result = fo.optimize(storms, years=300, evaluations=300, seed=seed, surrogate=name)
+        exact = scorer_for(storms, None, 300, seed)
+        cost = exact.score(exact.space.encode(result.devices)).objective[0]
+        assert result.trace[-1].total_cost == pytest.approx(cost, rel=0.005)
 
 
 def test_a_search_without_power_flows_says_that_it_needs_none():

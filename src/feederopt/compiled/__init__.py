@@ -4,4 +4,14 @@ from feederopt.compiled.kernels import inline_kernel, inner_kernel, kernel, lean
 from feederopt.compiled.references import by_reference
 from feederopt.compiled.threads import list_in_threads, map_in_threads, thread_count, using_threads
 
-__all__ = ["by_reference", "inline_kernel", "inner_kernel", "kernel", "lean_kernel", "list_in_threads", "map_in_threads", "thread_count", "using_threads"]
+__all__ = [
+    "by_reference",
+    "inline_kernel",
+    "inner_kernel",
+    "kernel",
+    "lean_kernel",
+    "list_in_threads",
+    "map_in_threads",
+    "thread_count",
+    "using_threads",
+]

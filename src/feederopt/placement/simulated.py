@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from feederopt.arrays import HOURS_PER_YEAR, FloatArray, Genes, IntArray, Keys
+from feederopt.arrays import HOURS_PER_YEAR, FloatArray, Genes, IntArray
 from feederopt.compiled import list_in_threads
 from feederopt.errors import InputError
 from feederopt.placement.space import DesignSpace
-from feederopt.reliability.chronological.analyst import Analyst, whole
+from feederopt.placement.strand_keys import StrandKeys
+from feederopt.reliability.chronological.analyst import Analyst
 from feederopt.reliability.chronological.engine import in_groups
 from feederopt.reliability.chronological.layout import Layout, Layouts
 from feederopt.reliability.chronological.ledger import book_spans, ledger_for
 from feederopt.reliability.chronological.setting import Setting
-from feederopt.reliability.chronological.states import Run, run_of
+from feederopt.reliability.chronological.states import Run, run_of, whole
 from feederopt.reliability.chronological.strands import Strands, strands_of
 from feederopt.reliability.chronological.timeline import PLANNED, TimelineSampler
 from feederopt.reliability.indices import TOTALS
@@ -26,7 +27,7 @@ from feederopt.reliability.montecarlo.history import longest_block_years
 _MOST_FAULTS = 20_000_000
 _MOST_STRANDS = 1024
 _MOST_ROWS_A_DESIGN = 32_000
-_MOST_ROWS_REMEMBERED = 4_000_000
+_MOST_ROWS_REMEMBERED = 2_000_000
 _ROWS_OF_OVERHEAD = 4
 
 
@@ -63,7 +64,7 @@ class SimulatedFitness:
             strands = strands_of(sampler.sample(last - first, block_rng), problem.network, most)
             self._blocks.append(_Block(range(first, last), strands, len(feeders)))
             feeders += strands.feeders
-        self._layouts, self._keys = Layouts(setting, space.slots, space.steps), _StrandKeys(space, feeders)
+        self._layouts, self._keys = Layouts(setting, space.slots, space.steps), StrandKeys(space, feeders)
         self._remembered: dict[int, FloatArray] = {}
 
     def missing_faults(self, modes: FailureModes) -> FailureModes:
@@ -94,7 +95,7 @@ class SimulatedFitness:
             totals = np.zeros((self.years if self._by_year else 1, TOTALS))
             for years, strands, first in self._blocks:
                 found = [self._remembered[key] for key in of_design[first : first + len(strands.spans)]]
-                totals[slice(years.start, years.stop) if self._by_year else 0] += np.sum(found, axis=0).squeeze()
+                totals[years.start if self._by_year else 0 :][: len(years)] += np.sum(found, axis=0)
             yield totals if self._by_year else totals / self.years
 
     def _tasks(self, models: IntArray, keys: list[list[int]]) -> Iterator[tuple[_Task, Layout, list[int]]]:
@@ -118,28 +119,3 @@ class SimulatedFitness:
         totals = np.zeros((len(keys), len(block.years) if self._by_year else 1, TOTALS))
         book_spans(run, ledger_for(self._setting, run, range(len(block.years)), by_zone=False), whole(run)[1], totals)
         return totals
-
-
-class _StrandKeys:
-    """Hashes all that a strand's totals depend on: the devices of its feeders, and the steps that the design uses."""
-
-    def __init__(self, space: DesignSpace, feeders: list[IntArray]) -> None:
-        self._space, self._slots = space, np.arange(len(space.slots))
-        self._feeders = np.concatenate([np.zeros(0, np.int64), *feeders])
-        self._starts = np.cumsum([0, *map(len, feeders)])[:-1]
-        # Only a hash: any numbers give the same results.
-        numbers = np.random.default_rng(0)
-        self._of_model = numbers.integers(2**64, size=(len(space.slots), len(space.models)), dtype=np.uint64)
-        self._of_step = numbers.integers(2**64, size=len(space.steps) + 1, dtype=np.uint64)
-        self._of_strand = numbers.integers(2**64, size=len(feeders), dtype=np.uint64)
-        always = [0, len(space.steps), *space.steps.first_step(space.problem.tie_switching_h)]
-        self._of_step[always] = 0
-
-    def of(self, models: IntArray) -> Keys:
-        """[design, strand]"""
-        space = self._space
-        of_feeders = np.add.reduceat(self._of_model[self._slots, models], space.slots.feeder_start[:-1], axis=1)
-        is_used = np.zeros((len(models), len(self._of_step)), np.uint64)
-        is_used[np.arange(len(models))[:, None], space.catalogue.behaviour.first_step[models]] = 1
-        of_strands = np.add.reduceat(of_feeders[:, self._feeders], self._starts, axis=1)
-        return np.asarray(of_strands + self._of_strand + (is_used @ self._of_step)[:, None])

@@ -45,17 +45,23 @@ class BatchDescent:
         walks, found = list(map(self._walk, population, relatives)), {}
         asked = dict(enumerate(map(next, walks)))
         while asked:
-            scores, first = self._search.score(np.concatenate(list(asked.values()))), 0
+            objective, violations = self._scored(np.concatenate(list(asked.values())))
+            first = 0
             for number, designs in list(asked.items()):
                 rows, first = slice(first, first + len(designs)), first + len(designs)
                 try:
-                    asked[number] = walks[number].send((scores.objective[rows], scores.violations[rows]))
+                    asked[number] = walks[number].send((objective[rows], violations[rows]))
                 except StopIteration as end:
                     found[number] = end.value
                     del asked[number]
             if self._surprises:
                 self._hope = float(np.quantile(self._surprises, _SURPRISE_HOPED_FOR))
         return [found[number] for number in range(len(walks))]
+
+    def _scored(self, population: Genes) -> tuple[FloatArray, FloatArray]:
+        size = self._search.batch_size
+        parts = [self._search.score(population[first : first + size]) for first in range(0, len(population), size)]
+        return np.concatenate([each.objective for each in parts]), np.concatenate([each.violations for each in parts])
 
     def _walk(self, genes: Genes, relative: LocalOptimum | None) -> Walk:
         objective, violations = yield genes[None]
@@ -65,12 +71,16 @@ class BatchDescent:
         while True:
             standing = found.violations.clip(0).sum(), found.objective
             hope = np.inf if relative is None or standing[0] else self._hope
-            fresh = [move for move in heapq.nsmallest(_MOVES_A_BATCH, waiting, waiting.__getitem__) if waiting[move] <= hope]
+            fresh = [
+                move for move in heapq.nsmallest(_MOVES_A_BATCH, waiting, waiting.__getitem__) if waiting[move] <= hope
+            ]
             if not (moves := again + fresh):
                 return found
             tried = repaired(self._search.space, _moved(found.genes, moves), self._search.rng)
             objective, violations = yield tried
-            self._surprises.extend(np.array([waiting.pop(move) for move in fresh]) - (objective[len(again) :] - found.objective))
+            self._surprises.extend(
+                np.array([waiting.pop(move) for move in fresh]) - (objective[len(again) :] - found.objective)
+            )
             results = zip(violations.clip(0).sum(axis=1).tolist(), objective.tolist(), strict=True)
             better = sorted((result, row) for row, result in enumerate(results) if result < standing)
             again = [moves[row] for _, row in better[1:]]
@@ -85,13 +95,13 @@ class BatchDescent:
     def _promises(self, genes: Genes, places: IntArray) -> dict[Move, float]:
         """The moves at these candidates and their neighbours, each with the guide's change of cost."""
         moves: list[Move] = []
-        for gene in sorted({each for gene in places.tolist() for each in (gene, *self._neighbours[gene])}):
+        for gene in sorted({each for place in places.tolist() for each in (place, *self._neighbours[place])}):
             options = range(self._near.option_counts[gene])
             moves += [(gene, option, gene, option) for option in options if option != genes[gene]]
             for target in self._neighbours[gene] if genes[gene] else ():
                 if not genes[target] and (option := option_like(self._near, genes, gene, target)):
                     moves.append((gene, 0, target, option))
-        promises, cost = {}, self._guide.score(genes).objective
+        promises, cost = dict[Move, float](), self._guide.score(genes).objective
         for first in range(0, len(moves), _MOVES_GUIDED_AT_ONCE):
             part = moves[first : first + _MOVES_GUIDED_AT_ONCE]
             promises.update(zip(part, (self._guide.score(_moved(genes, part)).objective - cost).tolist(), strict=True))

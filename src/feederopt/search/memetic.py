@@ -15,7 +15,7 @@ from feederopt.search.state import Search
 
 _DEFAULT_EVALUATIONS = 100_000
 _DEFAULT_EVALUATIONS_PER_OPTION = 100
-_REHEARSAL = 100_000
+_REHEARSALS_PER_OPTION = 30
 _WITHOUT_RISK = {"placement.objective": "total_cost", "placement.cvar_of": None, "placement.max_cvar": None}
 
 
@@ -34,7 +34,8 @@ class Memetic(Evolutionary):
     def _rehearsed(self, search: Search) -> BatchDescent:
         """The model of single faults is nearly free to search. It gives a far better start than chance, and a guide."""
         rehearsal = Search(Scorer(search.problem.with_settings(_WITHOUT_RISK)), search.rng)
-        with rehearsal.stage(_REHEARSAL, search.seconds_left / 10):
+        evaluations = min(_DEFAULT_EVALUATIONS, _REHEARSALS_PER_OPTION * int(search.space.option_counts.sum()))
+        with rehearsal.stage(evaluations, search.seconds_left / 10):
             rehearsal.score(search.space.installed)
             self.run(rehearsal)
         search.findings.details["single_fault_evaluations"] = rehearsal.evaluations

@@ -15,9 +15,9 @@ import numpy as np
 from feederopt.arrays import HOURS_PER_YEAR, IntArray
 from feederopt.compiled import list_in_threads
 from feederopt.network.devices import Design
-from feederopt.reliability.chronological.analyst import Analyst, ExactAnalyst, whole
+from feederopt.reliability.chronological.analyst import Analyst, ExactAnalyst
 from feederopt.reliability.chronological.engine import ChronologicalEngine
-from feederopt.reliability.chronological.states import Run
+from feederopt.reliability.chronological.states import Run, whole
 from feederopt.reliability.montecarlo.blocks import Block, BlockTally
 
 _FEWEST_YEARS_A_BLOCK = 0.5

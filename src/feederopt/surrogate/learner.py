@@ -23,7 +23,7 @@ from feederopt.surrogate.definition import Definition, Form
 Teacher = Callable[[IntArray], IntArray]
 """The exact outcome of some rows."""
 
-_ROWS_A_BATCH = 4096
+_ROWS_A_BATCH = 2048
 _POOL_PER_SAMPLE = 80
 _DOUBTS_PER_SAMPLE = 6
 _GROWTH_TO_REFIT = 1.5
@@ -71,7 +71,9 @@ class Learner:
         if self.form == "transfers" and fitted_on:
             self._fitted_samples = KDTree(self.training.features[:fitted_on])
 
-    def train(self, features: Any, teacher: Teacher, interest: FloatArray | None = None, always_learnt: int = 0) -> IntArray:
+    def train(
+        self, features: Any, teacher: Teacher, interest: FloatArray | None = None, always_learnt: int = 0
+    ) -> IntArray:
         """On the first `always_learnt` rows, and others drawn in proportion to `interest`. Returns the labels found."""
         settings, labels = self.definition.training, np.full(features.shape[0], _UNSET)
         with self.timing("training"):
@@ -96,7 +98,11 @@ class Learner:
 
     def classify(self, features: Any, teacher: Teacher, always_learnt: int = 0) -> IntArray:
         """An outcome for each row: predicted where the model is sure, else exact. An untrained model learns first."""
-        labels = np.full(features.shape[0], _UNSET) if self.is_trained else self.train(features, teacher, None, always_learnt)
+        labels = (
+            np.full(features.shape[0], _UNSET)
+            if self.is_trained
+            else self.train(features, teacher, None, always_learnt)
+        )
         rows, settings = np.flatnonzero(labels == _UNSET), self.definition.training
         self.counts.update(states=len(labels))
         for rounds_left in range(settings.rounds, -1, -1):
@@ -115,23 +121,27 @@ class Learner:
             self._refit()
         return labels
 
-    def predict(self, features: Any) -> tuple[IntArray, BoolArray]:
+    def predict(self, features: Any, *, familiar_only: bool = False) -> tuple[IntArray, BoolArray]:
         """The outcomes, and whether the model is sure of each."""
-        count = features.shape[0]
-        if self.model is None or not count:
+        count, is_sure = features.shape[0], self._is_familiar(features)
+        labels, rows = (
+            np.full(count, self.training.labels[0] if len(self.training) else 0),
+            np.flatnonzero(is_sure | (not familiar_only)),
+        )
+        if self.model is None or not len(rows):
             # With one outcome so far there is nothing to tell apart, and the audit watches over that.
-            labels, is_sure = np.resize(self.training.labels[:1], count), np.full(count, self._has_seen_enough)
-        else:
-            batches = [features[start : start + _ROWS_A_BATCH] for start in range(0, count, _ROWS_A_BATCH)]
-            labels, is_sure = map(np.concatenate, zip(*list_in_threads(self._predict_batch, batches), strict=True))
-        return labels, is_sure & self.is_familiar(features)
+            return labels, is_sure & self._has_seen_enough
+        batches = [features[rows[start : start + _ROWS_A_BATCH]] for start in range(0, len(rows), _ROWS_A_BATCH)]
+        labels[rows], is_clear = map(np.concatenate, zip(*list_in_threads(self._predict_batch, batches), strict=True))
+        is_sure[rows] &= is_clear
+        return labels, is_sure
 
     def held_out_outcomes(self) -> tuple[IntArray, IntArray]:
         """The true ones and the predicted ones."""
         truth = self.held_out.labels
         return truth, self.predict(self.held_out.features)[0] if len(truth) else truth
 
-    def is_familiar(self, features: Any) -> BoolArray:
+    def _is_familiar(self, features: Any) -> BoolArray:
         """Far from its samples a classifier can be sure and wrong, and a search would find that out and exploit it."""
         if self._fitted_samples is None:
             return np.ones(features.shape[0], bool)

@@ -15,10 +15,10 @@ from scipy import sparse
 from feederopt.arrays import IntArray, Keys
 from feederopt.compiled import kernel
 from feederopt.errors import InputError
-from feederopt.reliability.chronological.analyst import ExactAnalyst, Job, whole
+from feederopt.reliability.chronological.analyst import ExactAnalyst
 from feederopt.reliability.chronological.layout import CUSTOMERS_SERVED, FIRST_CLASS_KW, Layout
 from feederopt.reliability.chronological.moments import step_of
-from feederopt.reliability.chronological.states import Run, run_of
+from feederopt.reliability.chronological.states import Job, Run, run_of, whole
 from feederopt.reliability.chronological.timeline import TEMPORARY, Timeline
 from feederopt.surrogate.learner import Learner
 

@@ -13,9 +13,8 @@ from feederopt.reliability.chronological.sketches import FEATURES, Sketches, fea
 from feederopt.reliability.chronological.supply import CHARTED, QUESTIONS, Supply
 from feederopt.reliability.chronological.verdicts import FITS, OVERLOAD, UNKNOWN, VOLTAGE, Verdicts, key_of, look_up
 
-CHART_CELLS = (24, 24, 8)
-"""A *chart* has a verdict, or UNKNOWN, for each cell of an even grid over the features."""
 NO_CHART: Verdicts = np.zeros((0, 0, 0), np.int8)
+"""A *chart* has a verdict, or UNKNOWN, for each cell of an even grid over the features."""
 
 
 @by_reference
@@ -54,7 +53,8 @@ def judge(layout: Layout, checks: Checks, supply: Supply, root: int) -> int:
         return FITS
     if len(checks.chart):
         current, voltage, losses = features_of(layout, checks.circuit, checks.sketches, supply, root)
-        verdict = checks.chart[_cell(current, 0), _cell(voltage, 1), _cell(losses, 2)]
+        shape = checks.chart.shape
+        verdict = checks.chart[_cell(current, shape[0]), _cell(voltage, shape[1]), _cell(losses, shape[2])]
         if verdict != UNKNOWN:
             supply.sizes[CHARTED] += 1
             return int(verdict)
@@ -62,8 +62,8 @@ def judge(layout: Layout, checks: Checks, supply: Supply, root: int) -> int:
 
 
 @inner_kernel
-def _cell(feature: float, axis: int) -> np.uint64:
-    return min(uint(np.int64((feature + 1) * (CHART_CELLS[axis] / 2))), uint(CHART_CELLS[axis] - 1))
+def _cell(feature: float, cells: int) -> np.uint64:
+    return min(uint(np.int64((feature + 1) * (0.5 * cells))), uint(cells - 1))
 
 
 @inner_kernel

@@ -10,10 +10,10 @@ from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
 from feederopt.compiled import kernel, lean_kernel, list_in_threads, map_in_threads
 from feederopt.network.devices import Design
 from feederopt.reliability.chronological import ledger
-from feederopt.reliability.chronological.analyst import Analyst, whole
+from feederopt.reliability.chronological.analyst import Analyst
 from feederopt.reliability.chronological.layout import CUSTOMERS_SERVED, Layout, layout_of
 from feederopt.reliability.chronological.setting import Setting
-from feederopt.reliability.chronological.states import Run, run_of
+from feederopt.reliability.chronological.states import Run, run_of, whole
 from feederopt.reliability.chronological.timeline import PLANNED, TimelineSampler
 from feederopt.reliability.chronological.verdicts import VERDICT_NAMES
 from feederopt.reliability.indices import CUSTOMERS_HIT, TOTALS
@@ -22,7 +22,13 @@ from feederopt.reliability.montecarlo.blocks import Block, BlockTally, LoadYears
 # Blocks are settled together up to this many words of states, so that each topology's flows form one batch.
 _WORDS_AT_ONCE = 600_000
 
-_COUNTED = ("faults", "planned_outages", "states_analysed", *(f"states_refusing_{name}" for name in VERDICT_NAMES[1:]), "states")
+_COUNTED = (
+    "faults",
+    "planned_outages",
+    "states_analysed",
+    *(f"states_refusing_{name}" for name in VERDICT_NAMES[1:]),
+    "states",
+)
 
 Label = TypeVar("Label")
 

@@ -10,12 +10,13 @@ from feederopt.arrays import BoolArray
 from feederopt.errors import InputError, suggestion
 from feederopt.network.devices import Design, Device
 from feederopt.problem import Problem
-from feederopt.reliability.chronological.analyst import ExactAnalyst, replay, whole
+from feederopt.reliability.chronological.analyst import ExactAnalyst
 from feederopt.reliability.chronological.demand import YEAR_H
+from feederopt.reliability.chronological.docket import replay
 from feederopt.reliability.chronological.layout import FIRST_CLASS_KW, layout_of
-from feederopt.reliability.chronological.setting import Setting
 from feederopt.reliability.chronological.power_flow import Topologies, solve
-from feederopt.reliability.chronological.states import run_of, show_normal, work_out
+from feederopt.reliability.chronological.setting import Setting
+from feederopt.reliability.chronological.states import run_of, show_normal, whole, work_out
 from feederopt.reliability.chronological.supply import ATTEMPTS, TIES_CLOSED, Supply, room_for_supply
 from feederopt.reliability.chronological.timeline import PERMANENT, TEMPORARY, Timeline
 from feederopt.reliability.chronological.verdicts import DIVERGED, FITS, OVER_CAPACITY, OVERLOAD, VERDICT_NAMES
@@ -98,7 +99,11 @@ class _Story:
     ) -> None:
         self.network, self.setting = problem.network, Setting(problem)
         self.protection, layout = layout_of(self.setting, design)
-        self.hour = int((self.setting.demand.factor @ layout.sizes[:, FIRST_CLASS_KW:].sum(axis=0)).argmax()) if hour is None else hour
+        self.hour = (
+            int((self.setting.demand.factor @ layout.sizes[:, FIRST_CLASS_KW:].sum(axis=0)).argmax())
+            if hour is None
+            else hour
+        )
         repair_h = (problem.temporary_repair_h if temporary else problem.network.sections.repair_h)[sections]
         count, start_h = len(sections), np.full(len(sections), float(self.hour))
         cause = np.full(count, TEMPORARY if temporary else PERMANENT)
@@ -203,9 +208,7 @@ class _Story:
             Topologies.blank(self.setting.circuit, 1),
         )
         checks, key = self.analyst.checks(), supply.attempt_keys[attempt : attempt + 1]
-        replay(
-            self.run, checks, self._normal_supply(), np.array([moment]), key, np.zeros(1, np.int64), found
-        )
+        replay(self.run, checks, self._normal_supply(), np.array([moment]), key, np.zeros(1, np.int64), found)
         flows = solve(circuit, found, supply.levels[None, None])
         if verdict == OVERLOAD:
             carrying = np.flatnonzero(found.sections[0])

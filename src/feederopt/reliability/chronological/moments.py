@@ -35,7 +35,7 @@ class Moments(NamedTuple):
 def moments_of(layout: Layout, timeline: Timeline, spans: IntArray) -> tuple[Faults, Moments, IntArray]:
     """Each row of `spans` is the first and the end of a run of episodes. Also returns where their moments start."""
     count, starts = len(timeline.section), np.zeros(len(spans) + 1, np.int64)
-    most = count * (len(layout.step_end_h) + 1)
+    most = int((timeline.episode_start[spans] @ (-1, 1)).sum()) * (len(layout.step_end_h) + 1)
     faults = Faults(timeline, np.empty(count, np.int64), np.empty(count, np.bool_))
     moments = Moments(*np.empty((2, most)), *np.empty((3, most), np.int64))
     _list_moments(layout, faults, spans, moments, starts)

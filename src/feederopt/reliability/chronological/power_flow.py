@@ -3,6 +3,7 @@
 A call costs far more than a flow, so many topologies are solved as one forest, and many demands as one batch.
 """
 
+import sys
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -45,13 +46,17 @@ class Flows:
 def solve(circuit: Circuit, topologies: Topologies, levels: FloatArray) -> Flows:
     """`levels` is [case, topology, class]."""
     from power_grid_model import PowerGridModel
-    from power_grid_model.errors import IterationDiverge, MaxIterationReached
+    from power_grid_model.errors import IterationDiverge
 
+    _take_own_error_handle()
     bus_tree, bus = np.nonzero(topologies.buses)
     # Each tree gets a load on its first bus, if only of zero, so that no forest is without one.
-    loaded = np.flatnonzero(circuit.kw.any(axis=0)[bus] | (np.diff(bus_tree, prepend=-1) > 0))
+    loaded = np.flatnonzero(circuit.kw[:, bus].any(axis=0) | (np.diff(bus_tree, prepend=-1) > 0))
     components, tree = _components(circuit, topologies, bus_tree, bus, loaded), bus_tree[loaded]
-    demand = {"p_specified": _demand(levels, circuit.kw, tree, bus[loaded]), "q_specified": _demand(levels, circuit.kvar, tree, bus[loaded])}
+    demand = {
+        "p_specified": _demand(levels, circuit.kw, tree, bus[loaded]),
+        "q_specified": _demand(levels, circuit.kvar, tree, bus[loaded]),
+    }
     for name, by_case in demand.items():
         components["sym_load"][name] = by_case[0]
     model, sections = PowerGridModel(components), np.count_nonzero(topologies.sections)
@@ -65,7 +70,7 @@ def solve(circuit: Circuit, topologies: Topologies, levels: FloatArray) -> Flows
             output_component_types={"node": ["u_pu"], "line": ["i_from"]},
             continue_on_batch_error=True,
         )
-    except (IterationDiverge, MaxIterationReached):
+    except IterationDiverge:
         return Flows(np.full((len(levels), len(bus)), np.nan), np.full((len(levels), sections), np.nan))
     voltage_pu, current_a = np.atleast_2d(result["node"]["u_pu"], result["line"]["i_from"])
     flows = Flows(voltage_pu[:, : len(bus)], current_a[:, :sections])
@@ -92,6 +97,15 @@ def verdicts_of(circuit: Circuit, topologies: Topologies, levels: FloatArray) ->
         for half in (slice(count // 2), slice(count // 2, None)) if count > 1 else ():
             verdicts[failed, half] = verdicts_of(circuit, topologies.rows(half), levels[failed, half])
     return verdicts
+
+
+def _take_own_error_handle() -> None:
+    """power-grid-model sets every thread's options through the handle of the thread that imported it. That wipes
+    this thread's errors, so that a flow which diverged would pass. A thread without a handle gets a new one.
+    """
+    core = sys.modules.get("power_grid_model._core.power_grid_core")
+    if handles := getattr(core, "_thread_local_data", None):
+        vars(handles).clear()
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint64 as uint
 
 from feederopt.arrays import IntArray, Keys
-from feederopt.compiled import by_reference, inline_kernel, inner_kernel, lean_kernel
+from feederopt.compiled import by_reference, inline_kernel, lean_kernel
 from feederopt.reliability.chronological.bits import flip_run
 from feederopt.reliability.chronological.checks import Checks
 from feederopt.reliability.chronological.demand import Demand, highest_demand
@@ -44,6 +44,14 @@ class Run(NamedTuple):
     out: Keys
     """[moment, word]: a bit for each zone without supply."""
     notes: IntArray
+
+
+Job = tuple[Run, IntArray]
+"""A run, and the moments of it to settle."""
+
+
+def whole(run: Run) -> Job:
+    return run, np.arange(len(run.out))
 
 
 def run_of(setting: Setting, layout: Layout, timeline: Timeline, spans: IntArray | None = None) -> Run:

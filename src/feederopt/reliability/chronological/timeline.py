@@ -23,7 +23,7 @@ _MARGIN_IN_REPAIRS = 30
 
 @by_reference
 class Timeline(NamedTuple):
-    """By episode and then by time. An *episode* is a set of faults that may act on each other."""
+    """By episode, and within one by time. An *episode* is a set of faults that may act on each other."""
 
     episode_start: IntArray
     section: IntArray
@@ -72,7 +72,8 @@ class TimelineSampler:
         order = np.argsort(start_h, kind="stable")
         episode = _episodes(self._network.feeder_of(section[order]), start_h[order], end_h[order], self._interacting)
         episode_start, rows = _by_episode(episode, section[order], len(self._planned_rate))
-        return Timeline(episode_start, *(column[order[rows]] for column in (section, cause, start_h, end_h, luck)))
+        order = order[rows]
+        return Timeline(episode_start, section[order], cause[order], start_h[order], end_h[order], luck[order])
 
 
 def _interacting_feeders(problem: Problem) -> BoolArray:

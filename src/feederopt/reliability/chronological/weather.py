@@ -47,7 +47,9 @@ def _clocks(spells_h: FloatArray, shares: FloatArray, adverse: float, end_h: flo
     for clock, share in enumerate(shares):
         speeds = (1 - share) / (1 - adverse), share / adverse
         for spell in range(spells):
-            clock_h[clock, spell + 1] = clock_h[clock, spell] + speeds[spell & 1] * (start_h[spell + 1] - start_h[spell])
+            clock_h[clock, spell + 1] = clock_h[clock, spell] + speeds[spell & 1] * (
+                start_h[spell + 1] - start_h[spell]
+            )
     return start_h[: spells + 1], clock_h
 
 
