@@ -1,6 +1,7 @@
 """How hot loops are compiled and spread over threads."""
 
 from feederopt.compiled.kernels import inline_kernel, inner_kernel, kernel, lean_kernel
+from feederopt.compiled.memory import prefetch
 from feederopt.compiled.references import by_reference
 from feederopt.compiled.threads import list_in_threads, map_in_threads, thread_count, using_threads
 
@@ -12,6 +13,7 @@ __all__ = [
     "lean_kernel",
     "list_in_threads",
     "map_in_threads",
+    "prefetch",
     "thread_count",
     "using_threads",
 ]

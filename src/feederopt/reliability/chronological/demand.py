@@ -7,7 +7,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
 from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
-from feederopt.compiled import by_reference, inline_kernel, inner_kernel
+from feederopt.compiled import by_reference, inline_kernel, inner_kernel, prefetch
 from feederopt.economics.damage import Damage, damage_for
 from feederopt.errors import InputError, listing, warn
 from feederopt.problem import Problem
@@ -100,11 +100,24 @@ def hour_of_year(time_h: float) -> tuple[np.uint64, float]:
 @inline_kernel
 def highest_demand(demand: Demand, start_h: float, end_h: float, levels: FloatArray) -> None:
     """Two stretches of one power of two hours cover any other."""
-    first, hours = hour_of_year(start_h)[0], min(max(math.ceil(end_h) - math.floor(start_h), 1), YEAR_H)
-    power = min(63 - int(leading_zeros(hours)), len(demand.highest) - 1)
+    first, hours, power = _stretch(start_h, end_h)
     for load_class in range(len(levels)):
         levels[load_class] = demand.highest[power, first, load_class]
     for after in range(hours - (1 << power), 0, -(1 << power)):
         hour = (first + np.uint64(after)) % np.uint64(YEAR_H)
         for load_class in range(len(levels)):
             levels[load_class] = max(levels[load_class], demand.highest[power, hour, load_class])
+
+
+@inline_kernel
+def expect_highest_demand(demand: Demand, start_h: float, end_h: float) -> None:
+    first, hours, power = _stretch(start_h, end_h)
+    prefetch(demand.highest[power, first])
+    prefetch(demand.highest[power, (first + np.uint64(hours - (1 << power))) % np.uint64(YEAR_H)])
+
+
+@inline_kernel
+def _stretch(start_h: float, end_h: float) -> tuple[np.uint64, int, int]:
+    """Its first hour of the year, the number of hours that it touches, and the power of two that fits in those."""
+    hours = max(math.ceil(min(end_h - math.floor(start_h), HOURS_PER_YEAR)), 1)
+    return hour_of_year(start_h)[0], hours, min(63 - int(leading_zeros(hours)), _LONGEST_POWER)

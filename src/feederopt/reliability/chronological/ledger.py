@@ -7,7 +7,7 @@ import numpy as np
 from numpy import uint64 as uint
 
 from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray, Keys
-from feederopt.compiled import by_reference, inline_kernel, inner_kernel, lean_kernel
+from feederopt.compiled import by_reference, inline_kernel, inner_kernel, lean_kernel, prefetch
 from feederopt.economics.damage import added_damage
 from feederopt.reliability import indices
 from feederopt.reliability.chronological.bits import is_set, lowest_run, run_in
@@ -59,7 +59,10 @@ def ledger_for(setting: Setting, run: Run, years: range, by_zone: bool) -> Ledge
 @lean_kernel
 def book(run: Run, ledger: Ledger, moments: IntArray, yearly: FloatArray) -> None:
     """Add whole episodes, without planned outages, to [year, total]. A single row takes all years."""
-    for moment in moments:
+    for done, moment in enumerate(moments):
+        hour = hour_of_year(run.moments.time_h[uint(moments[min(done + 4, len(moments) - 1)])])[0]
+        prefetch(run.demand.factor[hour])
+        prefetch(run.demand.running[hour])
         event = run.moments.event[uint(moment)]
         starts_work = event >= 0 and run.faults.timeline.cause[uint(event)] == PLANNED
         if event >= 0 and not starts_work:

@@ -9,7 +9,7 @@ from feederopt.arrays import IntArray, Keys
 from feederopt.compiled import by_reference, inline_kernel, lean_kernel
 from feederopt.reliability.chronological.bits import flip_run
 from feederopt.reliability.chronological.checks import Checks
-from feederopt.reliability.chronological.demand import Demand, highest_demand
+from feederopt.reliability.chronological.demand import Demand, expect_highest_demand, highest_demand
 from feederopt.reliability.chronological.layout import Layout
 from feederopt.reliability.chronological.moments import Faults, Moments, moments_of, step_of
 from feederopt.reliability.chronological.setting import Setting
@@ -72,6 +72,9 @@ def analyse(run: Run, checks: Checks, supply: Supply, moments: IntArray) -> int:
         run.notes[uint(moment)] = 0
         if _settle_quickly(run, moment):
             continue
+        # Lone faults mostly take three moments each.
+        later = uint(moments[min(done + 6, len(moments) - 1)])
+        expect_highest_demand(run.demand, run.moments.time_h[later], run.moments.until_h[later])
         work_out(run, checks, supply, moment)
         if supply.sizes[QUESTIONS] >= len(checks.questions.key):
             supply.sizes[QUESTIONS] = asked
