@@ -1,7 +1,7 @@
 """Fitness from a chronological simulation of every design, all on one history."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +12,7 @@ from feederopt.compiled import list_in_threads
 from feederopt.errors import InputError
 from feederopt.placement.space import DesignSpace
 from feederopt.placement.strand_keys import StrandKeys
-from feederopt.reliability.chronological.analyst import Analyst
-from feederopt.reliability.chronological.engine import in_groups
+from feederopt.reliability.chronological.analyst import WORDS_AT_ONCE, Analyst
 from feederopt.reliability.chronological.layout import Layout, Layouts
 from feederopt.reliability.chronological.ledger import book_spans, ledger_for
 from feederopt.reliability.chronological.setting import Setting
@@ -87,7 +86,7 @@ class SimulatedFitness:
             self._remembered.clear()
         models = self._space.models_of(population)
         keys = self._keys.of(models).tolist()
-        for group in in_groups(map(self._run, self._tasks(models, keys))):
+        for group in _in_groups(map(self._run, self._tasks(models, keys))):
             self.analyst.settle([whole(run) for _, run in group])
             for (task, _), totals in zip(group, list_in_threads(self._book, group), strict=True):
                 self._remembered.update(zip(task.keys, totals, strict=True))
@@ -119,3 +118,15 @@ class SimulatedFitness:
         totals = np.zeros((len(keys), len(block.years) if self._by_year else 1, TOTALS))
         book_spans(run, ledger_for(self._setting, run, range(len(block.years)), by_zone=False), whole(run)[1], totals)
         return totals
+
+
+def _in_groups(runs: Iterable[tuple[_Task, Run]]) -> Iterator[list[tuple[_Task, Run]]]:
+    group, words = [], 0
+    for labelled in runs:
+        group.append(labelled)
+        words += labelled[1].out.size
+        if words >= WORDS_AT_ONCE:
+            yield group
+            group, words = [], 0
+    if group:
+        yield group

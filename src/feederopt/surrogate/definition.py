@@ -42,14 +42,14 @@ class Step(SettingsTable):
 
 
 class Training(SettingsTable):
-    samples: PositiveCount = 100
+    samples: PositiveCount = 70
     """States analysed at random for the first fit."""
     rounds: Count = 1
     """Further fits, each on up to as many states of which the model was unsure."""
     held_out: PositiveCount = 100
     max_samples: PositiveCount = 3000
     min_probability: Share = 0.9
-    min_margin: NonNegative = 0.5
+    min_margin: NonNegative = 0.3
     """Stands in for `min_probability` where a classifier gives scores and no probabilities."""
     max_distance: NonNegative = 0.4
     """In the form `transfers`, the model is unsure where no training sample has features within this distance."""

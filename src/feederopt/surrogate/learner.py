@@ -109,7 +109,7 @@ class Learner:
             with self.timing("prediction"):
                 labels[rows], is_sure = self.predict(features[rows])
             self.counts.update(predicted=int(is_sure.sum()))
-            unsure, room = rows[~is_sure], max(settings.max_samples - len(self.training), 0)
+            unsure, room = rows[~is_sure], np.clip(settings.max_samples - len(self.training), 0, settings.samples)
             # Of many doubts, a sample may settle the rest.
             is_sampled = rounds_left and room and len(unsure) > _DOUBTS_PER_SAMPLE * settings.samples
             unsure, rows = np.split(self.rng.permutation(unsure), [settings.samples if is_sampled else len(unsure)])
@@ -166,7 +166,8 @@ class Learner:
         if classes < 2:
             self.adopt(None, len(self.training))
             return
-        model = self.definition.classifier(self.form, self.seed)
+        goes_on = getattr(self.model, "warm_start", False) and len(self.model.classes_) == classes
+        model = self.model if goes_on else self.definition.classifier(self.form, self.seed)
         # The votes of one class against another say nothing of how sure an SVM is, and are slow with many classes.
         if classes > 2 and isinstance(model[-1] if self.definition.before else model, SVC | NuSVC):
             model = OneVsRestClassifier(model)

@@ -15,7 +15,7 @@ from scipy import sparse
 from feederopt.arrays import IntArray, Keys
 from feederopt.compiled import kernel
 from feederopt.errors import InputError
-from feederopt.reliability.chronological.analyst import ExactAnalyst
+from feederopt.reliability.chronological.analyst import Analyst, ExactAnalyst
 from feederopt.reliability.chronological.layout import CUSTOMERS_SERVED, FIRST_CLASS_KW, Layout
 from feederopt.reliability.chronological.moments import step_of
 from feederopt.reliability.chronological.states import Job, Run, run_of, whole
@@ -25,7 +25,7 @@ from feederopt.surrogate.learner import Learner
 _MOST_SECTIONS = 1000
 
 
-class StateAnalyst:
+class StateAnalyst(Analyst):
     def __init__(self, exact: ExactAnalyst, learner: Learner, layout: Layout, outcomes: list[Keys]) -> None:
         """`outcomes` holds the [step, word] bits of each class, and grows as new ones are met."""
         if len(layout.of_section) > _MOST_SECTIONS:

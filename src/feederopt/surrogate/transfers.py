@@ -31,17 +31,15 @@ class TransferAnalyst(ExactAnalyst):
         self._exact, self._learner, self.counts = exact, learner, exact.counts
         self._drawn, self._uncharted = (0, COARSE), 0
 
+    def prepare(self, job: Job) -> None:
+        if len(job[1]) >= _MOMENTS_TO_TRAIN_ON:
+            self._learn([job])
+
     def settle(self, jobs: Sequence[Job]) -> None:
-        learner = self._learner
-        # Learn from a part first, so that the rest meets a chart.
-        if not learner.is_trained and (docket := self.ask(_first_moments(jobs, learner.rng))):
-            features = docket.questions.features
-            learner.train(features, self._teacher(docket), _interest(features))
-        learner.catch_up()
-        self._draw_chart()
+        self._learn(jobs)
         self.charted = 0
         super().settle(jobs)
-        learner.counts.update(states=self.charted, predicted=self.charted)
+        self._learner.counts.update(states=self.charted, predicted=self.charted)
 
     def judge(self, docket: Docket) -> Verdicts:
         verdicts = self._exact.known.get(docket.questions.key)
@@ -61,8 +59,12 @@ class TransferAnalyst(ExactAnalyst):
 
         return outcomes
 
-    def _draw_chart(self) -> None:
+    def _learn(self, jobs: Sequence[Job]) -> None:
+        """From a part of the jobs if still untrained, so that the rest meets a chart."""
         learner = self._learner
+        if not learner.is_trained and (docket := self.ask(_first_moments(jobs, learner.rng))):
+            learner.train(docket.questions.features, self._teacher(docket), _interest(docket.questions.features))
+        learner.catch_up()
         wanted = learner.fitted_on, FINE if self._uncharted > math.prod(FINE) / 2 else COARSE
         if learner.is_trained and wanted != self._drawn:
             with learner.timing("prediction"):

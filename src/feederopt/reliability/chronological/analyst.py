@@ -1,9 +1,9 @@
 """Settles the states of many runs together, so that their power flows are solved in batches and only once."""
 
 import threading
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
@@ -19,13 +19,20 @@ from feederopt.reliability.chronological.states import Job, analyse
 from feederopt.reliability.chronological.supply import CHARTED, QUESTIONS, room_for_supply
 from feederopt.reliability.chronological.verdicts import DIVERGED, UNKNOWN, VerdictCache, Verdicts
 
+WORDS_AT_ONCE = 600_000
+"""Runs are best settled together up to this many words of states, so that each topology's flows form one batch."""
+
 _FORESTS_AT_ONCE = 500
 _QUESTIONS_AT_ONCE = 1 << 14
 
 
-class Analyst(Protocol):
+class Analyst(ABC):
     counts: Counter[str]
 
+    def prepare(self, job: Job) -> None:  # noqa: B027
+        """A chance to learn from a job before it is settled with others."""
+
+    @abstractmethod
     def settle(self, jobs: Sequence[Job]) -> None:
         """Fill `out` and `notes` at the moments of each job."""
 
@@ -47,7 +54,7 @@ class Desks(threading.local):
         return Checks(self.circuit, chart, known.table, self.sketches, self.questions, np.zeros(1, np.uint64))
 
 
-class ExactAnalyst:
+class ExactAnalyst(Analyst):
     """Works states out on guessed verdicts, has the guesses judged, and does again those that had one wrong."""
 
     def __init__(self, setting: Setting, desks: Desks | None = None) -> None:

@@ -1,16 +1,18 @@
 """The Monte Carlo engine for one design with every effect."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
-from feederopt.compiled import kernel, lean_kernel, list_in_threads, map_in_threads
+from feederopt.compiled import kernel, lean_kernel, list_in_threads
 from feederopt.network.devices import Design
 from feederopt.reliability.chronological import ledger
-from feederopt.reliability.chronological.analyst import Analyst
+from feederopt.reliability.chronological.analyst import WORDS_AT_ONCE, Analyst
 from feederopt.reliability.chronological.layout import CUSTOMERS_SERVED, Layout, layout_of
 from feederopt.reliability.chronological.setting import Setting
 from feederopt.reliability.chronological.states import Run, run_of, whole
@@ -19,8 +21,7 @@ from feederopt.reliability.chronological.verdicts import VERDICT_NAMES
 from feederopt.reliability.indices import CUSTOMERS_HIT, TOTALS
 from feederopt.reliability.montecarlo.blocks import Block, BlockTally, LoadYears
 
-# Blocks are settled together up to this many words of states, so that each topology's flows form one batch.
-_WORDS_AT_ONCE = 600_000
+_FEWEST_BLOCKS_AT_ONCE = 4
 
 _COUNTED = (
     "faults",
@@ -29,8 +30,6 @@ _COUNTED = (
     *(f"states_refusing_{name}" for name in VERDICT_NAMES[1:]),
     "states",
 )
-
-Label = TypeVar("Label")
 
 
 class ChronologicalEngine:
@@ -60,12 +59,22 @@ class ChronologicalEngine:
         return self.analyst.counts
 
     def settled(self, blocks: Iterable[Block]) -> Iterator[Sequence[tuple[Block, Run]]]:
-        def sample(block: Block) -> tuple[Block, Run]:
-            return block, run_of(self.setting, self._layout, self._sampler.sample(block.years, block.rng))
-
-        for group in in_groups(map_in_threads(sample, blocks)):
+        waiting = iter(blocks)
+        first = self._sampled(next(waiting))
+        size = max(_FEWEST_BLOCKS_AT_ONCE, WORDS_AT_ONCE // max(first[1].out.size, 1))
+        # A surrogate's training hardly uses a second core, so it goes on beside the sampling.
+        jobs: list[Callable[[], Any]] = [partial(self._sampled, block) for block in islice(waiting, size - 1)]
+        group = [
+            first,
+            *list_in_threads(lambda job: job(), [partial(self.analyst.prepare, whole(first[1])), *jobs])[1:],
+        ]
+        while group:
             self.analyst.settle([whole(run) for _, run in group])
             yield group
+            group = list_in_threads(self._sampled, list(islice(waiting, size)))
+
+    def _sampled(self, block: Block) -> tuple[Block, Run]:
+        return block, run_of(self.setting, self._layout, self._sampler.sample(block.years, block.rng))
 
     def tally_of(self, run: Run, moments: IntArray, years: range) -> BlockTally:
         (yearly, booked), layout = self._booked(run, moments, years), self._layout
@@ -81,18 +90,6 @@ class ChronologicalEngine:
 
     def _of_loads(self, of_zones: FloatArray) -> FloatArray:
         return np.concatenate([of_zones, np.zeros_like(of_zones[:1])])[self._zone_of_load]
-
-
-def in_groups(runs: Iterable[tuple[Label, Run]]) -> Iterator[list[tuple[Label, Run]]]:
-    group, words = [], 0
-    for labelled in runs:
-        group.append(labelled)
-        words += labelled[1].out.size
-        if words >= _WORDS_AT_ONCE:
-            yield group
-            group, words = [], 0
-    if group:
-        yield group
 
 
 @lean_kernel

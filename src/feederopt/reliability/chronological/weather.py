@@ -25,32 +25,28 @@ class Weather(NamedTuple):
 def sample_weather(storms: StormSettings, shares: FloatArray, end_h: float, rng: Generator) -> Weather:
     if not storms.per_year:
         return Weather(np.array([0.0, end_h]), np.tile([0.0, end_h], (len(shares), 1)))
-    adverse = storms.per_year * storms.duration_h / HOURS_PER_YEAR
-    means_h = [HOURS_PER_YEAR / storms.per_year - storms.duration_h, storms.duration_h]
-    starts_in_storm, spells_h = rng.random() < adverse, np.zeros(0)
-    while spells_h.sum() < end_h:
-        more = rng.standard_exponential(2 * int(end_h / HOURS_PER_YEAR * storms.per_year) + 16)
-        more[0::2] *= means_h[0]
-        more[1::2] *= means_h[1]
-        spells_h = np.append(spells_h, more)
-        spells_h[0] *= not starts_in_storm
-    return Weather(*_clocks(spells_h, shares, adverse, end_h))
+    return Weather(*_clocks(float(storms.per_year), float(storms.duration_h), shares, float(end_h), rng))
 
 
 @kernel
-def _clocks(spells_h: FloatArray, shares: FloatArray, adverse: float, end_h: float) -> tuple[FloatArray, FloatArray]:
-    start_h, spells = np.zeros(len(spells_h) + 1), 0
-    while spells < len(spells_h) and start_h[spells] < end_h:
-        start_h[spells + 1] = min(start_h[spells] + spells_h[spells], end_h)
-        spells += 1
-    clock_h = np.zeros((len(shares), spells + 1))
+def _clocks(
+    per_year: float, duration_h: float, shares: FloatArray, end_h: float, rng: Generator
+) -> tuple[FloatArray, FloatArray]:
+    adverse, means_h = per_year * duration_h / HOURS_PER_YEAR, (HOURS_PER_YEAR / per_year - duration_h, duration_h)
+    starts_in_storm, ends_h = rng.random() < adverse, [0.0]
+    while ends_h[-1] < end_h:
+        for spell in range(2 * int(end_h / HOURS_PER_YEAR * per_year) + 16):
+            spell_h = rng.standard_exponential() * means_h[spell & 1]
+            if ends_h[-1] < end_h:
+                ends_h.append(0.0 if starts_in_storm and len(ends_h) == 1 else min(ends_h[-1] + spell_h, end_h))
+    start_h, clock_h = np.array(ends_h), np.zeros((len(shares), len(ends_h)))
     for clock, share in enumerate(shares):
         speeds = (1 - share) / (1 - adverse), share / adverse
-        for spell in range(spells):
+        for spell in range(len(start_h) - 1):
             clock_h[clock, spell + 1] = clock_h[clock, spell] + speeds[spell & 1] * (
                 start_h[spell + 1] - start_h[spell]
             )
-    return start_h[: spells + 1], clock_h
+    return start_h, clock_h
 
 
 @inner_kernel
