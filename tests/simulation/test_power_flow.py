@@ -8,7 +8,8 @@ from networks import chain, random_case
 import feederopt as fo
 from feederopt.compiled import using_threads
 from feederopt.files.saving import problem_rows
-from feederopt.reliability.chronological import analyst, sketches
+from feederopt.reliability.chronological import analyst, forests, sketches
+from feederopt.reliability.chronological.forests import solve_cases
 from feederopt.reliability.chronological.layout import Setting
 from feederopt.reliability.chronological.power_flow import Topologies, solve, verdicts_of
 from feederopt.reliability.chronological.verdicts import DIVERGED, FITS, OVERLOAD, VOLTAGE
@@ -31,7 +32,8 @@ def test_baran_and_wu_base_case():
 def test_a_flow_that_diverges_spoils_no_other():
     circuit, normal = baran_wu()
     levels = np.array([[0.5, 50, 1.5], [1.5, 0.5, 0.5]])[:, :, None].repeat(len(circuit.kw), axis=2)
-    verdicts = verdicts_of(circuit._replace(limit_a=circuit.limit_a + np.inf), normal.rows(np.zeros(3, int)), levels)
+    unrated, supplied = circuit._replace(limit_a=circuit.limit_a + np.inf), np.ones((2, 3, len(circuit.parent)), bool)
+    verdicts = verdicts_of(unrated, normal.rows(np.zeros(3, int)), levels, supplied)
     assert verdicts.tolist() == [[FITS, DIVERGED, VOLTAGE], [VOLTAGE, FITS, FITS]]
 
 
@@ -56,14 +58,12 @@ def by_pandapower(problem, topology, levels, load_class):
 def test_restored_topologies_are_radial_and_agree_with_pandapower(monkeypatch):
     problem, seen = fo.load_problem("oberrhein-storms"), []
 
-    def spy(circuit, topologies, levels):
-        verdicts = verdicts_of(circuit, topologies, levels)
-        seen.extend(
-            (topologies.rows(np.array([tree])), levels[0, tree], verdicts[0, tree]) for tree in range(len(verdicts.T))
-        )
+    def spy(setting, topologies, topology, levels):
+        verdicts = solve_cases(setting, topologies, topology, levels)
+        seen.extend(zip(map(topologies.rows, topology[:, None]), levels, verdicts, strict=True))
         return verdicts
 
-    monkeypatch.setattr(analyst, "verdicts_of", spy)
+    monkeypatch.setattr(analyst, "solve_cases", spy)
     fo.evaluate(problem, years=400)
     assert all(each.buses.sum() == each.sections.sum() + each.ties.sum() for each, _, _ in seen)
     setting = Setting(problem)
@@ -95,11 +95,12 @@ def test_the_guesses_decide_nothing(monkeypatch):
     assert misled.simulation.counts["power_flows"] > usual.simulation.counts["power_flows"]
 
 
-def test_little_room_for_sketches_and_questions_changes_nothing(monkeypatch):
+def test_little_room_for_sketches_questions_and_topologies_changes_nothing(monkeypatch):
     problem = fo.load_problem("oberrhein-storms")
     usual = fo.evaluate(problem, years=100)
     monkeypatch.setattr(sketches, "_MOST_WEIGHTS", 100)
     monkeypatch.setattr(analyst, "_QUESTIONS_AT_ONCE", 2)
+    monkeypatch.setattr(analyst, "_BUSES_AT_ONCE", 10_000)
     cramped = fo.evaluate(problem, years=100)
     assert (cramped.system, cramped.simulation.counts) == (usual.system, usual.simulation.counts)
 
@@ -124,6 +125,17 @@ def test_threads_lose_no_flow_that_diverged():
             together = fo.evaluate(weak_network(seed), years=50)
         assert together.simulation.counts["flows_not_converged"] == alone.simulation.counts["flows_not_converged"] > 0
         assert together.system == alone.system
+
+
+@pytest.mark.filterwarnings("ignore::feederopt.FeederoptWarning")
+def test_a_host_gives_each_topology_its_own_verdict(monkeypatch):
+    for problem in (fo.load_problem("oberrhein-storms"), *map(weak_network, range(12))):
+        results = []
+        for cases in (0, 10**9):
+            monkeypatch.setattr(forests, "_CASES_WORTH_A_TREE", cases)
+            results.append(fo.evaluate(problem, years=20))
+        own, hosted = results
+        assert (hosted.system, hosted.simulation.counts) == (own.system, own.simulation.counts)
 
 
 @pytest.mark.filterwarnings("ignore::feederopt.FeederoptWarning")

@@ -82,7 +82,9 @@ class Learner:
             held = min(max(settings.held_out - len(self.held_out), 0), (len(pool) + 3) // 4)
             held_out, pool = np.split(pool, [held])
             if interest is not None:
-                pool = pool[np.argsort(self.rng.exponential(size=len(pool)) / interest[pool])]
+                pool = pool[np.argsort(self.rng.exponential(size=len(pool)) / interest[pool])][
+                    : len(pool) // 4 + settings.samples
+                ]
             chosen = np.append(np.arange(always_learnt), pool[: settings.samples])
             first = np.append(held_out, chosen)
             labels[first] = teacher(first)

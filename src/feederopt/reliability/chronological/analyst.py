@@ -11,8 +11,7 @@ from feederopt.arrays import IntArray
 from feederopt.compiled import list_in_threads
 from feederopt.reliability.chronological.checks import NO_CHART, Checks, Questions, room_for_questions
 from feederopt.reliability.chronological.docket import Docket
-from feederopt.reliability.chronological.forests import forests_of
-from feederopt.reliability.chronological.power_flow import Topologies, verdicts_of
+from feederopt.reliability.chronological.forests import solve_cases
 from feederopt.reliability.chronological.setting import Setting
 from feederopt.reliability.chronological.sketches import room_for_sketches
 from feederopt.reliability.chronological.states import Job, analyse
@@ -22,7 +21,8 @@ from feederopt.reliability.chronological.verdicts import DIVERGED, UNKNOWN, Verd
 WORDS_AT_ONCE = 600_000
 """Runs are best settled together up to this many words of states, so that each topology's flows form one batch."""
 
-_FORESTS_AT_ONCE = 500
+_BUSES_AT_ONCE = 20_000_000
+_MOMENTS_WORTH_A_THREAD = 100
 _QUESTIONS_AT_ONCE = 1 << 14
 
 
@@ -73,7 +73,8 @@ class ExactAnalyst(Analyst):
 
     def ask(self, jobs: Sequence[Job]) -> Docket | None:
         """One round of analysis, and the questions that it raises."""
-        analysed = list_in_threads(self._analyse, jobs)
+        is_brief = sum(len(moments) for _, moments in jobs) < _MOMENTS_WORTH_A_THREAD * len(jobs)
+        analysed = list(map(self._analyse, jobs)) if is_brief else list_in_threads(self._analyse, jobs)
         self.charted += sum(charted for _, charted in analysed)
         parts = [(number, part) for number, (asked, _) in enumerate(analysed) for part in asked]
         if not parts:
@@ -87,32 +88,19 @@ class ExactAnalyst(Analyst):
 
     def solve(self, docket: Docket, rows: IntArray) -> Verdicts:
         """Power flows for some rows of a docket."""
-        verdicts, circuit = np.full(len(rows), UNKNOWN, np.int8), self.setting.circuit
-        if not len(rows):
-            return verdicts
-        levels, forests = (
-            docket.questions.levels[rows],
-            forests_of(docket.questions.topology[rows], len(circuit.parent)),
-        )
-        first_rows = [rows[forest[0]] for forest in forests]
-
-        def solve(task: tuple[IntArray, Topologies]) -> None:
-            verdicts[task[0]] = verdicts_of(circuit, task[1], levels[task[0]])
-
-        # Replaying costs a call for each run, so it serves many forests at a time.
-        for start in range(0, len(forests), _FORESTS_AT_ONCE):
-            group = slice(start, start + _FORESTS_AT_ONCE)
-            found, ends = (
-                docket.topologies(np.concatenate(first_rows[group])),
-                np.cumsum([0, *map(len, first_rows[group])]),
+        verdicts = np.full(len(rows), UNKNOWN, np.int8)
+        _, first, topology = np.unique(docket.questions.topology[rows], return_index=True, return_inverse=True)
+        at_once = max(1, _BUSES_AT_ONCE // len(self.setting.circuit.parent))
+        for start in range(0, len(first), at_once):
+            found, here = (
+                docket.topologies(rows[first[start : start + at_once]]),
+                topology // at_once == start // at_once,
             )
-            trees = map(found.rows, map(slice, ends, ends[1:]))
-            list_in_threads(solve, list(zip(forests[group], trees, strict=True)))
-        self.counts.update(
-            power_flows=len(rows),
-            topologies=len(np.unique(docket.questions.topology[rows])),
-            flows_not_converged=int((verdicts == DIVERGED).sum()),
-        )
+            verdicts[here] = solve_cases(
+                self.setting, found, topology[here] - start, docket.questions.levels[rows[here]]
+            )
+        diverged = int(np.count_nonzero(verdicts == DIVERGED))
+        self.counts.update(power_flows=len(rows), topologies=len(first), flows_not_converged=diverged)
         return verdicts
 
     def _analyse(self, job: Job) -> tuple[list[Questions], int]:

@@ -1,10 +1,8 @@
 """The Monte Carlo engine for one design with every effect."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -62,12 +60,15 @@ class ChronologicalEngine:
         waiting = iter(blocks)
         first = self._sampled(next(waiting))
         size = max(_FEWEST_BLOCKS_AT_ONCE, WORDS_AT_ONCE // max(first[1].out.size, 1))
-        # A surrogate's training hardly uses a second core, so it goes on beside the sampling.
-        jobs: list[Callable[[], Any]] = [partial(self._sampled, block) for block in islice(waiting, size - 1)]
-        group = [
-            first,
-            *list_in_threads(lambda job: job(), [partial(self.analyst.prepare, whole(first[1])), *jobs])[1:],
-        ]
+
+        def prepared(block: Block) -> tuple[Block, Run]:
+            if block is not first[0]:
+                return self._sampled(block)
+            # A surrogate's training hardly uses a second core, so it goes on beside the sampling.
+            self.analyst.prepare(whole(first[1]))
+            return first
+
+        group = list_in_threads(prepared, [first[0], *islice(waiting, size - 1)])
         while group:
             self.analyst.settle([whole(run) for _, run in group])
             yield group

@@ -43,8 +43,8 @@ class Flows:
     current_a: FloatArray
 
 
-def solve(circuit: Circuit, topologies: Topologies, levels: FloatArray) -> Flows:
-    """`levels` is [case, topology, class]."""
+def solve(circuit: Circuit, topologies: Topologies, levels: FloatArray, supplied: BoolArray | None = None) -> Flows:
+    """`levels` is [case, topology, class]. `supplied` is [case, topology, bus], if not all buses draw power."""
     from power_grid_model import PowerGridModel
     from power_grid_model.errors import IterationDiverge
 
@@ -53,9 +53,10 @@ def solve(circuit: Circuit, topologies: Topologies, levels: FloatArray) -> Flows
     # Each tree gets a load on its first bus, if only of zero, so that no forest is without one.
     loaded = np.flatnonzero(circuit.kw[:, bus].any(axis=0) | (np.diff(bus_tree, prepend=-1) > 0))
     components, tree = _components(circuit, topologies, bus_tree, bus, loaded), bus_tree[loaded]
+    supplied = np.repeat(topologies.buses[None], len(levels), axis=0) if supplied is None else supplied
     demand = {
-        "p_specified": _demand(levels, circuit.kw, tree, bus[loaded]),
-        "q_specified": _demand(levels, circuit.kvar, tree, bus[loaded]),
+        "p_specified": _demand(levels, supplied, circuit.kw, tree, bus[loaded]),
+        "q_specified": _demand(levels, supplied, circuit.kvar, tree, bus[loaded]),
     }
     for name, by_case in demand.items():
         components["sym_load"][name] = by_case[0]
@@ -80,9 +81,9 @@ def solve(circuit: Circuit, topologies: Topologies, levels: FloatArray) -> Flows
     return flows
 
 
-def verdicts_of(circuit: Circuit, topologies: Topologies, levels: FloatArray) -> Verdicts:
+def verdicts_of(circuit: Circuit, topologies: Topologies, levels: FloatArray, supplied: BoolArray) -> Verdicts:
     """[case, topology]"""
-    flows, count = solve(circuit, topologies, levels), len(topologies.buses)
+    flows, count = solve(circuit, topologies, levels, supplied), len(topologies.buses)
     verdicts = np.full((len(levels), count), FITS, np.int8)
     section_tree, section = np.nonzero(topologies.sections)
     for verdict, tree, is_broken in (
@@ -95,7 +96,9 @@ def verdicts_of(circuit: Circuit, topologies: Topologies, levels: FloatArray) ->
         verdicts[failed] = DIVERGED
         # One tree fails its whole forest, so halve the forest until that tree is alone.
         for half in (slice(count // 2), slice(count // 2, None)) if count > 1 else ():
-            verdicts[failed, half] = verdicts_of(circuit, topologies.rows(half), levels[failed, half])
+            verdicts[failed, half] = verdicts_of(
+                circuit, topologies.rows(half), levels[failed, half], supplied[failed, half]
+            )
     return verdicts
 
 
@@ -109,13 +112,17 @@ def _take_own_error_handle() -> None:
 
 
 @kernel
-def _demand(levels: FloatArray, per_class: FloatArray, tree: IntArray, bus: IntArray) -> FloatArray:
+def _demand(
+    levels: FloatArray, supplied: BoolArray, per_class: FloatArray, tree: IntArray, bus: IntArray
+) -> FloatArray:
     """[case, load] in W or var, from kW or kvar."""
     demand = np.zeros((len(levels), len(bus)))
     for case in range(len(levels)):
-        for load_class in range(len(per_class)):
-            for load in range(len(bus)):
-                demand[case, load] += 1e3 * levels[case, tree[load], load_class] * per_class[load_class, bus[load]]
+        for load in range(len(bus)):
+            at, number, total = np.uint64(bus[load]), np.uint64(tree[load]), 0.0
+            for load_class in range(len(per_class)):
+                total += levels[case, number, load_class] * per_class[load_class, at]
+            demand[case, load] = 1e3 * total * supplied[case, number, at]
     return demand
 
 
