@@ -94,7 +94,7 @@ class SimulatedFitness:
             totals = np.zeros((self.years if self._by_year else 1, TOTALS))
             for years, strands, first in self._blocks:
                 found = [self._remembered[key] for key in of_design[first : first + len(strands.spans)]]
-                totals[years.start if self._by_year else 0 :][: len(years)] += np.sum(found, axis=0)
+                totals[slice(years.start, years.stop) if self._by_year else slice(1)] += np.sum(found, axis=0)
             yield totals if self._by_year else totals / self.years
 
     def _tasks(self, models: IntArray, keys: list[list[int]]) -> Iterator[tuple[_Task, Layout, list[int]]]:

@@ -82,9 +82,8 @@ class Learner:
             held = min(max(settings.held_out - len(self.held_out), 0), (len(pool) + 3) // 4)
             held_out, pool = np.split(pool, [held])
             if interest is not None:
-                pool = pool[np.argsort(self.rng.exponential(size=len(pool)) / interest[pool])][
-                    : len(pool) // 4 + settings.samples
-                ]
+                drawn = np.argsort(self.rng.exponential(size=len(pool)) / interest[pool])
+                pool = pool[drawn[: len(pool) // 4 + settings.samples]]
             chosen = np.append(np.arange(always_learnt), pool[: settings.samples])
             first = np.append(held_out, chosen)
             labels[first] = teacher(first)
@@ -100,18 +99,18 @@ class Learner:
 
     def classify(self, features: Any, teacher: Teacher, always_learnt: int = 0) -> IntArray:
         """An outcome for each row: predicted where the model is sure, else exact. An untrained model learns first."""
-        labels = (
-            np.full(features.shape[0], _UNSET)
-            if self.is_trained
-            else self.train(features, teacher, None, always_learnt)
-        )
+        labels = np.full(features.shape[0], _UNSET)
+        if not self.is_trained:
+            labels = self.train(features, teacher, always_learnt=always_learnt)
         rows, settings = np.flatnonzero(labels == _UNSET), self.definition.training
         self.counts.update(states=len(labels))
         for rounds_left in range(settings.rounds, -1, -1):
             with self.timing("prediction"):
                 labels[rows], is_sure = self.predict(features[rows])
             self.counts.update(predicted=int(is_sure.sum()))
-            unsure, room = rows[~is_sure], np.clip(settings.max_samples - len(self.training), 0, settings.samples)
+            unsure = rows[~is_sure]
+            # Only so many at a time: most doubts lie where outcomes mix, and a flood of them spoils the fit.
+            room = np.clip(settings.max_samples - len(self.training), 0, settings.samples)
             # Of many doubts, a sample may settle the rest.
             is_sampled = rounds_left and room and len(unsure) > _DOUBTS_PER_SAMPLE * settings.samples
             unsure, rows = np.split(self.rng.permutation(unsure), [settings.samples if is_sampled else len(unsure)])
@@ -126,10 +125,8 @@ class Learner:
     def predict(self, features: Any, *, familiar_only: bool = False) -> tuple[IntArray, BoolArray]:
         """The outcomes, and whether the model is sure of each."""
         count, is_sure = features.shape[0], self._is_familiar(features)
-        labels, rows = (
-            np.full(count, self.training.labels[0] if len(self.training) else 0),
-            np.flatnonzero(is_sure | (not familiar_only)),
-        )
+        labels = np.full(count, self.training.labels[0] if len(self.training) else 0)
+        rows = np.flatnonzero(is_sure) if familiar_only else np.arange(count)
         if self.model is None or not len(rows):
             # With one outcome so far there is nothing to tell apart, and the audit watches over that.
             return labels, is_sure & self._has_seen_enough

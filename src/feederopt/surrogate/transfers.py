@@ -46,6 +46,7 @@ class TransferAnalyst(ExactAnalyst):
         rows = np.flatnonzero(verdicts == UNKNOWN)
         features, teacher = docket.questions.features[rows], self._teacher(docket)
         verdicts[rows] = verdicts_for(features, self._learner.classify(features, lambda some: teacher(rows[some])) == 1)
+        self._learner.counts.update(states=len(docket) - len(rows))
         self._uncharted += len(rows)
         solved = self._exact.known.get(docket.questions.key)
         return np.where(solved == UNKNOWN, verdicts, solved)
@@ -73,9 +74,8 @@ class TransferAnalyst(ExactAnalyst):
 
 def _first_moments(jobs: Sequence[Job], rng: Generator) -> list[Job]:
     """Of as few runs as will do, since each costs a call."""
-    totals = np.cumsum([len(moments) for _, moments in jobs])
-    last = int(np.searchsorted(totals, _MOMENTS_TO_TRAIN_ON))
     count = _MOMENTS_TO_TRAIN_ON
+    last = int(np.searchsorted(np.cumsum([len(moments) for _, moments in jobs]), count))
     return [
         (run, moments if len(moments) <= count else np.sort(rng.choice(moments, count, replace=False)))
         for run, moments in jobs[: last + 1]

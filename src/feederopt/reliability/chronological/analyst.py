@@ -41,14 +41,9 @@ class Desks(threading.local):
     """Each thread's room for analysis, made on first use and kept for its sketches."""
 
     def __init__(self, setting: Setting) -> None:
-        self.circuit, self.supply, self.sketches = (
-            setting.circuit,
-            room_for_supply(setting),
-            room_for_sketches(setting.circuit),
-        )
-        self.questions = room_for_questions(
-            _QUESTIONS_AT_ONCE if setting.circuit.is_checked else 1, len(self.supply.levels)
-        )
+        self.circuit = circuit = setting.circuit
+        self.supply, self.sketches = room_for_supply(setting), room_for_sketches(circuit)
+        self.questions = room_for_questions(_QUESTIONS_AT_ONCE if circuit.is_checked else 1, len(circuit.kw))
 
     def checks(self, chart: Verdicts, known: VerdictCache) -> Checks:
         return Checks(self.circuit, chart, known.table, self.sketches, self.questions, np.zeros(1, np.uint64))
@@ -92,13 +87,10 @@ class ExactAnalyst(Analyst):
         _, first, topology = np.unique(docket.questions.topology[rows], return_index=True, return_inverse=True)
         at_once = max(1, _BUSES_AT_ONCE // len(self.setting.circuit.parent))
         for start in range(0, len(first), at_once):
-            found, here = (
-                docket.topologies(rows[first[start : start + at_once]]),
-                topology // at_once == start // at_once,
-            )
-            verdicts[here] = solve_cases(
-                self.setting, found, topology[here] - start, docket.questions.levels[rows[here]]
-            )
+            found = docket.topologies(rows[first[start : start + at_once]])
+            here = (topology >= start) & (topology < start + at_once)
+            levels = docket.questions.levels[rows[here]]
+            verdicts[here] = solve_cases(self.setting, found, topology[here] - start, levels)
         diverged = int(np.count_nonzero(verdicts == DIVERGED))
         self.counts.update(power_flows=len(rows), topologies=len(first), flows_not_converged=diverged)
         return verdicts
