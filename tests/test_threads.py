@@ -20,3 +20,11 @@ def test_short_jobs_are_shared_and_come_back_in_order():
 def test_an_error_in_any_job_is_raised(threads):
     with using_threads(threads), pytest.raises(ZeroDivisionError):
         list_in_threads(lambda number: 1 / (number - 40), range(50))
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_work_done_meanwhile_may_use_threads_itself(threads):
+    done = []
+    with using_threads(threads):
+        results = list_in_threads(abs, [-1, -2], meanwhile=lambda: done.extend(list_in_threads(abs, [-3, -4])))
+    assert (results, done) == ([1, 2], [3, 4])

@@ -53,8 +53,13 @@ def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item]) ->
         yield pending.popleft().result()
 
 
-def list_in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """For jobs of about a millisecond. The caller works too, and no thread sleeps between jobs."""
+def list_in_threads(
+    function: Callable[[Item], Result], items: Sequence[Item], meanwhile: Callable[[], None] | None = None
+) -> list[Result]:
+    """For jobs of about a millisecond. The caller works too, and no thread sleeps between jobs.
+
+    The caller first does `meanwhile`, which suits work that cannot keep all threads busy by itself.
+    """
     results: dict[int, Result] = {}
     waiting = enumerate(items)
 
@@ -62,9 +67,11 @@ def list_in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -
         for number, item in waiting:
             results[number] = function(item)
 
-    threads = thread_count()
-    helpers = [_pool(threads, os.getpid()).submit(work) for _ in range(min(threads, len(items)) - 1)]
+    others = thread_count() - 1
+    helpers = [_pool(others, os.getpid()).submit(work) for _ in range(min(others, len(items) - (meanwhile is None)))]
     try:
+        if meanwhile:
+            meanwhile()
         with using_threads(1):
             work()
     finally:

@@ -8,6 +8,7 @@ corrections widens the intervals by just as much as it should.
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from feederopt.compiled import list_in_threads
 from feederopt.network.devices import Design
 from feederopt.reliability.chronological.analyst import Analyst, ExactAnalyst
 from feederopt.reliability.chronological.engine import ChronologicalEngine
-from feederopt.reliability.chronological.states import Run, whole
+from feederopt.reliability.chronological.states import Run
 from feederopt.reliability.montecarlo.blocks import Block, BlockTally
 
 _FEWEST_YEARS_A_BLOCK = 0.5
@@ -42,14 +43,12 @@ class AuditedEngine(ChronologicalEngine):
         for group in self.settled(blocks):
             share = self._share()
             audits = [_audit_of(block, run, share) for block, run in group]
-            self._exact.settle([(audit.twin, audit.moments) for audit in audits if audit])
-            yield from list_in_threads(self._corrected, list(zip(group, audits, strict=True)))
+            settle = partial(self._exact.settle, [(audit.twin, audit.moments) for audit in audits if audit])
+            tallies = list_in_threads(self.tally_of_block, group, meanwhile=settle)
+            for (_, run), raw, audit in zip(group, tallies, audits, strict=True):
+                yield self._corrected(run, raw, audit) if audit else raw
 
-    def _corrected(self, task: tuple[tuple[Block, Run], _Audit | None]) -> BlockTally:
-        (block, run), audit = task
-        raw = self.tally_of(*whole(run), range(block.years))
-        if audit is None:
-            return raw
+    def _corrected(self, run: Run, raw: BlockTally, audit: _Audit) -> BlockTally:
         twin, moments, years, scale = audit
         predicted, exact = (self.tally_of(each, moments, years) for each in (run, twin))
         return replace(

@@ -1,6 +1,7 @@
 """Demand hour by hour, for classes of loads that share a profile and a damage curve."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ def demand_of(problem: Problem) -> Demand:
 def _profiles(problem: Problem) -> dict[str, FloatArray]:
     source, flat = profile_source(problem), {"default": np.ones(1)}
     if source != "table":
-        return flat if source == "flat" else {name: _typical_year(*shape) for name, shape in _TYPICAL.items()}
+        return flat if source == "flat" else {name: _typical_year(name) for name in _TYPICAL}
     if not problem.load_profiles:
         raise InputError('simulation.load_profile is "table", but the problem has no table of profiles.')
     sectors = set(problem.network.loads.sector)
@@ -75,7 +76,9 @@ def _profiles(problem: Problem) -> dict[str, FloatArray]:
     return flat | dict(problem.load_profiles)
 
 
-def _typical_year(day_points: list[tuple[int, float]], weekend: float, swing: float) -> FloatArray:
+@cache
+def _typical_year(sector: str) -> FloatArray:
+    day_points, weekend, swing = _TYPICAL[sector]
     day, hour = np.divmod(np.arange(YEAR_H), 24)
     daily = np.interp(hour, [at for at, _ in day_points], [level for _, level in day_points], period=24)
     return np.asarray(

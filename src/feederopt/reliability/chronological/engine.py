@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -38,7 +39,7 @@ class ChronologicalEngine:
 
     def tally(self, blocks: Iterable[Block]) -> Iterator[BlockTally]:
         for group in self.settled(blocks):
-            yield from list_in_threads(lambda each: self.tally_of(*whole(each[1]), range(each[0].years)), group)
+            yield from list_in_threads(self.tally_of_block, group)
 
     def load_years(self, blocks: Iterable[Block]) -> Iterator[LoadYears]:
         for group in self.settled(blocks):
@@ -60,15 +61,8 @@ class ChronologicalEngine:
         waiting = iter(blocks)
         first = self._sampled(next(waiting))
         size = max(_FEWEST_BLOCKS_AT_ONCE, WORDS_AT_ONCE // max(first[1].out.size, 1))
-
-        def prepared(block: Block) -> tuple[Block, Run]:
-            if block is not first[0]:
-                return self._sampled(block)
-            # A surrogate's training hardly uses a second core, so it goes on beside the sampling.
-            self.analyst.prepare(whole(first[1]))
-            return first
-
-        group = list_in_threads(prepared, [first[0], *islice(waiting, size - 1)])
+        prepare = partial(self.analyst.prepare, whole(first[1]))
+        group = [first, *list_in_threads(self._sampled, list(islice(waiting, size - 1)), meanwhile=prepare)]
         while group:
             self.analyst.settle([whole(run) for _, run in group])
             yield group
@@ -76,6 +70,9 @@ class ChronologicalEngine:
 
     def _sampled(self, block: Block) -> tuple[Block, Run]:
         return block, run_of(self.setting, self._layout, self._sampler.sample(block.years, block.rng))
+
+    def tally_of_block(self, settled: tuple[Block, Run]) -> BlockTally:
+        return self.tally_of(*whole(settled[1]), range(settled[0].years))
 
     def tally_of(self, run: Run, moments: IntArray, years: range) -> BlockTally:
         (yearly, booked), layout = self._booked(run, moments, years), self._layout

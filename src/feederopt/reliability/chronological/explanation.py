@@ -99,11 +99,8 @@ class _Story:
     ) -> None:
         self.network, self.setting = problem.network, Setting(problem)
         self.protection, layout = layout_of(self.setting, design)
-        self.hour = (
-            int((self.setting.demand.factor @ layout.sizes[:, FIRST_CLASS_KW:].sum(axis=0)).argmax())
-            if hour is None
-            else hour
-        )
+        demand_kw = self.setting.demand.factor @ layout.sizes[:, FIRST_CLASS_KW:].sum(axis=0)
+        self.hour = int(demand_kw.argmax()) if hour is None else hour
         repair_h = (problem.temporary_repair_h if temporary else problem.network.sections.repair_h)[sections]
         count, start_h = len(sections), np.full(len(sections), float(self.hour))
         cause = np.full(count, TEMPORARY if temporary else PERMANENT)

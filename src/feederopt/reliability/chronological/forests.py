@@ -1,7 +1,7 @@
 """Packs power flows into forests, each one call to the solver, so that they take the least time.
 
-Setting up a tree takes as long as several flows on it. So topologies with few cases share a *host*: a larger tree in
-which the buses that they lack draw nothing. Lines have no charging, so such buses change no voltage or current.
+Setting up a tree takes as long as several flows on it. So topologies with few cases share a *host*, their union, in
+which the buses that one lacks draw nothing. Lines have no charging, so such buses change no voltage or current.
 """
 
 import numpy as np
@@ -34,30 +34,33 @@ def solve_cases(setting: Setting, topologies: Topologies, topology: IntArray, le
 
 
 def _with_hosts(setting: Setting, topologies: Topologies, cases: IntArray) -> tuple[Topologies, IntArray]:
-    """The topologies followed by hosts, and the row among them on which each topology is solved."""
-    guests, tree_of = np.flatnonzero(cases < _CASES_WORTH_A_TREE), np.arange(len(cases))
-    hosts = topologies.rows(guests)
-    keys = _grow(hosts, setting.circuit.parent, setting.position_keys, setting.tie_keys)
-    _, first, host, sharing = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
-    tree_of[guests] = np.where(sharing[host] > 1, len(cases) + host, guests)
-    return Topologies._make(map(np.concatenate, zip(topologies, hosts.rows(first), strict=True))), tree_of
+    """The trees to solve, and which of them each topology is part of."""
+    keys = _host_keys(topologies, setting.circuit.parent, setting.position_keys, setting.tie_keys)
+    is_alone = cases >= _CASES_WORTH_A_TREE
+    keys[is_alone] = np.flatnonzero(is_alone)
+    tree_of, order = np.unique(keys, return_inverse=True)[1], np.argsort(keys)
+    starts = np.flatnonzero(np.diff(tree_of[order], prepend=-1))
+    return Topologies._make(np.logical_or.reduceat(rows[order], starts) for rows in topologies), tree_of
 
 
 @kernel
-def _grow(trees: Topologies, parent: IntArray, section_keys: Keys, tie_keys: Keys) -> Keys:
-    """Extend each tree over the whole of the feeders that it touches, and return a hash of the result."""
-    keys = np.zeros(len(trees.buses), np.uint64)
+def _host_keys(topologies: Topologies, parent: IntArray, section_keys: Keys, tie_keys: Keys) -> Keys:
+    """A hash of the tree that each grows into over its feeders. Parts of one tree have a union without loops."""
+    keys, buses = np.zeros(len(topologies.buses), np.uint64), np.empty(len(parent), np.bool_)
     for row in range(len(keys)):
-        buses, sections = trees.buses[row], trees.sections[row]
+        for bus in range(len(parent)):
+            buses[bus] = topologies.buses[row, bus]
+            keys[row] += section_keys[bus] * np.uint64(topologies.sections[row, bus])
         for bus in range(len(parent) - 1, -1, -1):
             if buses[bus] and parent[bus] >= 0 and not buses[parent[bus]]:
-                buses[parent[bus]] = sections[bus] = True
+                buses[parent[bus]] = True
+                keys[row] += section_keys[bus]
         for bus in range(len(parent)):
             if parent[bus] >= 0 and buses[parent[bus]] and not buses[bus]:
-                buses[bus] = sections[bus] = True
-            keys[row] += section_keys[bus] * np.uint64(sections[bus])
+                buses[bus] = True
+                keys[row] += section_keys[bus]
         for tie, key in enumerate(tie_keys):
-            keys[row] += key * np.uint64(trees.ties[row, tie])
+            keys[row] += key * np.uint64(topologies.ties[row, tie])
     return keys
 
 

@@ -97,10 +97,8 @@ def _sweep(circuit: Circuit, tree: Tree, nodes: int) -> None:
         line[node, _X_OHM] = circuit.x_ohm[section] * (section >= 0)
         line[node, _PER_LIMIT_SQUARED] = circuit.per_limit_squared[section] * (section >= 0)
         for load_class in range(len(flow)):
-            flow[load_class, _KW, node], flow[load_class, _KVAR, node] = (
-                circuit.kw[load_class, bus],
-                circuit.kvar[load_class, bus],
-            )
+            flow[load_class, _KW, node] = circuit.kw[load_class, bus]
+            flow[load_class, _KVAR, node] = circuit.kvar[load_class, bus]
     for load_class in range(len(flow)):
         flow[load_class, _KW, 0] = flow[load_class, _KVAR, 0] = 0.0
     for node in range(nodes - 1, 0, -1):
