@@ -35,9 +35,14 @@ class Memetic(Evolutionary):
         """The model of single faults is nearly free to search. It gives a far better start than chance, and a guide."""
         rehearsal = Search(Scorer(search.problem.with_settings(_WITHOUT_RISK)), search.rng)
         evaluations = min(_DEFAULT_EVALUATIONS, _REHEARSALS_PER_OPTION * int(search.space.option_counts.sum()))
-        with rehearsal.stage(evaluations, search.seconds_left / 10):
-            rehearsal.score(search.space.installed)
-            self.run(rehearsal)
+        rehearsal.interruption = search.interruption
+        try:
+            with rehearsal.stage(evaluations, search.seconds_left / 10):
+                rehearsal.score(search.space.installed)
+                self.run(rehearsal)
+        finally:
+            if search.interruption.is_requested and not search.interruption.is_repeated:
+                search.offer(rehearsal.best.genes)
         search.findings.details["single_fault_evaluations"] = rehearsal.evaluations
         search.score(rehearsal.best.genes)
         return BatchDescent(search, rehearsal.scorer)

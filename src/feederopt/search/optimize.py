@@ -1,14 +1,15 @@
 """Runs one search, and scores what it found afresh."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from feederopt.errors import InputError, warn
+from feederopt.errors import InfeasibleError, InputError, warn
 from feederopt.evaluation import as_surrogate
 from feederopt.placement.scorer import Scorer, scorer_for
 from feederopt.problem import Problem
@@ -18,11 +19,13 @@ from feederopt.search.algorithm import Algorithm
 from feederopt.search.fresh import FreshScoring
 from feederopt.search.front import Front, non_dominated
 from feederopt.search.registry import make_algorithm
-from feederopt.search.result import Optimization
+from feederopt.search.result import Optimization, SearchInterrupted
 from feederopt.search.state import BudgetSpent, Search
 
 if TYPE_CHECKING:
     from feederopt.surrogate.surrogate import Surrogate
+
+_INTERRUPTED = "The search was interrupted, and this is the best design that it had found."
 
 
 def optimize(
@@ -39,10 +42,34 @@ def optimize(
     surrogate: "str | Path | Surrogate | None" = None,
     progress: Progress = no_progress,
 ) -> Optimization:
-    """Find the design of lowest total cost within the constraints, or raise `InfeasibleError`.
+    """Find the design of lowest total cost within the constraints.
 
-    `method` and `years` choose the fitness. The search ends when the algorithm is done, or after `evaluations`
-    designs or `time_limit_s`; with neither, each algorithm has a budget of its own.
+    Args:
+        problem: The network, with its costs, candidates and constraints.
+        algorithm: A built-in name, `module:Class`, `file.py:Class` or an `Algorithm`.
+        parameters: Those of an algorithm that is given by name.
+        method: The fitness, "analytic" or "montecarlo". By default it is analytic unless the problem needs simulation.
+        years: How many years a Monte Carlo fitness simulates.
+        evaluations: The most designs to score. With no limit at all, each algorithm has a budget of its own.
+        time_limit_s: The longest to search.
+        seed: One seed gives one result, unless the clock ends the search.
+        by_count: Also find the lowest cost for each number of new devices.
+        surrogate: A classifier that stands in for most power flows.
+        progress: Told the share of the work that is done.
+
+    Returns:
+        The best design found, scored afresh.
+
+    Raises:
+        InputError: An argument is wrong, or the algorithm cannot solve this problem.
+        InfeasibleError: No design was found that meets the constraints.
+        SearchInterrupted: After Ctrl-C, with the best design so far. If there is none yet, or after a second Ctrl-C,
+            it is a plain KeyboardInterrupt.
+
+    Example:
+        >>> import feederopt as fo
+        >>> fo.optimize(fo.load_problem("four-load")).proven_optimal
+        True
     """
     _check_limits(evaluations, time_limit_s)
     if isinstance(algorithm, str):
@@ -55,14 +82,64 @@ def optimize(
     scorer = scorer_for(problem, method, years, seed, progress, stand_in)
     search = Search(scorer, np.random.default_rng([seed, 2]), evaluations, time_limit_s, by_count, progress)
     fresh = FreshScoring(search)
-    with suppress(BudgetSpent):
-        # With the installed design among those scored, no search recommends a change for the worse.
-        search.score(scorer.space.installed)
-        if (scorer.space.option_counts > 1).any():
-            algorithm.run(search)
-        else:
-            search.findings.proven_optimal = search.findings.proven_infeasible = True
-    seconds, findings = search.seconds, search.findings
+    with search.interruption.listening():
+        _run(algorithm, search)
+        result = _result_despite_ctrl_c(partial(_result, name, search, fresh, years, seed, stand_in), search)
+    if search.interruption.is_requested:
+        raise SearchInterrupted(result)
+    return result
+
+
+def _run(algorithm: Algorithm, search: Search) -> None:
+    interruption = search.interruption
+    try:
+        with suppress(BudgetSpent):
+            # With the installed design among those scored, no search recommends a change for the worse.
+            search.score(search.space.installed)
+            if (search.space.option_counts > 1).any():
+                algorithm.run(search)
+            else:
+                search.findings.proven_optimal = search.findings.proven_infeasible = True
+    except KeyboardInterrupt:
+        interruption.request()
+    except Exception:
+        # Compiled code and imports turn a KeyboardInterrupt into errors of their own.
+        if not interruption.is_requested:
+            raise
+    if interruption.is_repeated or (interruption.is_requested and not search.evaluations):
+        raise KeyboardInterrupt
+
+
+def _result_despite_ctrl_c(conclude: Callable[[bool], Optimization], search: Search) -> Optimization:
+    """The final scoring goes on through a first Ctrl-C, since the whole search would be lost without it."""
+    interruption, result = search.interruption, None
+    was_cut_short = interruption.is_requested
+    while result is None:
+        try:
+            with interruption.deferred():
+                result = conclude(was_cut_short)
+        except InfeasibleError:
+            if not was_cut_short:
+                raise
+            warn("The search was interrupted before it found a design that meets the constraints.")
+            raise KeyboardInterrupt from None
+        except KeyboardInterrupt:
+            if interruption.is_repeated or (result is None and interruption.is_requested):
+                raise
+            interruption.request()
+    return result
+
+
+def _result(
+    name: str,
+    search: Search,
+    fresh: FreshScoring,
+    years: int | None,
+    seed: int,
+    stand_in: "Surrogate | None",
+    interrupted: bool,
+) -> Optimization:
+    scorer, problem, seconds, findings = search.scorer, search.problem, search.seconds, search.findings
     if scorer.simulated:
         warn_of_divergence(scorer.simulated.analyst.counts)
         findings.details["search_counts"] = {"years": scorer.simulated.years, **scorer.simulated.analyst.counts}
@@ -88,8 +165,9 @@ def optimize(
         by_count=_costs_by_count(search, judge),
         counts_tried=findings.counts_tried,
         front=_front(search, judge),
-        notes=findings.notes,
+        notes=[_INTERRUPTED, *findings.notes] if interrupted else findings.notes,
         details=findings.details,
+        interrupted=interrupted,
     )
 
 

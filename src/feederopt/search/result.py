@@ -33,6 +33,8 @@ class Optimization:
     notes: list[str] = field(repr=False)
     details: dict[str, Any] = field(repr=False)
     """Further JSON keys that depend on the algorithm or the fitness."""
+    interrupted: bool = False
+    """Whether Ctrl-C ended the search before it was done."""
 
     @property
     def devices(self) -> Design:
@@ -74,6 +76,7 @@ class Optimization:
             "proven_optimal": self.proven_optimal,
             "lower_bound": self.lower_bound,
             "gap": self.gap,
+            "interrupted": self.interrupted,
             "notes": self.notes,
             "trace": [asdict(point) for point in self.trace],
         }
@@ -84,3 +87,27 @@ class Optimization:
         if self.front:
             result["front"] = self.front.to_dict()
         return self.details | result
+
+
+class SearchInterrupted(KeyboardInterrupt):
+    """What `optimize` raises after Ctrl-C. Left uncaught, it ends a program as any Ctrl-C does.
+
+    Args:
+        result: The best design so far, scored afresh like that of a search that ran to its end.
+
+    Example:
+        >>> import feederopt as fo
+        >>> try:
+        ...     result = fo.optimize(fo.load_problem("four-load"))
+        ... except SearchInterrupted as stop:
+        ...     result = stop.result
+        >>> result.benefit > 0
+        True
+    """
+
+    def __init__(self, result: Optimization) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return f"The best design so far costs {self.result.total_cost:,.0f}, and is in this exception's `result`."

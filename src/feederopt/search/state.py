@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from feederopt.arrays import FloatArray, Genes, IntArray
 from feederopt.placement.scorer import Scorer, Scores
 from feederopt.progress import Progress, no_progress
+from feederopt.search.interruption import Interruption
 
 if TYPE_CHECKING:
     from feederopt.placement.pymoo_problem import PlacementProblem
@@ -79,6 +80,7 @@ class Search:
         """The best feasible design for each number of new devices, if the user asked for them."""
         self.observers: list[Callable[[Genes, Scores], None]] = []
         self.progress = progress
+        self.interruption = Interruption()
         self._started = time.perf_counter()
 
     @property
@@ -87,7 +89,7 @@ class Search:
 
     @property
     def seconds_left(self) -> float:
-        return self.time_limit_s - self.seconds
+        return 0.0 if self.interruption.is_requested else self.time_limit_s - self.seconds
 
     @property
     def evaluations_left(self) -> float:
@@ -124,8 +126,9 @@ class Search:
         genes = self.space.as_genes(population)
         self.check_budget()
         allowed = genes[: int(min(len(genes), self.evaluations_left))]
-        scores = self.scorer.score(allowed)
-        self.record(allowed, scores, self.evaluations + 1 + np.arange(len(allowed)))
+        with self.interruption.deferred():
+            scores = self.scorer.score(allowed)
+            self.record(allowed, scores, self.evaluations + 1 + np.arange(len(allowed)))
         if len(allowed) < len(genes):
             raise BudgetSpent
         return scores
@@ -136,7 +139,8 @@ class Search:
 
     def offer(self, genes: Genes) -> None:
         """Take note of a solver's design. It is no evaluation, and is taken even when time is up."""
-        self.record(genes[None], self.scorer.score(genes), self.evaluations)
+        with self.interruption.deferred():
+            self.record(genes[None], self.scorer.score(genes), self.evaluations)
 
     def check_budget(self) -> None:
         if self.evaluations and (self.evaluations_left <= 0 or self.seconds_left <= 0):
@@ -144,9 +148,12 @@ class Search:
 
     def record(self, population: Genes, scores: Scores, counted_at: ArrayLike) -> None:
         """Take note of designs that were scored elsewhere, each with the evaluation count at that point."""
-        if not len(population):
-            return
-        counts, violation = np.broadcast_to(counted_at, len(population)), scores.violation
+        if len(population):
+            with self.interruption.deferred():
+                self._record(population, scores, np.broadcast_to(counted_at, len(population)))
+
+    def _record(self, population: Genes, scores: Scores, counts: IntArray) -> None:
+        violation = scores.violation
         self.evaluations = int(counts[-1])
         objective = np.where(violation > 0, np.inf, scores.objective)
         lowest_before = np.minimum.accumulate(np.append(self.trace[-1].total_cost if self.trace else np.inf, objective))

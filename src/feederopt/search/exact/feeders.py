@@ -18,6 +18,12 @@ _MOST_CHANGES_PRICED = 20_000
 
 
 def solve_as_integer_programme(search: Search) -> None:
+    # The solvers watch for Ctrl-C themselves, so that they hand in their designs and bounds.
+    with search.interruption.deferred():
+        _solve(search)
+
+
+def _solve(search: Search) -> None:
     findings, values = search.findings, values_of(search.scorer)
     cause = "the time limit" if search.time_limit_s < math.inf else "numerical trouble in HiGHS"
     is_shared = any(limit.is_shared for limit in search.scorer.limits)
@@ -29,7 +35,7 @@ def solve_as_integer_programme(search: Search) -> None:
             _solve_together(search, values)
     except TooLargeError:
         cause = "the size of the programme"
-    if not findings.proven_optimal and not findings.proven_infeasible:
+    if not (findings.proven_optimal or findings.proven_infeasible or search.interruption.is_requested):
         findings.notes.append(f"The proof was cut short by {cause}.")
 
 
@@ -72,7 +78,7 @@ def _solve_apart(search: Search, values: Values, prices: FloatArray) -> None:
         deadline = time.perf_counter() + search.seconds_left * min(1, threads * share)
         try:
             if search.seconds_left > 0:
-                return IntegerProgramme(scorer, values, [feeder], prices).solve(start, deadline)
+                return IntegerProgramme(scorer, values, [feeder], prices).solve(start, deadline, search.interruption)
         except TooLargeError:
             too_large.add(feeder)
         return None
@@ -99,7 +105,7 @@ def _solve_together(search: Search, values: Values) -> None:
     programme = IntegerProgramme(scorer, values, list(range(len(search.problem.network.heads))))
 
     def solve(start: Genes, new_devices: int | None) -> Outcome:
-        outcome = programme.solve(start, deadline, new_devices)
+        outcome = programme.solve(start, deadline, search.interruption, new_devices)
         if outcome.genes is not None:
             search.offer(outcome.genes)
         return outcome

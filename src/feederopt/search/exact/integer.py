@@ -12,6 +12,7 @@ from feederopt.search.exact.feeder_model import FeederModel
 from feederopt.search.exact.programme import Programme
 from feederopt.search.exact.states import TooLargeError
 from feederopt.search.exact.values import Values
+from feederopt.search.interruption import Interruption
 
 _PROOF_TOLERANCE = 1e-7
 """A bound this close to a design's cost proves it; HiGHS's own arithmetic is no finer."""
@@ -55,16 +56,18 @@ class IntegerProgramme:
         ]
         self._ruled_out: list[Genes] = []
 
-    def solve(self, start: Genes, deadline: float, new_devices: int | None = None) -> Outcome:
+    def solve(
+        self, start: Genes, deadline: float, interruption: Interruption, new_devices: int | None = None
+    ) -> Outcome:
         """`deadline` is on the clock of time.perf_counter. `new_devices` asks for exactly so many."""
         known = (self.judge(genes, new_devices) for genes in [start, *self._ruled_out])
         best, genes, bound = min(known, key=lambda outcome: outcome.cost), start, -np.inf
         if not self._columns_of(start):
             return Outcome(best.genes, best.cost, best.cost)
         self._cover(start)
-        while not best.is_proven and (seconds := deadline - time.perf_counter()) > 0:
+        while not (best.is_proven or interruption.is_requested) and (seconds := deadline - time.perf_counter()) > 0:
             hint = self._columns_of(start if best.genes is None else best.genes)
-            solution = self._programme.solve(self._limit_rows(new_devices), hint, seconds)
+            solution = self._programme.solve(self._limit_rows(new_devices), hint, seconds, interruption)
             bound = max(bound, solution.lower_bound)
             if solution.columns is not None:
                 genes = start.copy()

@@ -1,15 +1,18 @@
 """A mixed-integer programme that can grow between solves, on HiGHS."""
 
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from threading import Event
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from feederopt.arrays import FloatArray, IntArray
+from feederopt.search.interruption import Interruption
+
+_LOOK_FOR_CTRL_C_S = 0.1
+_TIME_TO_STOP_S = 1.0
 
 ONE = 0
 """A column fixed at 1, for constant terms."""
@@ -63,7 +66,11 @@ class Programme:
         self._row_bounds += [(lower, upper)] * len(table)
 
     def solve(
-        self, limits: Iterable[tuple[FloatArray, float, float]], start: dict[int, float], seconds: float
+        self,
+        limits: Iterable[tuple[FloatArray, float, float]],
+        start: dict[int, float],
+        seconds: float,
+        interruption: Interruption,
     ) -> Solution:
         """`limits` are further rows, for this solve only: coefficients by column, and two bounds."""
         import highspy
@@ -74,12 +81,15 @@ class Programme:
             highs.setOptionValue(name, value)
         highs.passModel(self._model(list(limits)))
         highs.setSolution(len(start), np.fromiter(start, np.int32), np.fromiter(start.values(), float))
-        _run_interruptibly(highs)
+        designs: list[FloatArray] = []
+        highs.cbMipImprovingSolution.subscribe(lambda event: designs.append(np.array(event.data_out.mip_solution)))
+        if not _has_ended(highs, interruption):
+            return Solution(designs[-1] if designs else None, -np.inf, False)
         status, info = highs.getModelStatus(), highs.getInfo()
         if status == highspy.HighsModelStatus.kInfeasible:
             return Solution(None, np.inf, True)
         is_optimal = status == highspy.HighsModelStatus.kOptimal
-        is_sound = is_optimal or status == highspy.HighsModelStatus.kTimeLimit
+        is_sound = is_optimal or status in (highspy.HighsModelStatus.kTimeLimit, highspy.HighsModelStatus.kInterrupt)
         has_design = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         columns = np.array(highs.getSolution().col_value) if has_design else None
         return Solution(columns, info.mip_dual_bound if is_sound else -np.inf, is_optimal)
@@ -112,12 +122,18 @@ class Programme:
         return model
 
 
-def _run_interruptibly(highs: Any) -> None:
-    """In a thread of its own, since Python cannot act on Ctrl-C while it is inside HiGHS."""
-    stop, pool = Event(), ThreadPoolExecutor(1)
-    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
-    try:
-        pool.submit(highs.run).result()
-    finally:
-        stop.set()
-        pool.shutdown(wait=False)
+def _has_ended(highs: Any, interruption: Interruption) -> bool:
+    """Run HiGHS in a thread of its own, since Python cannot act on Ctrl-C while it is inside HiGHS.
+
+    HiGHS can be slow to notice a request to stop, and is then left to end by itself.
+    """
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(interruption.is_requested))
+    pool = ThreadPoolExecutor(1)
+    running = pool.submit(highs.run)
+    pool.shutdown(wait=False)
+    while not (running.done() or interruption.is_requested):
+        wait([running], _LOOK_FOR_CTRL_C_S)
+    if not wait([running], _TIME_TO_STOP_S).done:
+        return False
+    running.result()
+    return True
