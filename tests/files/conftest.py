@@ -4,7 +4,7 @@ from feederopt.errors import InputError
 from feederopt.files.problems import load_problem
 
 CLEAN = {
-    "problem.toml": "",
+    "problem.toml": "# Every setting has its default.\n",
     "sections.csv": "id,from_bus,to_bus,failure_rate,repair_h\n"
     "S1,sub,Peña,0.2,4\nS2,Peña,007,0.15,2.5\nS3,Peña,7,0.1,3\n",
     "loads.csv": "id,bus,customers,average_kw\nL1,007,1250,300.5\nL2,7,40,80\n",

@@ -37,14 +37,22 @@ def build_problem(name: str, given: Mapping[str, Table], settings: Settings, com
     sectors = set(network.loads.sector)
     for sector in sorted(settings.costs.damage.keys() - sectors - {"default"}):
         warn(f'costs.damage.{sector} is not used: no load has sector "{sector}".{suggestion(sector, sectors)}')
+    _warn_of_unpriced(sectors, settings)
     return problem
+
+
+def _warn_of_unpriced(sectors: set[str], settings: Settings) -> None:
+    curves = settings.costs.damage
+    if curves and "default" not in curves and (unpriced := sorted(sectors - curves.keys())):
+        names = listing((f'sector "{sector}"' if sector else "no sector" for sector in unpriced), "or")
+        warn(f"Loads with {names} have no curve in costs.damage, and there is no costs.damage.default to stand in.")
 
 
 def _warn_of_empty(table: Table) -> None:
     if table.schema is CANDIDATES:
         warn(f"{table.label} has no rows, so no device can be placed. Without that table, any section can take one.")
-    elif not table.headers:
-        warn(f"{table.label} is empty, so there are no {table.schema.name}.")
+    elif table.label != table.schema.name:  # in memory, an empty list is a plain way of saying "none"
+        warn(f"{table.label} {'has no rows' if table.headers else 'is empty'}, so there are no {table.schema.name}.")
 
 
 def _unify_sectors(tables: Sequence[Table], settings: Settings) -> None:

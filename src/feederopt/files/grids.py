@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from feederopt.errors import InputError, listing, suggestion
+from feederopt.errors import InputError, listing, suggestion, warn
 from feederopt.files import limits
 from feederopt.files.cells import Grid
 from feederopt.files.decoding import decode, read_bytes
@@ -64,6 +64,8 @@ def _likeliest_sheet(book: Workbook, keys: frozenset[str]) -> str:
     if len(best) != 1:
         found = f"the sheets {listing(best)}" if best else "only empty sheets"
         raise InputError(f"{book.label} has {found}, expected one sheet with the table.")
+    if others := [name for name, score in scores.items() if name != best[0] and score >= 2]:
+        warn(f"{book.label}: sheet {best[0]} is read, and not {listing(others)}, with some of the same headers.")
     return best[0]
 
 

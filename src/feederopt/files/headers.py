@@ -9,13 +9,14 @@ from feederopt.files.cells import Grid
 from feederopt.files.columns import Column, Schema
 from feederopt.files.grids import HEADER_SEARCH_ROWS, known_headers
 from feederopt.files.names import folded, likeness, words
+from feederopt.files.units import stated_unit_difference, stem, unit_difference
 from feederopt.settings.files import FileSettings
 
 OwnHeaders = Mapping[str, str | Sequence[str]]
 """The user's header for a column. The cells under several headers are joined with a space."""
 
 _SLIP_LIKENESS = 0.85
-_UNITS = frozenset({"h", "min", "s", "km", "m", "mi", "ft", "kw", "mw", "w", "kva", "mva", "kv", "v", "a", "ka", "ohm"})
+_RENAME = "Rename it if it is that column, or else list it in files.ignore_columns."
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Header:
     row: int
     places: dict[str, list[int]]
     """For each column that the table has, where its cells stand in a row."""
+    unread: tuple[str, ...]
 
 
 def possible_headers(schema: Schema, settings: FileSettings, own: OwnHeaders) -> list[str]:
@@ -44,15 +46,13 @@ def find_header(grid: Grid, schema: Schema, settings: FileSettings, own: OwnHead
                 places[column.name] = [cells.take_chosen(header, column) for header in _several(own[column.name])]
             else:
                 places[column.name] = cells.take(column, stated.get(column.name))
-    for column in schema.columns:
-        if places.get(column.name) != []:
-            continue
+    absent = [column for column in schema.columns if places.get(column.name) == []]
+    for column in absent:
         if column.required:
-            fatal.add(f"{grid.label}: no column {column.name}.{cells.hint(column.name)}")
-        else:
-            cells.flag_near_misses(column, complaints)
+            fatal.add(f"{grid.label}: no column {column.name}.{cells.lack_of(column)}")
+    cells.flag_near_misses([column for column in absent if not column.required], complaints)
     fatal.raise_if_any()
-    return Header(row, {name: found for name, found in places.items() if found})
+    return Header(row, {name: found for name, found in places.items() if found}, tuple(cells.free.values()))
 
 
 def _several(headers: str | Sequence[str]) -> Sequence[str]:
@@ -62,7 +62,7 @@ def _several(headers: str | Sequence[str]) -> Sequence[str]:
 def _header_row(grid: Grid, keys: frozenset[str]) -> int:
     """The first row with most known headers. Those above it are titles."""
     filled = (number for number, row in enumerate(grid.rows) if "".join(row).strip())
-    first_rows = islice(filled, HEADER_SEARCH_ROWS)
+    first_rows = list(islice(filled, HEADER_SEARCH_ROWS))
 
     def merit(number: int) -> tuple[float, int]:
         row = grid.rows[number]
@@ -72,7 +72,15 @@ def _header_row(grid: Grid, keys: frozenset[str]) -> int:
         # A comment may list the columns, and is the header only if no other row can be.
         return 0.5 if row[0].startswith("# ") else known, 0
 
-    return max(first_rows, key=merit)
+    best = max(first_rows, key=merit)
+    above = first_rows[: first_rows.index(best)]
+    # The row right above may be the upper half of a header.
+    if earlier := [number for number in above[:-1] if merit(number)[0] >= 2]:
+        warn(
+            f"{grid.label}: rows {earlier[0] + 1} to {above[-1] + 1} look like a table too, but are not read. "
+            f"The header is taken to be row {best + 1}. Put all rows under one header."
+        )
+    return best
 
 
 class _HeaderCells:
@@ -87,6 +95,8 @@ class _HeaderCells:
     def take_chosen(self, header: str, column: Column) -> int:
         if not (places := self._claim(self._matching(header), column)):
             raise InputError(f'{self.label}: no column "{header}" to read {column.name} from.{self.hint(header)}')
+        if difference := stated_unit_difference(header, column):
+            warn(f'{self.label}: "{header}" is read as it stands, though its unit seems to differ: {difference}')
         return places[0]
 
     def take(self, column: Column, stated: str | None) -> list[int]:
@@ -97,20 +107,40 @@ class _HeaderCells:
         # Files that feederopt wrote have its own headers, whatever the problem's other files have.
         if stated and (self._matching(stated) or not named):
             return [self.take_chosen(stated, column)]
+        if named and aliased and column.is_number:
+            others = listing(f'"{self.all[place]}"' for place in aliased)
+            warn(f'{self.label}: "{self.all[named[0]]}" is read, and not {others}, which may stand for it too.')
         return self._claim(named or aliased, column)
+
+    def lack_of(self, column: Column) -> str:
+        """Why a column that is needed was not found."""
+        for cell in self.free.values():
+            if difference := unit_difference(cell, column):
+                return f' "{cell}" cannot stand for it, because the unit differs: {difference}'
+        return self.hint(column.name)
 
     def hint(self, header: str) -> str:
         return suggestion(header, self.free.values()) or f" Its headers are {listing(self.all.values(), most=30)}."
 
-    def flag_near_misses(self, column: Column, complaints: Complaints) -> None:
+    def flag_near_misses(self, absent: Sequence[Column], complaints: Complaints) -> None:
         """A slip in typing is refused. Another unit, or none, may well be a column of a GIS, and draws a warning."""
-        advice = "Rename it if it is that column, or else list it in files.ignore_columns."
         for cell in self.free.values():
-            has_same_stem = _stem(cell) in map(_stem, column.spellings)
-            if not has_same_stem and likeness(cell, [column.name]) >= _SLIP_LIKENESS:
-                complaints.add(f'{self.label}: "{cell}" is not a column, but close to {column.name}. {advice}')
-            elif has_same_stem or likeness(cell, column.spellings) >= _SLIP_LIKENESS:
-                warn(f'{self.label}: "{cell}" is not read, though it resembles {column.name}. {advice}')
+            alike = [column for column in absent if _resembles(cell, column)]
+            other_units = [column for column in absent if unit_difference(cell, column)]
+            slips = [column for column in absent if _is_slip(cell, column)]
+            if other_units:
+                column, difference = other_units[0], unit_difference(cell, other_units[0])
+                warn(
+                    f'{self.label}: "{cell}" is not read. It resembles {column.name}, but the unit differs: '
+                    f"{difference} If it is not needed, list it in files.ignore_columns."
+                )
+            elif slips:
+                complaints.add(f'{self.label}: "{cell}" is not a column, but close to {slips[0].name}. {_RENAME}')
+            elif alike:
+                names = listing((column.name for column in alike), "or")
+                has_unit = stem(alike[0].name) != folded(alike[0].name)
+                advice = _RENAME.replace("that column", "that column in that unit") if has_unit else _RENAME
+                warn(f'{self.label}: "{cell}" is not read, though it resembles {names}. {advice}')
 
     def _matching(self, header: str) -> list[int]:
         exact = [place for place, cell in self.all.items() if cell == header]
@@ -128,7 +158,19 @@ class _HeaderCells:
         return places
 
 
-def _stem(header: str) -> str:
-    """A header without its unit. x_ohm keeps its own, or every coordinate would resemble it."""
-    parts = words(header)
-    return "".join(parts[:-1] if len("".join(parts[:-1])) > 1 and parts[-1] in _UNITS else parts)
+def _has_same_stem(header: str, column: Column) -> bool:
+    """x_ohm has none, or every coordinate would resemble it."""
+    return len(stem(header)) > 1 and stem(header) in map(stem, column.spellings)
+
+
+def _is_slip(header: str, column: Column) -> bool:
+    return not _has_same_stem(header, column) and _is_alike(header, [column.name])
+
+
+def _resembles(header: str, column: Column) -> bool:
+    holds_name = column.is_number and set(words(column.name)) <= set(words(header))
+    return holds_name or _has_same_stem(header, column) or _is_alike(header, column.spellings)
+
+
+def _is_alike(header: str, spellings: Sequence[str]) -> bool:
+    return likeness(header, spellings) >= _SLIP_LIKENESS

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from feederopt.arrays import FloatArray, IntArray
-from feederopt.errors import Complaints, listing, suggestion
+from feederopt.errors import Complaints, listing, suggestion, warn
 from feederopt.files.tables import Table
 from feederopt.network.network import SUPPLY, Loads, Network, Sections, Sources, Ties
 from feederopt.network.radial import RadialOrder, id_order, radial_order
@@ -187,5 +187,7 @@ def _ties(table: Table, order: RadialOrder, complaints: Complaints) -> Ties:
 
 def _coordinates(table: Table, order: RadialOrder, complaints: Complaints) -> dict[str, tuple[float, float]]:
     feeding_sections(table, "bus", order.feeding_section, complaints)
-    points = zip(table["bus"], table["x"], table["y"], strict=True)
-    return {bus: (x, y) for bus, x, y in points if not math.isnan(x + y)}
+    rows = list(zip(table["bus"], table["x"], table["y"], strict=True))
+    if not table.bad_cells and (halves := [bus for bus, x, y in rows if math.isnan(x) != math.isnan(y)]):
+        warn(f"{table.label}: only one of x and y is given for {listing(halves, most=5)}, and it is not used.")
+    return {bus: (x, y) for bus, x, y in rows if not math.isnan(x + y)}

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from feederopt.bundled import locate
-from feederopt.errors import Complaints, InputError, listing, suggestion
+from feederopt.errors import Complaints, InputError, listing, suggestion, warn
 from feederopt.files.building import build_design, build_problem
 from feederopt.files.cells import Grid, cell_text
 from feederopt.files.columns import Schema
@@ -81,6 +81,8 @@ def load_devices(path: str | Path, problem: Problem) -> Design:
     table = read_table(Path(path), DEVICES, problem.settings.files, complaints)
     if not table.headers:
         complaints.add(f"{table.label} is empty, expected at least the header section,bus,kind.")
+    elif not len(table):
+        warn(f"{table.label} has no rows, so the design has no devices.")
     design = build_design(table, problem.network, complaints)
     complaints.raise_if_any()
     return design

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from feederopt.errors import Complaints, InputError
+from feederopt.errors import Complaints, InputError, warn
 from feederopt.files.cells import Grid
 from feederopt.files.columns import CellError, Column, Schema, text
 from feederopt.files.numerals import NumberStyle
@@ -29,6 +29,8 @@ def read_settings(grid: Grid) -> dict[str, Any]:
     """The nested values that problem.toml would hold."""
     complaints = Complaints()
     table = parse_table(grid, SETTINGS, FileSettings(), complaints)
+    if not len(table) and not any(cell.startswith("#") for row in grid.rows for cell in row):
+        warn(f"{grid.label} has no rows, so every setting has its default.")
     stated = dict(zip(table["key"], table["value"], strict=True))
     style = NumberStyle(grid, table["value"], stated.get("files.decimal", "").strip('"') or None)
     values: dict[str, Any] = {}

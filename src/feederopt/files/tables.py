@@ -1,13 +1,13 @@
 """The one reader of tables."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import Any
 
-from feederopt.errors import Complaints, InputError, listing, suggestion
-from feederopt.files.cells import FailedFormula, Grid
+from feederopt.errors import Complaints, InputError, listing, suggestion, warn
+from feederopt.files.cells import Grid, is_error
 from feederopt.files.columns import CellError, Column, Schema
 from feederopt.files.grids import read_grid
 from feederopt.files.headers import Header, OwnHeaders, find_header, possible_headers
@@ -31,6 +31,8 @@ class Table:
     """The names of the columns that the file has."""
     bad_cells: set[tuple[int, str]]
     """Row and column of each cell that was complained of already."""
+    unread: tuple[str, ...] = ()
+    """The file's other headers."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -82,7 +84,7 @@ def parse_table(
         return empty_table(schema, grid.label)
     header = find_header(grid, schema, settings, headers or {}, complaints)
     rows = _body(grid, header)
-    table = Table(schema, grid.label, list(rows), {}, frozenset(header.places), set())
+    table = Table(schema, grid.label, list(rows), {}, frozenset(header.places), set(), header.unread)
     cells = _cells_by_column(rows.values(), header)
     numbers = chain.from_iterable(cells.get(column.name, ()) for column in schema.columns if column.is_number)
     style = NumberStyle(grid, numbers, settings.decimal)
@@ -92,6 +94,7 @@ def parse_table(
             _parse_column(table, column, cells[column.name], style, complaints)
     if grid.delimiter:
         _check_widths(table, grid, len(grid.rows[header.row]), complaints)
+        _warn_if_cut_short(table, rows.values(), header)
     return table
 
 
@@ -102,8 +105,12 @@ def _body(grid: Grid, header: Header) -> dict[int, list[str]]:
     is_wide = len(header.places) > 1
     for number, row in enumerate(grid.rows[header.row + 1 :], start=header.row + 2):
         content = "".join(row).strip()
-        if content and not (is_wide and (row == header_cells or (content[0] == "#" and content == row[0].strip()))):
+        is_comment = content.startswith("#") and content == row[0].strip() and not is_error(content)
+        if content and not (is_wide and (row == header_cells or is_comment)):
             rows[number] = row
+    for top, left, bottom, right in grid.merged:
+        for row in filter(None, map(rows.get, range(top + 1, min(bottom + 1, len(grid.rows)) + 1))):
+            row[left : right + 1] = row[left : left + 1] * len(row[left : right + 1])
     return rows
 
 
@@ -114,12 +121,16 @@ def _cells_by_column(rows: Collection[list[str]], header: Header) -> dict[str, l
     cells = {}
     for name, places in header.places.items():
         parts = [_trimmed(by_place[place]) for place in places]
-        cells[name] = [" ".join(filter(None, row)) for row in zip(*parts, strict=True)] if parts[1:] else parts[0]
+        cells[name] = list(map(_joined, zip(*parts, strict=True))) if parts[1:] else parts[0]
     return cells
 
 
+def _joined(cells: Sequence[str]) -> str:
+    return next(filter(is_error, cells), " ".join(filter(None, cells)))
+
+
 def _trimmed(cells: Iterable[str]) -> list[str]:
-    # Stripping would make plain text of a Numeral or a FailedFormula.
+    # Stripping would make plain text of a Numeral or its like.
     return [cell.strip() if type(cell) is str else cell for cell in cells]
 
 
@@ -133,9 +144,16 @@ def _check_widths(table: Table, grid: Grid, width: int, complaints: Complaints) 
             )
 
 
+def _warn_if_cut_short(table: Table, rows: Collection[list[str]], header: Header) -> None:
+    *above, last = map(len, rows) if rows else [0]
+    lacking = [name for name, places in header.places.items() if max(places) >= last]
+    if above and lacking and last < min(above) and not any(row == len(table) - 1 for row, _ in table.bad_cells):
+        warn(f"{table.where(len(table) - 1)}: the last row ends before {listing(lacking)}. Was the file cut short?")
+
+
 def _parse_column(table: Table, column: Column, cells: list[str], style: NumberStyle, complaints: Complaints) -> None:
     values = table[column.name]
-    if column.parse is str and all(cells) and set(map(type, cells)) == {str}:
+    if column.parse is str and all(cells) and set(map(type, cells)) == {str} and not any(map(is_error, cells)):
         values[:] = cells
         return
     # Columns repeat themselves, so each text is parsed once and its rows share the value.
@@ -157,7 +175,7 @@ def _parse_column(table: Table, column: Column, cells: list[str], style: NumberS
 def _parse_cell(column: Column, cell: str, style: NumberStyle) -> Any:
     if not cell:
         raise ValueError
-    if isinstance(cell, FailedFormula):
+    if is_error(cell):
         raise CellError(f"a formula without a result, expected {column.expected}.")
     if not column.is_number:
         return column.parse(cell)
