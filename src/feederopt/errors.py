@@ -1,6 +1,7 @@
 """What goes wrong with users' input, and how they are told."""
 
 import difflib
+import errno
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -26,6 +27,22 @@ class InputError(ValueError):
 
 class InfeasibleError(Exception):
     """No design was found that meets the constraints."""
+
+
+class WriteError(OSError):
+    """A file could not be written. `filename` is the one that the user asked for."""
+
+    outcome = ""
+    """What became of the work."""
+
+    @property
+    def may_be_in_use(self) -> bool:
+        return self.errno in (errno.EACCES, errno.EPERM, errno.EBUSY, errno.ETXTBSY, None)
+
+    def __str__(self) -> str:
+        advice = "If it is open in a program such as Excel, close it." if self.may_be_in_use else ""
+        cause = f"{self.filename} cannot be written: {self.strerror.rstrip('.') if self.strerror else 'it failed'}."
+        return " ".join(filter(None, [cause, advice, self.outcome]))
 
 
 class FeederoptWarning(UserWarning):

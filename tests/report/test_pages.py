@@ -10,7 +10,7 @@ import numpy as np
 import feederopt as fo
 from feederopt.files.synthetic import generate
 from feederopt.report.design import design_page
-from feederopt.report.page import write_page
+from feederopt.report.page import page_html
 
 STORED = Path(__file__).parents[1] / "experiment" / "stored" / "format-1"
 
@@ -27,7 +27,7 @@ def picture(page):
 
 def test_an_optimised_design(open_report, tmp_path):
     result = fo.optimize(fo.load_problem("four-load"), "nsga2", evaluations=300, by_count=True)
-    write_page(design_page(result), tmp_path / "report.html")
+    (tmp_path / "report.html").write_text(page_html(design_page(result)), encoding="utf-8")
     page = open_report(tmp_path)
     assert f"{result.total_cost:,.0f}" in page.locator(".facts").first.inner_text()
     assert page.locator("details", has_text="Price now").locator("tbody tr").count() == len(result.changes)
@@ -45,7 +45,9 @@ def test_an_optimised_design(open_report, tmp_path):
 def test_a_simulated_design_with_hostile_names(open_report, hostile_problem, tmp_path):
     sections = hostile_problem.network.sections
     design = [fo.Device(sections.ids[1], sections.near_bus[1], fo.Kind.FUSE)]
-    write_page(design_page(fo.evaluate(hostile_problem, design, years=500)), tmp_path / "report.html")
+    (tmp_path / "report.html").write_text(
+        page_html(design_page(fo.evaluate(hostile_problem, design, years=500))), encoding="utf-8"
+    )
     page = open_report(tmp_path)
     assert page.title() == page.locator("h1").inner_text() == hostile_problem.name
     assert {"saidi-h-by-year", "saidi-h-as-years-accrue"} <= set(drawn_charts(page))
@@ -61,7 +63,9 @@ def test_a_simulated_design_with_hostile_names(open_report, hostile_problem, tmp
 def test_five_thousand_sections_can_be_searched(open_report, tmp_path):
     problem = generate(5000, np.random.default_rng(1))
     problem = replace(problem, network=replace(problem.network, coordinates={}))
-    write_page(design_page(fo.evaluate(problem, problem.installed[10:])), tmp_path / "report.html")
+    (tmp_path / "report.html").write_text(
+        page_html(design_page(fo.evaluate(problem, problem.installed[10:]))), encoding="utf-8"
+    )
     page, wanted = open_report(tmp_path), problem.network.sections.ids[3210]
     in_view = "document.querySelector('.diagram').diagram.inView"
     assert len(page.evaluate(in_view)) == 5000

@@ -13,7 +13,9 @@ from typing import Annotated, Any
 import typer
 
 from feederopt.cli import commands
-from feederopt.errors import FeederoptWarning, InfeasibleError, InputError
+from feederopt.cli.invocation import guarded
+from feederopt.cli.streams import outlast_closed_pipes
+from feederopt.errors import FeederoptWarning, InfeasibleError, InputError, WriteError
 
 BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
 
@@ -28,6 +30,7 @@ for module in pkgutil.iter_modules(commands.__path__):
     group = import_module(f"{commands.__name__}.{module.name}").app
     for command in group.registered_commands:
         command.short_help = (command.callback.__doc__ or "").partition("\n")[0]  # or the list would cut it short
+        command.callback = guarded(command.callback)
     app.add_typer(group)
 
 
@@ -53,7 +56,7 @@ def main(arguments: list[str] | None = None) -> None:
         _show_warnings_plainly()
         try:
             app(arguments, prog_name="feederopt")
-        except InputError as error:
+        except (InputError, WriteError) as error:
             _fail(str(error), BAD_INPUT)
         except InfeasibleError as error:
             _fail(str(error), INFEASIBLE)
@@ -66,6 +69,7 @@ def run() -> None:
     # Imports make a million objects that all stay alive, and searching them for garbage is a fifth of a short run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    outlast_closed_pipes()
     try:
         main()
     except SystemExit as stop:

@@ -1,11 +1,11 @@
-"""The files that `evaluate` and `optimize` write."""
+"""Hands over the result of a command: first the files, and then the screen."""
 
 import sys
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from feederopt.errors import InputError
-from feederopt.files.writing import save_devices
+from feederopt.errors import InputError, WriteError
 
 if TYPE_CHECKING:
     from feederopt.evaluation import Evaluation
@@ -13,24 +13,40 @@ if TYPE_CHECKING:
     from feederopt.surrogate.surrogate import Surrogate
 
 
-def check_out_folder(folder: Path | None) -> None:
-    """Before the work, so that a long run is not lost to a bad path."""
-    if folder is None:
-        return
-    for name, holder in (("problem.toml", "a problem"), ("experiment.json", "an experiment")):
-        if (folder / name).exists():
-            raise InputError(f"{folder} holds {holder}, whose files --out would overwrite. Choose another folder.")
-    folder.mkdir(parents=True, exist_ok=True)
+def deliver(writers: Iterable[Callable[[], None]], show: Callable[[], None]) -> None:
+    """Neither a Ctrl-C nor a destination that fails keeps the result from the others, or from the screen."""
+    from feederopt.files.replacing import finishing
+
+    failures = []
+    with finishing():
+        for write in writers:
+            try:
+                write()
+            except (InputError, WriteError) as error:
+                failures.append(str(error))
+        show()
+        if failures:
+            raise InputError(*failures)
 
 
-def write_outputs(
-    result: "Evaluation | Optimization", folder: Path | None, surrogate: "Surrogate | None", surrogate_file: Path | None
+def deliver_design(
+    result: "Evaluation | Optimization",
+    show: Callable[[], None],
+    folder: Path | None,
+    surrogate: "Surrogate | None",
+    surrogate_file: Path | None,
 ) -> None:
+    writers = []
     if folder:
-        from feederopt.report.design import write_design_report
-
-        save_devices(result.devices, folder / "devices.csv")
-        write_design_report(result, folder)
-        print(f"\nThe report is {folder / 'report.html'}", file=sys.stderr)
+        writers.append(lambda: _write_design(result, folder))
     if surrogate and surrogate_file:
-        surrogate.save(surrogate_file)
+        writers.append(lambda: surrogate.save(surrogate_file))
+    deliver(writers, show)
+    if folder:
+        print(f"\nThe report is {folder / 'report.html'}", file=sys.stderr)
+
+
+def _write_design(result: "Evaluation | Optimization", folder: Path) -> None:
+    from feederopt.report.design import write_design
+
+    write_design(result, folder, with_devices=True)

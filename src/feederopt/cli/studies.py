@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from feederopt.cli.outputs import deliver
 from feederopt.cli.terminal import print_json, print_table
 
 if TYPE_CHECKING:
@@ -14,14 +15,17 @@ StudyFolder = Annotated[Path | None, Option("--out", metavar="DIR", help="Write 
 
 
 def present(study: "Study", as_json: bool, out: Path | None, most_rows: int = 30) -> None:
-    if out:
-        from feederopt.report.studies import write_study
+    """Write the study to `out`, if that is given, and then print it."""
+    deliver(
+        [lambda: _write_study(study, out)] if out else [],
+        lambda: print_json(study.to_dict()) if as_json else _print_study(study, most_rows),
+    )
 
-        write_study(study, out)
-    if as_json:
-        print_json(study.to_dict())
-    else:
-        _print_study(study, most_rows)
+
+def _write_study(study: "Study", out: Path) -> None:
+    from feederopt.report.studies import write_study
+
+    write_study(study, out)
 
 
 def _print_study(study: "Study", most_rows: int) -> None:

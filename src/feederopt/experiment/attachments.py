@@ -9,7 +9,7 @@ from typing import Any
 from feederopt.bundled import Shelf, bundled, locate
 from feederopt.errors import InputError
 from feederopt.experiment.provenance import digest
-from feederopt.files.writing import write_atomically
+from feederopt.files.replacing import replace_files
 
 _IN_FILE = re.compile(r"(?P<path>.+\.py):(?P<name>[\w.]+)")
 _IN_MODULE = re.compile(r"(?P<module>[A-Za-z_][\w.]*):[\w.]+")
@@ -75,5 +75,5 @@ def unpack(files: Mapping[str, tuple[str, bytes]], folder: Path) -> dict[str, Pa
     for as_written, (file_name, content) in files.items():
         places[as_written] = folder / digest(content)[:12] / file_name
         if not places[as_written].exists():
-            write_atomically(places[as_written], content)
+            replace_files({places[as_written]: content})
     return places

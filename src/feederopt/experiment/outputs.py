@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 
-from feederopt.errors import InputError, listing
+from feederopt.errors import InputError, WriteError, listing
 from feederopt.experiment.page import experiment_page
 from feederopt.experiment.results import Results
 from feederopt.experiment.store import save_table
 from feederopt.experiment.tables import comparison_tables
-from feederopt.files.writing import csv_text, write_atomically
+from feederopt.files.replacing import finishing
+from feederopt.files.writing import csv_text
+from feederopt.report.folder import ReportFolder
 from feederopt.report.latex import latex_table
-from feederopt.report.writing import FIGURE_FORMATS, write_report
-
-_TABLE_SUFFIXES = (".csv", ".tex")
+from feederopt.report.recognition import TABLES
+from feederopt.report.writing import FIGURE_FORMATS, report_files
 
 
 def check_figure_formats(formats: Sequence[str]) -> None:
@@ -21,13 +22,19 @@ def check_figure_formats(formats: Sequence[str]) -> None:
 
 
 def write_outputs(results: Results, figure_formats: Sequence[str] = FIGURE_FORMATS) -> None:
-    save_table(results)
-    tables = comparison_tables(results)
-    # Runs that failed before may have succeeded since.
-    for suffix in _TABLE_SUFFIXES:
-        (results.folder / "tables" / f"without-design{suffix}").unlink(missing_ok=True)
-    for name, table in tables.items():
-        texts = csv_text(table.headers, table.records), latex_table(table)
-        for suffix, text in zip(_TABLE_SUFFIXES, texts, strict=True):
-            write_atomically(results.folder / "tables" / f"{name}{suffix}", text)
-    write_report(experiment_page(results, tables), results.folder, figure_formats)
+    with finishing():
+        save_table(results)
+        tables = comparison_tables(results)
+        files = report_files(experiment_page(results, tables), figure_formats)
+        for name, table in tables.items():
+            files[f"{TABLES}/{name}.csv"] = csv_text(table.headers, table.records)
+            files[f"{TABLES}/{name}.tex"] = latex_table(table)
+        folder = results.folder
+        outcome = f"Every run is kept in {folder / 'runs'}, and `feederopt report {folder}` writes the report."
+        try:
+            ReportFolder(folder, of_experiment=True).replace(files)
+        except InputError as error:
+            raise InputError(*error.messages, outcome) from None
+        except WriteError as error:
+            error.outcome = outcome
+            raise

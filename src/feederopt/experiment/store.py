@@ -2,38 +2,41 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from feederopt.errors import InputError, listing, warn
+from feederopt.errors import InputError, WriteError, listing, warn
 from feederopt.experiment.attachments import read_attachment, unpack
 from feederopt.experiment.plan import Plan
 from feederopt.experiment.provenance import version_differences
 from feederopt.experiment.records import Manifest, Run
 from feederopt.experiment.results import MANIFEST, RUN_FILE, Results, read_manifest, run_folder
+from feederopt.files.replacing import blaming, remove_partial_files, replace_files
 from feederopt.files.saving import save_problem
-from feederopt.files.writing import csv_text, save_devices, write_atomically
+from feederopt.files.writing import csv_text, devices_text
+from feederopt.report.folder import ReportFolder
+from feederopt.report.recognition import DEVICES, FIGURES, PAGE, RESULTS, TABLES, WORKBOOK
 
-_WRITTEN = ("inputs", "runs", "results.csv", "report.html", "report.xlsx", "tables", "figures")
+_WRITTEN = ("inputs", "runs", RESULTS, PAGE, WORKBOOK, TABLES, FIGURES)
 
 
 @contextmanager
 def claimed(folder: Path, manifest: Manifest) -> Iterator[None]:
     """Hold a folder that is free or has this same experiment, and keep other commands out of it."""
     check_folder(folder, manifest)
-    folder.mkdir(parents=True, exist_ok=True)
+    with blaming(folder):
+        folder.mkdir(parents=True, exist_ok=True)
     with _locked(folder):
         check_folder(folder, manifest)
         if (folder / MANIFEST).exists():
             manifest = manifest.model_copy(update={"versions": read_manifest(folder).versions})
-            for leftover in (path for name in _WRITTEN for path in _partial_files(folder, name)):
-                leftover.unlink()
-        write_atomically(folder / MANIFEST, manifest.model_dump_json(indent=1))
+        # A report that is open now may well be closed by the time that the runs are done.
+        with suppress(WriteError):
+            ReportFolder(folder, of_experiment=True).check_ahead(RESULTS)
+        for each in (*folder.glob("inputs/**/"), *folder.glob("runs/*/")):
+            remove_partial_files(each)
+        replace_files({folder / MANIFEST: manifest.model_dump_json(indent=1)})
         yield
-
-
-def _partial_files(folder: Path, name: str) -> list[Path]:
-    return [*folder.glob(f".{name}.*.partial"), *folder.glob(f"{name}/**/.*.partial")]
 
 
 def check_folder(folder: Path, manifest: Manifest) -> None:
@@ -82,20 +85,30 @@ def _locked(folder: Path) -> Iterator[None]:
 
 
 def save_inputs(folder: Path, plan: Plan) -> None:
-    write_atomically(folder / "inputs" / "experiment.toml", read_attachment(plan.path))
+    """Copies that are there stay, since the experiment may be running from them."""
+    if not (copy := folder / "inputs" / "experiment.toml").exists():
+        replace_files({copy: read_attachment(plan.path)})
     unpack(plan.files, folder / "inputs" / "files")
     for place, problem in {case.record.folder: case.unswept for case in plan.cases}.items():
-        save_problem(problem, folder / place, overwrite=True)
+        if not (folder / place / "problem.toml").exists():
+            save_problem(problem, folder / place, overwrite=True)
 
 
 def save_run(results: Results, run: Run) -> None:
     """run.json comes last, so a run that has one is whole."""
     folder = run_folder(results.folder, run.number)
-    if run.status == "ok":
-        save_devices(results.design(run), folder / "devices.csv")
-    write_atomically(folder / RUN_FILE, run.model_dump_json(exclude_none=True))
+    design = {folder / DEVICES: devices_text(results.design(run))} if run.status == "ok" else {}
+    stale = [] if design else [folder / DEVICES]
+    replace_files({**design, folder / RUN_FILE: run.model_dump_json(exclude_none=True)}, stale)
 
 
 def save_table(results: Results) -> None:
+    """results.csv only repeats what runs/ holds, so the work goes on without it."""
     if rows := results.rows():
-        write_atomically(results.folder / "results.csv", csv_text(list(rows[0]), rows))
+        try:
+            ReportFolder(results.folder, of_experiment=True).update(RESULTS, csv_text(list(rows[0]), rows))
+        except (InputError, WriteError) as error:
+            warn(
+                f"{' '.join(str(error).splitlines())} Every run is kept in {results.folder / 'runs'}, "
+                f"and `feederopt report {results.folder}` brings {RESULTS} up to date."
+            )

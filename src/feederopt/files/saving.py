@@ -10,11 +10,13 @@ import tomli_w
 
 from feederopt.errors import InputError, listing
 from feederopt.files.columns import Schema
+from feederopt.files.destinations import check_writable, refuse_inputs, write_or_divert
+from feederopt.files.replacing import Content, replace_files
 from feederopt.files.schemas import BUSES, LOADS, PROBLEM_TABLES, SECTIONS, SOURCES, TIES
 from feederopt.files.settings_sheet import SETTINGS, settings_rows
 from feederopt.files.stores import SETTINGS_FILE, FolderStore, holding
 from feederopt.files.workbook_writing import Sheet, workbook_bytes
-from feederopt.files.writing import csv_text, write_atomically
+from feederopt.files.writing import csv_text
 from feederopt.network.devices import Candidate
 from feederopt.problem import Problem
 
@@ -22,22 +24,39 @@ Rows = list[dict[str, Any]]
 
 
 def save_problem(problem: Problem, path: str | Path, *, overwrite: bool = False) -> None:
-    """Write a folder, or a workbook if `path` ends in .xlsx. A problem that is there stays, unless `overwrite`."""
+    """Write a problem so that `load_problem` reads it back exactly.
+
+    Args:
+        problem: The network, its devices and its settings.
+        path: A folder, or a workbook if it ends in .xlsx.
+        overwrite: Replace a problem that is there. Other files in its folder stay.
+
+    Raises:
+        InputError: A problem or another file is in the way.
+        OSError: A file cannot be written. All that was there is then as it was.
+
+    Example:
+        >>> import tempfile
+        >>> from feederopt import load_problem
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     save_problem(load_problem("four-load"), f"{folder}/copy.xlsx")
+        ...     load_problem(f"{folder}/copy.xlsx").name
+        'copy'
+    """
     save_with_notes(problem, Path(path), (), overwrite=overwrite)
 
 
 def save_with_notes(problem: Problem, path: Path, notes: Sequence[str], *, overwrite: bool) -> None:
     """`save_problem`, with comments at the top of problem.toml or on a sheet of their own."""
-    check_destination(path, overwrite=overwrite)
     rows, settings = problem_rows(problem), problem_settings(problem)
     sheets = [_sheet(schema, rows[schema.name]) for schema in PROBLEM_TABLES if schema.name in rows]
     if is_workbook_path(path):
         sheets.append(_sheet(SETTINGS, list(settings_rows(settings))))
         sheets += [Sheet("about", ["note"], [{"note": note} for note in notes])] if notes else []
-        write_atomically(path, workbook_bytes(sheets))
+        write_problem_workbook(path, sheets, overwrite=overwrite)
     else:
         comments = "".join(f"# {''.join(filter(str.isprintable, note))}\n" for note in notes)
-        write_folder(path, sheets, comments + tomli_w.dumps(settings))
+        write_problem_folder(path, sheets, comments + tomli_w.dumps(settings), overwrite=overwrite)
 
 
 def problem_rows(problem: Problem) -> dict[str, Rows]:
@@ -110,27 +129,47 @@ def check_destination(path: Path, *, overwrite: bool) -> None:
     elif path.is_file() or path.suffix.lower() in (".xls", ".xlsm", ".ods", ".csv", ".toml"):
         raise InputError(f"{path} names a file, expected a folder or a name that ends in .xlsx.")
     else:
-        present = _problem_files(path)
+        present = problem_files(path)
+    refuse_inputs(present, counting_problem=False)
+    names = listing(file.name for file in present)
+    if present and path.is_dir() and not (path / SETTINGS_FILE).exists() and not _table_files(path, SECTIONS):
+        raise InputError(f"Writing {path} would replace {names}, and it holds no problem. Choose another name.")
     if present and not overwrite:
         raise InputError(
-            f"Writing {path} would replace {listing(file.name for file in present)}. "
+            f"Writing {path} would replace {names}. "
             "Choose another name, or ask for that with --overwrite (overwrite=True in Python)."
         )
+    check_writable(present or [path if is_workbook_path(path) else path / SETTINGS_FILE])
 
 
-def write_folder(folder: Path, sheets: Sequence[Sheet], settings_text: str) -> None:
-    contents = {f"{sheet.name}.csv": csv_text(sheet.headers, sheet.rows, sheet.notes) for sheet in sheets}
-    stale = [path for path in _problem_files(folder) if path.name not in contents]
-    # The settings go first and come back last, so a folder that is half written does not load.
-    for path in stale:
-        path.unlink()
-    for name, content in {**contents, SETTINGS_FILE: settings_text}.items():
-        write_atomically(folder / name, content)
+def write_problem_workbook(path: Path, sheets: Sequence[Sheet], *, overwrite: bool) -> None:
+    _write_problem(path, {"": workbook_bytes(sheets)}, overwrite=overwrite)
 
 
-def _problem_files(folder: Path) -> list[Path]:
+def write_problem_folder(folder: Path, sheets: Sequence[Sheet], settings_text: str, *, overwrite: bool) -> None:
+    tables = {f"{sheet.name}.csv": csv_text(sheet.headers, sheet.rows, sheet.notes) for sheet in sheets}
+    _write_problem(folder, {**tables, SETTINGS_FILE: settings_text}, overwrite=overwrite)
+
+
+def _write_problem(path: Path, files: Mapping[str, Content], *, overwrite: bool) -> None:
+    """`files` are named from `path`, so a workbook has the empty name."""
+
+    def write(place: Path) -> None:
+        check_destination(place, overwrite=overwrite)
+        contents = {place / name: content for name, content in files.items()}
+        replace_files(contents, [file for file in problem_files(place) if file not in contents])
+
+    write_or_divert(write, path)
+
+
+def problem_files(path: Path) -> list[Path]:
+    """The files that the problem at `path` is read from."""
+    folder = path.parent if path.name == SETTINGS_FILE else path
     if not folder.is_dir():
-        return []
-    stems = FolderStore(folder).stems
-    names = [SETTINGS_FILE, *(name for schema in PROBLEM_TABLES for name in holding(stems, schema))]
-    return [folder / name for name in names if (folder / name).exists()]
+        return [path] if path.is_file() else []
+    files = [folder / SETTINGS_FILE, *(file for schema in PROBLEM_TABLES for file in _table_files(folder, schema))]
+    return [file for file in files if file.exists()]
+
+
+def _table_files(folder: Path, schema: Schema) -> list[Path]:
+    return [folder / name for name in holding(FolderStore(folder).stems, schema)]

@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from feederopt.files.columns import Schema
-from feederopt.files.saving import check_destination, is_workbook_path, write_folder
+from feederopt.files.saving import is_workbook_path, write_problem_folder, write_problem_workbook
 from feederopt.files.schemas import BUSES, DEVICES, LOADS, SECTIONS, SOURCES, TIES
 from feederopt.files.settings_sheet import SETTINGS, settings_rows
-from feederopt.files.workbook_writing import Sheet, workbook_bytes
-from feederopt.files.writing import write_atomically
+from feederopt.files.workbook_writing import Sheet
 
 _SETTINGS = """\
 description = "My network"  # shown in listings and reports
@@ -99,11 +98,10 @@ _TABLES = (
 
 def write_starter(path: Path, *, overwrite: bool = False) -> None:
     """Write a folder, or a workbook if `path` ends in .xlsx."""
-    check_destination(path, overwrite=overwrite)
     if is_workbook_path(path):
-        write_atomically(path, workbook_bytes([*_TABLES, _settings_sheet()]))
+        write_problem_workbook(path, [*_TABLES, _settings_sheet()], overwrite=overwrite)
     else:
-        write_folder(path, _TABLES, _SETTINGS)
+        write_problem_folder(path, _TABLES, _SETTINGS, overwrite=overwrite)
 
 
 def _settings_sheet() -> Sheet:

@@ -1,32 +1,20 @@
-"""Writes files so that a failure never leaves half of one, and users' text stays text."""
+"""Writes tables as CSV, in which users' text stays text."""
 
 import csv
 import io
-import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from feederopt.files.cells import cell_text
+from feederopt.files.destinations import check_file, write_or_divert
 from feederopt.files.numerals import AMBIGUOUS
+from feederopt.files.replacing import replace_files
 from feederopt.files.schemas import DEVICES
 from feederopt.network.devices import Design
 
 _FORMULA = re.compile(r"(?!-\d+\Z)'*[=+\-@]")
-
-
-def write_atomically(path: Path, content: str | bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def csv_text(headers: Sequence[str], rows: Iterable[Mapping[str, Any]], notes: Sequence[str] = ()) -> str:
@@ -48,7 +36,41 @@ def _csv_cell(value: object) -> str:
     return f"{cell}0" if AMBIGUOUS.fullmatch(cell) else cell
 
 
-def save_devices(design: Design, path: str | Path) -> None:
-    """Write a design as `load_devices` reads it."""
-    headers = [column.name for column in DEVICES.columns]
-    write_atomically(Path(path), csv_text(headers, (device.to_dict() for device in design)))
+def devices_text(design: Design) -> str:
+    return csv_text([column.name for column in DEVICES.columns], (device.to_dict() for device in design))
+
+
+def save_devices(design: Design, path: str | Path, *, overwrite: bool = False) -> None:
+    """Write a design as `load_devices` reads it.
+
+    Args:
+        design: The devices, such as `optimize(problem).devices`.
+        path: The CSV file to write. A design that feederopt saved there is replaced.
+        overwrite: Replace any other file too.
+
+    Raises:
+        InputError: Another file is in the way.
+        OSError: The file cannot be written. One that was there is then as it was.
+
+    Example:
+        >>> import tempfile
+        >>> from feederopt import Device, Kind
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     save_devices((Device("S4", "A", Kind.FUSE),), f"{folder}/plan.csv")
+        ...     Path(folder, "plan.csv").read_text().splitlines()[1]
+        'S4,A,fuse,,'
+    """
+
+    def write(place: Path) -> None:
+        check_file(place, lambda file: overwrite or _is_saved_design(file), "a design")
+        replace_files({place: devices_text(design)})
+
+    write_or_divert(write, Path(path))
+
+
+def _is_saved_design(path: Path) -> bool:
+    """Laid out just as `save_devices` or `save_problem` would: no comments, and no columns of the user's own."""
+    lines = path.read_text(encoding="utf-8-sig", errors="replace").split("\n")
+    headers = lines[0].split(",")
+    known = [column.name for column in DEVICES.columns if column.required or column.name in headers]
+    return headers == known and not any(line.startswith("#") and line.count(",") < len(known) - 1 for line in lines)

@@ -4,10 +4,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from feederopt.evaluation import Evaluation
+from feederopt.files.writing import devices_text
 from feederopt.reliability.indices import HOURS, INDEX_LABELS
 from feederopt.report.blocks import Block, Cell, Fact, Facts, Page, Section, Table
 from feederopt.report.diagram import Diagram
+from feederopt.report.folder import ReportFolder
 from feederopt.report.money import cash_flow_section
+from feederopt.report.recognition import DEVICES
 from feederopt.report.search import search_section
 from feederopt.report.settings import as_written, dotted, setting_rows
 from feederopt.report.simulation import simulation_sections
@@ -23,9 +26,30 @@ _FEEDER_INDICES = ("saifi", "saidi", "caidi", "maifi", "ens_kwh", "interruption_
 _LOAD_HEADERS = ("Interruptions", "Hours out", "Momentaries", "ENS (kWh)", "Interruption cost")
 
 
-def write_design_report(result: "Evaluation | Optimization", folder: Path) -> None:
-    """Write report.html, report.xlsx and figures/ for an evaluated or an optimised design."""
-    write_report(design_page(result), Path(folder))
+def write_design_report(result: "Evaluation | Optimization", folder: str | Path) -> None:
+    """Write report.html, report.xlsx and figures/ for an evaluated or an optimised design.
+
+    Args:
+        result: What `evaluate` or `optimize` returned.
+        folder: An earlier report there is replaced as a whole, and its devices.csv is brought up to date.
+
+    Raises:
+        InputError: A file that feederopt did not write, or that was edited since, is in the way.
+        OSError: A file cannot be written. The folder is then as it was.
+
+    Example:
+        >>> import tempfile
+        >>> from feederopt import evaluate, load_problem
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     write_design_report(evaluate(load_problem("four-load")), folder)
+        ...     Path(folder, "report.html").exists()
+        True
+    """
+    write_design(result, Path(folder), with_devices=ReportFolder(Path(folder)).is_ours(DEVICES))
+
+
+def write_design(result: "Evaluation | Optimization", folder: Path, *, with_devices: bool) -> None:
+    write_report(design_page(result), folder, {DEVICES: devices_text(result.devices)} if with_devices else {})
 
 
 def design_page(result: "Evaluation | Optimization") -> Page:

@@ -3,7 +3,6 @@
 import io
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from feederopt.arrays import FloatArray
 from feederopt.errors import warn
-from feederopt.files.writing import write_atomically
 from feederopt.network.devices import Kind
 from feederopt.report.blocks import Page
 from feederopt.report.charts import Bars, Box, Chart, Line, Values
@@ -42,36 +40,27 @@ _KIND_SHAPES = {Kind.SWITCH: "o", Kind.REMOTE_SWITCH: "h", Kind.FUSE: "D", Kind.
 _STATUS_COLOURS = {"installed": ("white", "#39424e"), "removed": ("white", "#d1195c"), "new": ("#111827", "white")}
 
 
-def write_figures(page: Page, folder: Path, formats: Sequence[str]) -> None:
+def figure_files(page: Page, formats: Sequence[str]) -> dict[str, bytes]:
     """Sections that the page keeps collapsed get no files."""
     taken: set[str] = set()
     shown = [block for section, block in page.blocks() if isinstance(block, Chart | Diagram) and not section.collapsed]
     blocks = {unused_name(slug(block.title), taken): block for block in shown}
-    _clear_earlier(folder, [f"{name}.{extension}" for name in blocks for extension in formats])
+    files = {}
     with rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph")
         for name, block in blocks.items():
             figure = _chart(block) if isinstance(block, Chart) else _diagram(block)
             for extension in formats:
-                write_atomically(folder / f"{name}.{extension}", _rendered(figure, extension))
+                files[f"{name}.{extension}"] = _rendered(figure, extension)
     if "pdf" in formats and any(str(each.message).startswith("Glyph") for each in caught):
         warn("The font of the PDF figures lacks some letters of your names. The SVG figures and the page have them.")
+    return files
 
 
 def _rendered(figure: Figure, extension: str) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format=extension, metadata=_UNDATED[extension])
     return content.getvalue().translate(None, _NOT_IN_XML if extension == "svg" else b"")
-
-
-def _clear_earlier(folder: Path, new_names: list[str]) -> None:
-    """An earlier report's figures would pass for this one's. A list of them keeps the user's own files safe."""
-    record = folder / ".written"
-    earlier = set(record.read_text().split()) if record.exists() else set()
-    for path in folder.glob("*"):
-        if path.name in earlier:
-            path.unlink()
-    write_atomically(record, "\n".join(new_names))
 
 
 def _chart(chart: Chart) -> Figure:

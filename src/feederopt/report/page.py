@@ -1,12 +1,10 @@
-"""Writes a page as one HTML file that needs no network."""
+"""A page as one HTML file that needs no network."""
 
 from importlib.metadata import version
 from importlib.resources import files
-from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from feederopt.files.writing import write_atomically
 from feederopt.report import diagram
 from feederopt.report.blocks import Page
 from feederopt.report.charts import Chart
@@ -14,7 +12,7 @@ from feederopt.report.plotly_charts import plotly_figure
 from feederopt.report.text import format_cell, slug
 
 
-def write_page(page: Page, path: Path) -> None:
+def page_html(page: Page) -> str:
     from plotly.offline import get_plotlyjs
 
     environment = Environment(
@@ -31,11 +29,10 @@ def write_page(page: Page, path: Path) -> None:
     has_charts = any(isinstance(block, Chart) for _, block in page.blocks())
     scripts = [get_plotlyjs()] if has_charts else []
     scripts += [(assets / name).read_text(encoding="utf-8") for name in ("diagram.js", "page.js")]
-    html = environment.get_template("page.html").render(
+    return environment.get_template("page.html").render(
         page=page,
         style=(assets / "page.css").read_text(encoding="utf-8"),
         scripts=scripts,
         diagram_note=diagram.NOTE,
         version=version("feederopt"),
     )
-    write_atomically(path, html)

@@ -1,14 +1,12 @@
-"""Writes a page's figures and tables as an Excel workbook."""
+"""A page's figures and tables as an Excel workbook."""
 
 import io
 import math
 import re
 import textwrap
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
-from feederopt.files.writing import write_atomically
 from feederopt.report.blocks import Cell, Facts, Page, Table
 from feederopt.report.text import format_cell, unused_name
 
@@ -24,7 +22,7 @@ def tables_of(page: Page) -> list[Table]:
     return [summary, *(block for block in blocks if isinstance(block, Table))]
 
 
-def write_workbook(tables: Iterable[Table], path: Path) -> None:
+def workbook_of(tables: Iterable[Table]) -> bytes:
     """A sheet for each table, with the headers in row 1."""
     from xlsxwriter import Workbook
 
@@ -38,7 +36,7 @@ def write_workbook(tables: Iterable[Table], path: Path) -> None:
         }
         for table in tables:
             _fill(book.add_worksheet(unused_name(_sheet_name(table.title), taken)), table, formats)
-    write_atomically(path, content.getvalue())
+    return content.getvalue()
 
 
 def _sheet_name(title: str) -> str:

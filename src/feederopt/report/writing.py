@@ -1,20 +1,33 @@
 """Writes a page in every format."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from feederopt.files.destinations import write_or_divert
+from feederopt.files.replacing import Content, finishing
 from feederopt.report.blocks import Page
-from feederopt.report.page import write_page
-from feederopt.report.workbook import tables_of, write_workbook
+from feederopt.report.folder import ReportFolder
+from feederopt.report.page import page_html
+from feederopt.report.recognition import FIGURES, PAGE, WORKBOOK
+from feederopt.report.workbook import tables_of, workbook_of
 
 FIGURE_FORMATS = ("svg", "pdf")
 
 
-def write_report(page: Page, folder: Path, figure_formats: Sequence[str] = FIGURE_FORMATS) -> None:
-    """Write report.html, report.xlsx, and a file in figures/ for each chart and format."""
-    write_page(page, folder / "report.html")
-    write_workbook(tables_of(page), folder / "report.xlsx")
+def report_files(page: Page, figure_formats: Sequence[str]) -> dict[str, Content]:
+    """report.html, report.xlsx, and a file in figures/ for each chart and format."""
+    files: dict[str, Content] = {PAGE: page_html(page), WORKBOOK: workbook_of(tables_of(page))}
     if figure_formats:
-        from feederopt.report.figures import write_figures
+        from feederopt.report.figures import figure_files
 
-        write_figures(page, folder / "figures", figure_formats)
+        files |= {f"{FIGURES}/{name}": content for name, content in figure_files(page, figure_formats).items()}
+    return files
+
+
+def write_report(
+    page: Page, folder: Path, more_files: Mapping[str, Content], figure_formats: Sequence[str] = FIGURE_FORMATS
+) -> None:
+    """Put the page's files and `more_files` in the place of the folder's earlier report."""
+    with finishing():
+        files = {**more_files, **report_files(page, figure_formats)}
+        write_or_divert(lambda place: ReportFolder(place).replace(files), folder)

@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,8 @@ from scipy import sparse
 
 from feederopt.arrays import Keys
 from feederopt.errors import InputError, warn
-from feederopt.files.writing import write_atomically
+from feederopt.files.destinations import check_file, write_or_divert
+from feederopt.files.replacing import replace_files
 from feederopt.settings.base import validated
 from feederopt.surrogate.definition import Definition
 from feederopt.surrogate.learner import Learner, Samples
@@ -63,7 +65,22 @@ def save(trained: Trained, path: Path) -> None:
     with zipfile.ZipFile(content, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("surrogate.json", json.dumps(header))
         archive.writestr("model.skops", skops.io.dumps(learner.model))
-    write_atomically(path, content.getvalue())
+
+    def write(place: Path) -> None:
+        check_surrogate_file(place)
+        replace_files({place: content.getvalue()})
+
+    write_or_divert(write, path)
+
+
+def check_surrogate_file(path: Path) -> None:
+    check_file(path, _is_saved_surrogate, "a surrogate")
+
+
+def _is_saved_surrogate(path: Path) -> bool:
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return {name for name in archive.namelist() if not name.endswith(".npy")} == {"surrogate.json", "model.skops"}
+    return False
 
 
 def load(path: Path) -> Trained:

@@ -27,7 +27,7 @@ def evaluate(
     """The reliability indices and cost of one design."""
     from feederopt import evaluation
     from feederopt.cli import design_tables
-    from feederopt.cli.outputs import check_out_folder, write_outputs
+    from feederopt.cli.outputs import deliver_design
     from feederopt.cli.terminal import print_json, progress_bar
     from feederopt.files.problems import load_devices
 
@@ -36,13 +36,9 @@ def evaluate(
     problem = options.open_problem(problem_name, assignments)
     design = load_devices(devices, problem) if devices else None
     stand_in = options.open_surrogate(surrogate, save_surrogate)
-    check_out_folder(out)
     with progress_bar("Evaluating") as progress:
         result = evaluation.evaluate(
             problem, design, method=method, years=years, seed=seed, surrogate=stand_in, progress=progress
         )
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        design_tables.print_evaluation(result)
-    write_outputs(result, out, stand_in, save_surrogate)
+    show = (lambda: print_json(result.to_dict())) if as_json else (lambda: design_tables.print_evaluation(result))
+    deliver_design(result, show, out, stand_in, save_surrogate)

@@ -21,9 +21,10 @@ def init(
     """Write a small commented problem to start from."""
     from feederopt.cli.terminal import print_json
     from feederopt.errors import InputError
-    from feederopt.files.saving import save_problem
+    from feederopt.files.saving import check_destination, save_problem
     from feederopt.files.starter import write_starter
 
+    check_destination(path, overwrite=overwrite)
     if like is not None:
         save_problem(options.open_problem(like, assignments), path, overwrite=overwrite)
     elif assignments:

@@ -33,13 +33,12 @@ def optimize(
     as_json: options.AsJson = False,
 ) -> None:
     """The best design: what to install, replace and remove."""
-    from feederopt.cli.outputs import check_out_folder, write_outputs
+    from feederopt.cli.outputs import deliver_design
     from feederopt.cli.terminal import print_json, progress_bar
     from feederopt.search import optimize as search
 
     problem = options.open_problem(problem_name, assignments)
     stand_in = options.open_surrogate(surrogate, save_surrogate)
-    check_out_folder(out)
     with progress_bar("Searching") as progress:
         result = search.optimize(
             problem,
@@ -54,11 +53,8 @@ def optimize(
             surrogate=stand_in,
             progress=progress,
         )
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        _print_result(result)
-    write_outputs(result, out, stand_in, save_surrogate)
+    show = (lambda: print_json(result.to_dict())) if as_json else (lambda: _print_result(result))
+    deliver_design(result, show, out, stand_in, save_surrogate)
 
 
 def _print_result(result: "Optimization") -> None:

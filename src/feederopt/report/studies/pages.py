@@ -4,9 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from feederopt.files.writing import csv_text, write_atomically
+from feederopt.files.writing import csv_text
 from feederopt.report.blocks import Page, Section
 from feederopt.report.charts import Chart
+from feederopt.report.recognition import TABLES
 from feederopt.report.studies import charts
 from feederopt.report.studies.tables import table_block
 from feederopt.report.writing import write_report
@@ -36,12 +37,13 @@ _CHARTS: dict[type[Study], Callable[[Any], list[Chart]]] = {
 
 def write_study(study: Study, folder: str | Path) -> None:
     """Write report.html, report.xlsx, figures/, and every column of every table in tables/."""
-    write_report(study_page(study), Path(folder))
+    files = {}
     # A folder of their own, so that sections.csv or loads.csv never lands on a problem's.
     for table in tables_of(study):
         headers = list(table.frame.columns)
         rows = (dict(zip(headers, row, strict=True)) for row in cells_of(table.frame))
-        write_atomically(Path(folder) / "tables" / f"{table.name}.csv", csv_text(headers, rows))
+        files[f"{TABLES}/{table.name}.csv"] = csv_text(headers, rows)
+    write_report(study_page(study), Path(folder), files)
 
 
 def study_page(study: Study) -> Page:

@@ -1,0 +1,106 @@
+"""The folder that holds a report. A hidden list of its files and their digests tells them from the user's own."""
+
+import hashlib
+import os
+import re
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from feederopt.errors import InputError, listing, warn
+from feederopt.files.destinations import check_writable, is_input, refuse_inputs
+from feederopt.files.replacing import Content, as_bytes, blaming, replace_files
+from feederopt.report.recognition import DEVICES, FIGURES, PAGE, RESULTS, TABLES, WORKBOOK, recognised_files
+
+_RECORD = ".feederopt-files"
+_IN_SUBFOLDER = re.compile(rf"({FIGURES}|{TABLES})/[\w.-]*\w")
+_PROBLEM_FILE, _EXPERIMENT_FILE = "problem.toml", "experiment.json"
+
+
+class ReportFolder:
+    """Files are named by their paths within the folder, with forward slashes."""
+
+    def __init__(self, path: Path, *, of_experiment: bool = False) -> None:
+        self.path = path
+        if not of_experiment and (path / _EXPERIMENT_FILE).exists():
+            raise InputError(f"{path} holds an experiment, whose report would be overwritten. Choose another folder.")
+        self._written = self._read_record()
+
+    def is_ours(self, name: str) -> bool:
+        """Whether the file is just as feederopt wrote it."""
+        return name in self._written and self._digest(name) in self._written[name]
+
+    def check_ahead(self, *more_names: str, subfolders: Collection[str] = (FIGURES, TABLES)) -> None:
+        """Before the work, when the names of the figures and tables are not yet known."""
+        earlier = [name for name in self._written if name.partition("/")[0] in subfolders]
+        later = [f"{each}/.any.{'csv' if each == TABLES else 'svg'}" for each in subfolders]
+        self._check(dict.fromkeys([PAGE, WORKBOOK, *more_names, *earlier, *later]))
+
+    def replace(self, files: Mapping[str, Content]) -> None:
+        """Put `files` in the place of the earlier report. Any part of that which the user has taken over stays."""
+        self._check(files)
+        # An experiment's results.csv is updated on its own.
+        left = [name for name in self._written if name not in (*files, RESULTS) and (self.path / name).exists()]
+        stale = [name for name in left if self.is_ours(name) and not is_input(self.path / name)]
+        self._write(files, stale)
+        if kept := [str(self.path / name) for name in left if name not in stale and name != DEVICES]:
+            warn(f"Kept from an earlier report, because it was edited or is an input: {listing(kept)}.")
+
+    def update(self, name: str, content: Content) -> None:
+        self._check({name: content})
+        self._write({name: content}, [])
+
+    def _check(self, files: Mapping[str, Content | None]) -> None:
+        paths = [self.path / name for name in files]
+        refuse_inputs(paths)
+        for folder in {path.parent for path in paths if path.name.endswith(".csv") and path.name != RESULTS}:
+            if (folder / _PROBLEM_FILE).exists():
+                raise InputError(f"{folder} holds a problem, whose tables would be overwritten. Choose another folder.")
+        if refusals := [self._refusal(name) for name, content in files.items() if self._would_lose(name, content)]:
+            raise InputError(*refusals, f"Move {'them' if refusals[1:] else 'it'} away, or choose another folder.")
+        check_writable(paths)
+
+    def _would_lose(self, name: str, content: Content | None) -> bool:
+        if not os.path.lexists(self.path / name) or self.is_ours(name):
+            return False
+        return content is None or self._digest(name) != _digest(as_bytes(content))
+
+    def _refusal(self, name: str) -> str:
+        why = "was changed after feederopt wrote it" if name in self._written else "is not from an earlier report"
+        return f"{self.path / name} {why}, and would be overwritten."
+
+    def _write(self, files: Mapping[str, Content], stale: Collection[str]) -> None:
+        written = {
+            name: digests
+            for name, digests in self._written.items()
+            if name not in stale and (self.path / name).exists()
+        }
+        written |= {name: {_digest(as_bytes(content))} for name, content in files.items()}
+        record = "".join(f"{digest}  {name}\n" for name in sorted(written) for digest in sorted(written[name]))
+        contents = {self.path / name: content for name, content in {**files, _RECORD: record}.items()}
+        replace_files(contents, [self.path / name for name in stale])
+        self._written = written
+        for subfolder in {name.partition("/")[0] for name in stale if "/" in name}:
+            with suppress(OSError):
+                (self.path / subfolder).rmdir()
+
+    def _read_record(self) -> dict[str, set[str]]:
+        written: dict[str, set[str]] = {}
+        if not (self.path / _RECORD).is_file():
+            written = {name: {digest} for name in recognised_files(self.path) if (digest := self._digest(name))}
+        # The list is renamed last, so after a kill its draft vouches for the files that came before it.
+        for record in (*self.path.glob(_RECORD), *self.path.glob(f".{_RECORD}.*.partial")):
+            for line in record.read_text(encoding="utf-8", errors="replace").splitlines():
+                digest, _, name = line.partition("  ")
+                if name in (PAGE, WORKBOOK, DEVICES, RESULTS) or _IN_SUBFOLDER.fullmatch(name):
+                    written.setdefault(name, set()).add(digest)
+        return written
+
+    def _digest(self, name: str) -> str | None:
+        path = self.path / name
+        with blaming(path):
+            return _digest(path.read_bytes()) if path.is_file() else None
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
