@@ -50,16 +50,18 @@ def test_a_customer_counts_once_in_each_year(table):
 
 
 def test_major_event_days_come_from_the_five_years_before(table):
-    hours = {"2010-01-09": 900, **{f"{2011 + n}-06-01": 1 + n for n in range(5)}, "2016-02-01": 2, "2016-12-01": 10}
-    rows = [f"100,{day} 23:00,{each}" for day, each in hours.items()]
+    past = {f"{2011 + n % 5}-06-{1 + n:02}": 1 + n % 5 for n in range(20)}
+    rows = [
+        f"100,{day} 23:00,{each}" for day, each in {"2010-01-09": 90, **past, "2016-02-01": 2, "2016-12-01": 10}.items()
+    ]
     found = summarize_log(table("customers,start,duration_h", *rows, "100,2016-12-01 01:00,9"), 1000).to_dict()["years"]
-    logs = [math.log(each / 10) for each in range(1, 6)]
+    logs = [math.log(each / 10) for each in past.values()]
     assert found["2016"]["major_event_threshold"] == pytest.approx(
         math.exp(statistics.mean(logs) + 2.5 * statistics.stdev(logs))
     )
     assert found["2016"]["major_event_days"] == ["2016-12-01"]
     assert (found["2016"]["saidi"], found["2016"]["saidi_without_major_events"]) == pytest.approx((2.1, 0.2))
-    assert (found["2011"]["major_event_threshold"], found["2011"]["major_event_days"]) == (None, [])
+    assert (found["2015"]["major_event_threshold"], found["2015"]["major_event_days"]) == (None, [])
 
 
 def test_unusable_rows_are_listed_and_identical_ones_kept(table):
@@ -83,7 +85,10 @@ def test_unusable_rows_are_listed_and_identical_ones_kept(table):
             "15MAR2024 14:30",
             "vie 15 mar 2024 14:30",
         ),
-        "2024-03-15 00:00:00 14:30:00",
+        *("2024-03-15 00:00:00 14:30:00", "3/15/2024 12:00:00 AM 2:30:00 PM", "2024-03-15 1899-12-30 14:30:00"),
+        *("45366 0.6041667", "45366 14:30", "2024-03-15 0,6041667", "15/03/2024 1430", "20240315 14:30"),
+        *("15.03.2024 14.30.00", "15MAR2024:14:30:00", "Fri Mar 15 14:30:00 2024", "15/03/2024 14:30 hs."),
+        *("sexta-feira, 15 de março de 2024 às 14:30", "15/03/2024 - 14:30", "15-MAR-24 02.30.00.000000 PM"),
     ],
 )
 def test_date_spellings(table, spelling):

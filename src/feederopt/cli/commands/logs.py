@@ -1,7 +1,7 @@
 """The commands that start from an outage log, or from what one shows."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 from typer import Argument, Option
@@ -9,7 +9,7 @@ from typer import Argument, Option
 from feederopt import studies
 from feederopt.cli import options
 from feederopt.cli.studies import StudyFolder, present
-from feederopt.errors import InputError
+from feederopt.errors import InputError, warn
 
 if TYPE_CHECKING:
     from feederopt.problem import Problem
@@ -27,6 +27,18 @@ Sheet = Annotated[str | None, Option("--sheet", metavar="NAME", help="The log's 
 LogYears = Annotated[
     float | None, Option("--years", metavar="N", help="How long the log ran, if not whole calendar years.")
 ]
+MomentaryLimit = Annotated[
+    float | None,
+    Option("--momentary-limit-min", metavar="M", help="Up to so many minutes is momentary: 5 by default."),
+]
+PlannedWords = Annotated[
+    list[str] | None,
+    Option("--planned-word", metavar="WORD", help="Marks a planned row, beside the usual words. Repeatable."),
+]
+TimeZone = Annotated[
+    str | None,
+    Option("--time-zone", metavar="NAME", help="The network's, such as America/Lima, for days and summer time."),
+]
 SaveTo = Annotated[Path | None, Option("--save", metavar="PATH", help="Write the changed problem: a folder or .xlsx.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Let --save replace a problem that is there.")]
 
@@ -34,19 +46,25 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Let --save replace a pro
 @app.command()
 def history(
     log: LogFile,
-    customers: Annotated[float, Option(metavar="N", help="The customers that the system serves.")],
+    customers: Annotated[
+        float | None, Option(metavar="N", help="The customers that the system serves, unless the log counts kVA.")
+    ] = None,
     kva: Annotated[float | None, Option(metavar="N", help="The installed kVA, for FMIK and TTIK.")] = None,
     served: Annotated[Path | None, Option(metavar="FILE", help="A table of each feeder's customers and kva.")] = None,
     years: LogYears = None,
+    momentary_limit_min: MomentaryLimit = None,
+    planned_words: PlannedWords = None,
     columns: Columns = None,
     date_order: DateOrder = None,
+    time_zone: TimeZone = None,
     sheet: Sheet = None,
     out: StudyFolder = None,
     assignments: options.Assignments = None,
     as_json: options.AsJson = False,
 ) -> None:
     """IEEE 1366 indices from an outage log, by year, feeder and cause."""
-    rows = _read(log, columns, date_order, sheet, assignments, None)
+    reading = _Reading(columns, date_order, time_zone, sheet, momentary_limit_min, planned_words, assignments)
+    rows = reading.read(log, None, needs_counts=True)
     present(studies.summarize_log(rows, customers, kva=kva, served=served, years=years), as_json, out)
 
 
@@ -63,8 +81,11 @@ def rates(
     upper_bound: Annotated[bool, Option("--upper-bound", help="Save each rate's upper bound.")] = False,
     laws: Annotated[bool, Option("--laws", help="Save the best-fitting laws too.")] = False,
     overwrite: Overwrite = False,
+    momentary_limit_min: MomentaryLimit = None,
+    planned_words: PlannedWords = None,
     columns: Columns = None,
     date_order: DateOrder = None,
+    time_zone: TimeZone = None,
     sheet: Sheet = None,
     out: StudyFolder = None,
     assignments: options.Assignments = None,
@@ -78,7 +99,8 @@ def rates(
     if (upper_bound or laws or overwrite) and not save:
         raise InputError("--upper-bound, --laws and --overwrite go with --save.")
     problem = options.open_problem(problem_name, assignments) if problem_name else None
-    rows = _read(log, columns, date_order, sheet, assignments, problem)
+    reading = _Reading(columns, date_order, time_zone, sheet, momentary_limit_min, planned_words, assignments)
+    rows = reading.read(log, problem, needs_counts=False)
     study = studies.estimate_rates(rows, exposure, problem=problem, years=years, confidence=confidence)
     if problem and save:
         save_problem(studies.apply_rates(problem, study, upper_bound=upper_bound, laws=laws), save, overwrite=overwrite)
@@ -105,26 +127,44 @@ def calibrate(
     present(study, as_json, out)
 
 
-def _read(
-    log: Path,
-    columns: list[str] | None,
-    date_order: str | None,
-    sheet: str | None,
-    assignments: list[str] | None,
-    problem: "Problem | None",
-) -> "OutageLog":
+class _Reading(NamedTuple):
+    """The options that say how to read a log."""
+
+    columns: list[str] | None
+    date_order: str | None
+    time_zone: str | None
+    sheet: str | None
+    momentary_limit_min: float | None
+    planned_words: list[str] | None
+    assignments: list[str] | None
+
+    def read(self, log: Path, problem: "Problem | None", *, needs_counts: bool) -> "OutageLog":
+        from feederopt.studies.logs.reading import momentary_limit_of
+
+        usual_min = momentary_limit_of(problem)
+        limit_min = usual_min if self.momentary_limit_min is None else self.momentary_limit_min
+        if problem and limit_min != usual_min:
+            warn(f"The log is read with a momentary limit of {limit_min:g} min, and {problem.name} has {usual_min:g}.")
+        return studies.read_log(
+            log,
+            _own_headers(self.columns or []),
+            date_order=self.date_order,
+            sheet=self.sheet,
+            files=problem.settings.files.model_dump() if problem else _file_settings(self.assignments or []),
+            momentary_limit_min=limit_min,
+            planned_words=self.planned_words or (),
+            time_zone=self.time_zone,
+            needs_counts=needs_counts,
+        )
+
+
+def _file_settings(assignments: list[str]) -> dict[str, Any]:
     from feederopt.settings.base import parse_assignments
 
-    if problem:
-        files = problem.settings.files.model_dump()
-    else:
-        values = parse_assignments(assignments or [])
-        if others := [key for key in values if not key.startswith("files.")]:
-            raise InputError(
-                f"--set {others[0]} has no use here. A log takes files.decimal, files.encoding and the like."
-            )
-        files = {key.removeprefix("files."): value for key, value in values.items()}
-    return studies.read_log(log, _own_headers(columns or []), date_order=date_order, sheet=sheet, files=files)
+    values = parse_assignments(assignments)
+    if others := [key for key in values if not key.startswith("files.")]:
+        raise InputError(f"--set {others[0]} has no use here. A log takes files.decimal, files.encoding and the like.")
+    return {key.removeprefix("files."): value for key, value in values.items()}
 
 
 def _own_headers(columns: list[str]) -> dict[str, list[str]]:

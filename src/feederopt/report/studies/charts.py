@@ -72,18 +72,33 @@ def compliance_charts(study: Compliance) -> list[Chart]:
 
 
 def history_charts(study: History) -> list[Chart]:
-    charts = []
-    if len(study.years):
-        years = [str(year) for year in study.years.index]
-        for index in ("saidi", "saifi"):
-            ordinary = study.years[f"{index}_without_major_events"]
-            parts = {"Ordinary days": ordinary, "Major event days": study.years[index] - ordinary}
-            bars = [Bars(name, years, part.tolist()) for name, part in parts.items()]
-            charts.append(Chart(f"{label(index)} by year", "Year", label(index), bars))
-    for noun, frame, column in (("Cause", study.causes, "saidi"), ("Feeder", study.feeders, "system_saidi")):
-        if len(frame):
-            charts += _ranking(f"SAIDI by {noun.lower()}", noun, "Hours in the mean year", frame[column])
+    """In customers, or in kVA for a log that counts nothing else."""
+    hours, count = ("saidi", "saifi") if pd.notna(study.total["saidi"]) else ("asidi", "asifi")
+    charts = [_yearly_chart(study, index) for index in (hours, count) if len(study.years)]
+    name, measure, feeders = label(hours), "Hours in the mean year", study.feeders
+    if len(study.causes):
+        charts += _ranking(f"{name} by cause", "Cause", measure, study.causes[hours])
+    if len(feeders):
+        charts += _ranking(f"{name} by feeder", "Feeder", measure, feeders[hours])
+    if len(feeders) and feeders[hours].isna().any():
+        charts += _ranking(f"Each feeder's part of the system's {name}", "Feeder", measure, feeders[f"system_{hours}"])
     return charts
+
+
+def _yearly_chart(study: History, index: str) -> Chart:
+    whole, ordinary = study.years[index], study.years[f"{index}_without_major_events"]
+    parts = {
+        "Ordinary days": (ordinary, 0),
+        "Major event days": (whole - ordinary, 1),
+        "All days, with no threshold": (whole.where(ordinary.isna()), 5),
+    }
+    years = [str(year) for year in study.years.index]
+    bars = [
+        Bars(name, years, part.fillna(0).tolist(), colour=colour)
+        for name, (part, colour) in parts.items()
+        if part.notna().any()
+    ]
+    return Chart(f"{label(index)} by year", "Year", label(index), bars)
 
 
 def repair_charts(study: FailureRates) -> list[Chart]:

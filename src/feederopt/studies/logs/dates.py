@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
 
 from feederopt.errors import InputError
+from feederopt.files.cells import StoredDay
 from feederopt.files.names import folded, words
+from feederopt.studies.logs.zones import parse_zone
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 _MONTH_NAMES = (
-    "january enero", "february febrero", "march marzo", "april abril", "may mayo", "june junio", "july julio",
-    "august agosto", "september septiembre setiembre sept", "october octubre", "november noviembre",
-    "december diciembre",
+    "january enero janeiro", "february febrero fevereiro", "march marzo marco", "april abril", "may mayo maio",
+    "june junio junho", "july julio julho", "august agosto", "september septiembre setiembre setembro sept",
+    "october octubre outubro", "november noviembre novembro", "december diciembre dezembro",
 )  # fmt: skip
 _MONTHS = {
     spelling: month
@@ -23,19 +25,31 @@ _MONTHS = {
     for spelling in (name, name[:3])
 }
 _WEEKDAYS = (
-    "monday tuesday wednesday thursday friday saturday sunday lunes martes miercoles jueves viernes sabado domingo"
+    "monday tuesday wednesday thursday friday saturday sunday lunes martes miercoles jueves viernes sabado domingo "
+    "segunda terca quarta quinta sexta feira"
 )
-_FILLERS = {spelling for day in _WEEKDAYS.split() for spelling in (day, day[:3])} | {"at", "of", "a", "la", "las"}
+_FILLERS = {spelling for day in _WEEKDAYS.split() for spelling in (day, day[:3])} | {"at", "of", "a", "la", "las", "as"}
 
 _CLOCK = re.compile(
-    r"""(?:^|[\s,T])(?P<hour>\d{1,2})
-    (?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?\s*m))
-    \s*(?:(?P<half>[ap])\.?\s*m\.?|h|hrs?\.?)?
-    \s*(?P<utc>z|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<zone_h>\d\d?)(?::?(?P<zone_min>\d\d))?)?$""",
+    r"""(?:^|[\s,T_]|(?<=\d{4})[:-](?=\d\d:\d\d))(?P<hour>\d{1,2})
+    (?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?\s*m\b))
+    \s*(?:(?P<half>[ap])\.?\s*m\b\.?|h(?:r?s?)\b\.?)?
+    \s*(?P<zone>[a-z(\[+-].*)?$""",
     re.VERBOSE | re.IGNORECASE,
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T\s]?(\d\d)(\d\d)(\d\d)?(Z?))?")
 _SERIAL = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?")
+_EPOCH = re.compile(r"([6-9]\d{8}|1\d{9})(?:\d{3}){0,3}(?:[.,]\d+)?")
+"""Seconds since 1970, from 1989 to 2033, or thousandths of them and less."""
+_YEAR_LAST = re.compile(r"(.*[a-z]{3} +\d\d?) (\d\d:\d\d.*) (\d{4})", re.IGNORECASE)
+_DOTTED_CLOCK = re.compile(r"(.*\d) (\d\d?\.\d\d\.\d\d)(?:\.\d+)?( .*)?")
+_TIME_AS_NUMBER = re.compile(
+    r"(?:(?P<day>.*\S)\s+)?(?:(?P<share>0|0?[.,]\d+|\d[.,]\d+[eE]-\d+)|(?P<hour>\d\d?)(?P<minute>\d\d))"
+)
+# A date cell brings a midnight of its own when a time cell is joined to it, and a time cell a first day.
+_PADDING = re.compile(
+    r"(?:[ T]0?0:00(?::00(?:\.0+)?)?| 12:00:00 AM)(?= \d)|(?:1899-12-3[01]|12/30/1899|30/12/1899|1900-01-01)[ T](?=\d)"
+)
 _EXCEL_DAY_ZERO = datetime(1899, 12, 30)
 _LAST_SHORT_YEAR = 68
 
@@ -64,23 +78,54 @@ class Moment(NamedTuple):
     """None for a time of day alone."""
     seconds: float | None
     """Since midnight. None for a date alone."""
-    zone_s: int | None = None
+    zone: tzinfo | None = None
+    may_be_midnight: bool = False
+    """For a date alone that a spreadsheet stored, which is also how it stores midnight."""
 
 
 def parse_moment(text: str) -> Moment:
     """Raises ValueError for what is no date or time."""
-    if _SERIAL.fullmatch(text):
-        spelled = str(_EXCEL_DAY_ZERO + timedelta(seconds=round(86400 * float(text.replace(",", ".")))))
-    elif match := _COMPACT.fullmatch(text):
-        clock_text = f" {match[4]}:{match[5]}:{match[6] or '00'}{match[7]}" if match[4] else ""
-        spelled = "-".join(match.groups()[:3]) + clock_text
-    else:
-        spelled = text
+    try:
+        return _moment(text, _respelled(_PADDING.sub("", text)))
+    except ValueError:
+        return _moment(text, _with_plain_clock(_PADDING.sub("", text)))
+
+
+def _moment(text: str, spelled: str) -> Moment:
     if not (clock := _CLOCK.search(spelled)):
-        return Moment(text, _day(spelled), None)
-    # A spreadsheet's date cell brings a midnight of its own when a time cell is joined to it.
-    day_text = spelled[: clock.start()].strip().removesuffix("00:00:00")
-    return Moment(text, _day(day_text) if day_text else None, _seconds(clock), _zone_s(clock))
+        return Moment(text, _day(spelled), None, None, isinstance(text, StoredDay) or bool(_SERIAL.fullmatch(text)))
+    day_text = spelled[: clock.start()].strip()
+    day = _day(_respelled(day_text)) if day_text else None
+    return Moment(text, day, _seconds(clock), parse_zone(clock["zone"]) if clock["zone"] else None)
+
+
+def _respelled(text: str) -> str:
+    """The ways of programs, as a date followed by a time."""
+    if _SERIAL.fullmatch(text):
+        days = float(text.replace(",", "."))
+        moment = _EXCEL_DAY_ZERO + timedelta(seconds=round(86400 * days))
+        return str(moment if days % 1 else moment.date())
+    if match := _COMPACT.fullmatch(text):
+        clock_text = f" {match[4]}:{match[5]}:{match[6] or '00'}{match[7]}" if match[4] else ""
+        return "-".join(match.groups()[:3]) + clock_text
+    if match := _EPOCH.fullmatch(text):
+        return str(datetime.fromtimestamp(int(match[1]), UTC))
+    if match := _DOTTED_CLOCK.fullmatch(text):
+        return f"{match[1]} {match[2].replace('.', ':')}{match[3] or ''}"
+    if match := _YEAR_LAST.fullmatch(text):
+        return f"{match[1]} {match[3]} {match[2]}"
+    # A workbook gives a time cell that holds 24:00 as its first day.
+    return text.removesuffix(" 1900-01-01") + " 24:00" * text.endswith(" 1900-01-01")
+
+
+def _with_plain_clock(text: str) -> str:
+    """A time at the end that is a share of the day, as in 0.4375, or lacks its colon, as in 1030."""
+    if not (match := _TIME_AS_NUMBER.fullmatch(text)):
+        raise ValueError(text)
+    if match["share"]:
+        minutes, seconds = divmod(round(86400 * float(match["share"].replace(",", "."))), 60)
+        return f"{match['day'] or ''} {minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return f"{match['day'] or ''} {match['hour']}:{match['minute']}"
 
 
 def _seconds(clock: re.Match[str]) -> float:
@@ -92,12 +137,6 @@ def _seconds(clock: re.Match[str]) -> float:
     if minute > 59 or second >= 61 or seconds > 86400:
         raise ValueError(clock[0])
     return seconds
-
-
-def _zone_s(clock: re.Match[str]) -> int | None:
-    if not clock["sign"]:
-        return 0 if clock["utc"] else None
-    return int(f"{clock['sign']}1") * (3600 * int(clock["zone_h"]) + 60 * int(clock["zone_min"] or 0))
 
 
 @lru_cache(maxsize=65536)
@@ -112,7 +151,7 @@ def _day(text: str) -> Day:
     numbers = tuple(_MONTHS.get(folded(part)) or int(part) for part in parts)
     if len(parts[0]) == 4 and parts[0].isdigit():
         return Day(numbers, "ymd")
-    if len(parts[2]) not in (2, 4) or not parts[2].isdigit():
+    if len(parts[2]) not in (2, 4) or not parts[2].isdigit() or max(numbers[:2]) > 99:
         raise ValueError(text)
     order = "mdy" if parts[0] in _MONTHS else "dmy" if parts[1] in _MONTHS else None
     return Day(numbers, order, has_short_year=len(parts[2]) == 2)

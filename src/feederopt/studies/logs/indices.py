@@ -3,34 +3,56 @@
 import numpy as np
 import pandas as pd
 
-from feederopt.arrays import FloatArray
+from feederopt.arrays import FloatArray, IntArray
 from feederopt.reliability import indices
 from feederopt.reliability.indices import Served, index_ratios
+from feederopt.studies.logs.events import event_numbers
 
 _MOST_CEMI = 20
-_BETA = 2.5
-_YEARS_BEHIND = 5
 
 
-def with_totals(rows: pd.DataFrame) -> pd.DataFrame:
+def with_totals(rows: pd.DataFrame, momentary_limit_min: float) -> pd.DataFrame:
     """The rows with the year they start in, and what each adds to the totals. NaN is an amount that is not known."""
     sustained, hours = rows["sustained"], rows["duration_h"].where(rows["sustained"], 0)
     kw, kva = (rows[name].where(sustained | bool(rows[name].isna().all()), 0) for name in ("kw", "kva"))
-    load_point = rows["load_point"].replace("", None)
+    point = rows.groupby(["feeder", "load_point"]).ngroup()
+    event = event_numbers(rows, ["feeder", "load_point"], momentary_limit_min)
+    # One event as one load point saw it.
+    hit = rows.groupby([event, point]).ngroup()
+    cut_off, blinked = _customers_in_event(rows, hit)
+    is_first_momentary = ~sustained & ~pd.concat([hit, sustained], axis="columns").duplicated()
     return rows.assign(
         year=rows["start"].dt.year.fillna(0).astype(int),
         interruptions=rows["customers"] * sustained,
         hours=rows["customers"] * hours,
         momentaries=rows["customers"] * ~sustained,
+        momentary_events=((blinked - cut_off).clip(lower=0) * is_first_momentary).where(rows["customers"].notna()),
         energy_kwh=kw * hours,
         kva_interruptions=kva,
         kva_hours=kva * hours,
-        point_customers=rows["customers"].groupby(load_point).transform("max").reindex(rows.index),
+        hit=hit,
+        point=point,
+        point_customers=cut_off.clip(lower=blinked)
+        .groupby(point)
+        .transform("max")
+        .where((rows["load_point"] != "") & rows["customers"].notna()),
     )
 
 
-def index_table(rows: pd.DataFrame, groups: pd.Index, years: float, served: Served) -> pd.DataFrame:
-    """A row for each of `groups`, whose names are columns of `rows`. `served` may have a value for each."""
+def _customers_in_event(rows: pd.DataFrame, hit: "pd.Series[int]") -> tuple["pd.Series[float]", "pd.Series[float]"]:
+    """For each row, the customers with a sustained interruption in its event, and those with a momentary one.
+
+    Steps of restoration reach different customers, and add up. Shots of a recloser reach the same ones again, so
+    momentary rows add up only if they start together and differ in size.
+    """
+    cut_off = (rows["customers"] * rows["sustained"]).groupby(hit).transform("sum")
+    shots = rows.assign(hit=hit)[~rows["sustained"]].drop_duplicates(["hit", "start", "customers"])
+    blinked = shots.groupby(["hit", "start"], dropna=False)["customers"].sum().groupby("hit").max()
+    return cut_off, hit.map(blinked).astype(float).fillna(0)
+
+
+def index_table(rows: pd.DataFrame, groups: pd.Index, years: FloatArray | float, served: Served) -> pd.DataFrame:
+    """A row for each of `groups`, whose names are columns of `rows`. `years` and `served` may have a value for each."""
     keys = rows[groups.names].set_index(groups.names).index
     group = groups.get_indexer(keys)
     columns = {
@@ -44,38 +66,27 @@ def index_table(rows: pd.DataFrame, groups: pd.Index, years: float, served: Serv
     }
     totals = np.zeros((len(groups), indices.TOTALS))
     for column, amounts in columns.items():
-        is_unknown = len(amounts) and amounts.isna().all()
-        totals[:, column] = np.nan if is_unknown else np.bincount(group, amounts, len(groups))
+        totals[:, column] = _sums(amounts, group, len(groups))
+    parts = index_ratios(totals, years, served)
+    parts["maifi_e"] = _sums(rows["momentary_events"], group, len(groups)), served.customers * years
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = {
-            name: np.where(np.greater(below, 0), above / below, np.nan)
-            for name, (above, below) in index_ratios(totals, years, served).items()
-        }
+        ratios = {name: np.where(np.greater(below, 0), above / below, np.nan) for name, (above, below) in parts.items()}
     return pd.DataFrame(ratios, groups).drop(columns="interruption_cost")
+
+
+def _sums(amounts: "pd.Series[float]", group: IntArray, count: int) -> FloatArray:
+    is_unknown = len(amounts) and amounts.isna().all()
+    return np.full(count, np.nan) if is_unknown else np.bincount(group, amounts, count).astype(float)
 
 
 def _first_hits(rows: pd.DataFrame) -> "pd.Series[float]":
     """A load point's customers at its first sustained interruption of each year, and otherwise none."""
-    is_first = rows["sustained"] & ~rows.duplicated(["group", "year", "load_point", "sustained"])
+    is_first = rows["sustained"] & ~rows.duplicated(["group", "year", "point", "sustained"])
     return rows["point_customers"].where(is_first | bool(rows["point_customers"].isna().all()), 0)
 
 
 def cemi(rows: pd.DataFrame, customer_years: float) -> FloatArray:
     """Entry n is the share of customers with more than n sustained interruptions in a year."""
-    points = rows[rows["sustained"]].groupby(["year", "load_point"])["point_customers"].agg(["size", "max"])
-    above = points["size"].to_numpy()[:, None] > np.arange(_MOST_CEMI + 1)
-    return np.asarray(points["max"].to_numpy(dtype=float) @ above / customer_years)
-
-
-def daily_saidi(rows: pd.DataFrame, customers: float, years: range) -> tuple[pd.DataFrame, "pd.Series[float]"]:
-    """Each day with an outage, and each year's major event threshold by the 2.5 beta method."""
-    saidi = rows["hours"].groupby(rows["start"].dt.normalize()).sum() / customers
-    saidi = saidi[saidi > 0]
-    year_of_day, logs = pd.DatetimeIndex(saidi.index).year, np.log(saidi.to_numpy())
-    thresholds = pd.Series(np.nan, index=years)
-    for year in years:
-        if len(past := logs[(year - _YEARS_BEHIND <= year_of_day) & (year_of_day < year)]) >= 2:
-            thresholds[year] = np.exp(past.mean() + _BETA * past.std(ddof=1))
-    days = pd.DataFrame({"saidi": saidi, "threshold": thresholds.reindex(year_of_day).to_numpy()})
-    # The margin keeps a day that equals the threshold from exceeding it through rounding.
-    return days.assign(major_event=days["saidi"] > days["threshold"] * (1 + 1e-12)), thresholds
+    points = rows[rows["sustained"]].groupby(["year", "point"]).agg({"hit": "nunique", "point_customers": "max"})
+    above = points["hit"].to_numpy()[:, None] > np.arange(_MOST_CEMI + 1)
+    return np.asarray(points["point_customers"].to_numpy(dtype=float) @ above / customer_years)

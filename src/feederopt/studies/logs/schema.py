@@ -6,61 +6,82 @@ from dataclasses import replace
 
 from feederopt.files.columns import Column, Schema, number, text
 from feederopt.files.names import folded
-from feederopt.studies.logs.dates import parse_moment
 
-_YES = "true yes y 1 x si s verdadero planned scheduled programada programado"
-_NO = "false no n 0 falso unplanned unscheduled forced noprogramada noprogramado forzada forzado"
-_TRUTH = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
-_NO_MOMENT = frozenset({"", "null", "nulo", "na", "nd", "nat", "nan", "none"})
-_CLOCK_SPAN = re.compile(r"(-?)(\d+):([0-5]\d)(?::([0-5]\d))?")
+HOW_TO_MAP = "Name your own headers with --column NAME=HEADER, and join two with +, as in --column start=Date+Time."
+
+_UNKNOWN_WORDS = (
+    "null nulo na nd sd nat nan none unknown unk tbd pending ongoing desconocido desconocida sindato sindatos "
+    "pendiente desconhecido naoinformado"
+)
+_UNKNOWN = frozenset({"", *_UNKNOWN_WORDS.split()})
+_CLOCK_SPAN = re.compile(
+    r"(-?)(?:(\d+) (?:days?,? |d )?|1900-01-(\d\d) ?)?(?:(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?)?"
+)
+"""1:30, 2 days 01:30:00, or the days from its start that a workbook makes of a time over 24 hours."""
 
 
-def _moment(name: str) -> Column:
-    def parse(cell: str) -> object:
-        return None if not cell[0].isdigit() and folded(cell) in _NO_MOMENT else parse_moment(cell)
+def is_unknown(cell: str) -> bool:
+    """Whether a cell says that nobody knows, as NULL, "unknown", "?" and "-" do."""
+    return not cell[:1].isdigit() and folded(cell) in _UNKNOWN
 
-    return Column(name, "a date and time such as 2024-03-15 14:30", parse)
+
+def _amount(name: str, expected: str, low: float = 0.0) -> Column:
+    plain = number(name, expected, low=low)
+    return replace(plain, parse=lambda cell: math.nan if is_unknown(cell) else plain.parse(cell))
 
 
 def _hours(name: str) -> Column:
-    plain = number(name, "a number of hours, or hours:minutes", low=-math.inf)
+    plain = _amount(name, "a number of hours, or hours:minutes", low=-math.inf)
 
     def parse(cell: str) -> object:
-        if not (span := _CLOCK_SPAN.fullmatch(cell)):
+        if not ((span := _CLOCK_SPAN.fullmatch(cell)) and (span[3] or span[4])):
             return plain.parse(cell)
-        return int(f"{span[1]}1") * (int(span[2]) + int(span[3]) / 60 + int(span[4] or 0) / 3600)
+        days, workbook_days, hours, minutes, seconds = (float(part or 0) for part in span.groups()[1:])
+        return int(f"{span[1]}1") * (24 * (days + workbook_days) + hours + minutes / 60 + seconds / 3600)
 
     return replace(plain, parse=parse)
 
 
-def _truth(cell: str) -> bool:
-    if folded(cell) not in _TRUTH:
-        raise ValueError(cell)
-    return _TRUTH[folded(cell)]
+def _name(name: str) -> Column:
+    """Rows that share such a name belong together, which two cells that say NULL do not."""
+    return replace(
+        text(name), parse=lambda cell: "" if folded(cell) in ("", "null", "nulo", "na", "nan") else str(cell)
+    )
 
+
+def _moment(name: str) -> Column:
+    """It is parsed later, when it is known which other column holds its date."""
+    return Column(name, "a date and time", lambda cell: "" if is_unknown(cell) else cell, default="")
+
+
+_FEEDER_HEADERS = "circuit alimentador circuito"
 
 LOG = Schema(
     "log",
     "event",
     (
-        text("event").also("event_id incident evento incidencia"),
-        number("customers", "a number of customers", required=True).also(
+        _name("event").also("event_id incident evento incidencia ocorrencia"),
+        _amount("customers", "a number of customers").also(
             "customers_affected customers_interrupted customers_out clientes usuarios clientes_afectados "
-            "usuarios_afectados"
+            "usuarios_afectados clientes_afetados consumidores_afetados"
         ),
-        _moment("start").also("start_time start_date date inicio fecha fecha_inicio fecha_hora_inicio"),
-        _moment("end").also("end_time end_date restored fin fecha_fin fecha_hora_fin"),
-        _hours("duration_h").also("duration_hours hours duracion_h duracion_horas horas"),
-        number("duration_min", "a number of minutes", low=-math.inf).also(
-            "duration_minutes minutes duracion_min duracion_minutos minutos"
+        _moment("start").also("start_time time_out inicio hora_inicio fecha_hora_inicio data_hora_inicio"),
+        _moment("end").also("end_time time_in restored fin hora_fin fecha_hora_fin fim hora_fim data_hora_fim"),
+        _moment("start_date").also("date date_out fecha fecha_inicio data data_inicio"),
+        _moment("end_date").also("date_in fecha_fin data_fim"),
+        _hours("duration_h").also("duration_hours hours duracion_h duracion_horas horas duracao_h"),
+        _amount("duration_min", "a number of minutes", low=-math.inf).also(
+            "duration_minutes minutes duracion_min duracion_minutos minutos duracao_min"
         ),
-        text("load_point").also("punto_carga"),
-        number("kw", "a demand in kW").also("potencia_kw carga_kw"),
-        number("kva", "a rating in kVA").also("kva_afectados"),
-        text("feeder").also("circuit alimentador circuito"),
+        _amount("duration_s", "a number of seconds", low=-math.inf).also("duration_seconds duracion_s duracao_s"),
+        _name("load_point").also("punto_carga"),
+        _amount("kw", "a demand in kW").also("potencia_kw carga_kw"),
+        _amount("kva", "a rating in kVA").also("kva_afectados kva_afetados"),
+        text("feeder").also(_FEEDER_HEADERS),
         text("cause").also("causa"),
-        Column("planned", "yes or no", _truth, default=False).also("scheduled programada programado"),
-        text("section").also("tramo seccion"),
+        text("planned").also("scheduled programada programado"),
+        text("type").also("outage_type interruption_type tipo tipo_interrupcion tipo_interrupcao"),
+        _name("section").also("tramo seccion"),
         text("kind").also("equipment equipo"),
     ),
 )
@@ -68,8 +89,8 @@ SERVED = Schema(
     "served",
     "feeder",
     (
-        text("feeder", "a feeder's name", required=True).also("circuit alimentador circuito"),
-        number("customers", "a number of customers", required=True).also("clientes usuarios"),
+        text("feeder", "a feeder's name", required=True).also(_FEEDER_HEADERS),
+        number("customers", "a number of customers").also("clientes usuarios"),
         number("kva", "a rating in kVA").also("installed_kva kva_instalados"),
     ),
 )

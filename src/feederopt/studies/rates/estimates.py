@@ -12,8 +12,8 @@ from feederopt.arrays import FloatArray
 from feederopt.errors import InputError, listing, suggestion, warn
 from feederopt.problem import Problem
 from feederopt.studies.inputs import TableSource
-from feederopt.studies.logs.history import period_of
-from feederopt.studies.logs.reading import OutageLog, read_log
+from feederopt.studies.logs.period import period_of
+from feederopt.studies.logs.reading import OutageLog, momentary_limit_of, read_log
 from feederopt.studies.rates.exposure import ALL, exposure_of, read_exposure
 from feederopt.studies.rates.faults import faults_in
 from feederopt.studies.rates.lifetimes import FEWEST_TIMES, Fit, fit_laws
@@ -46,10 +46,31 @@ def estimate_rates(
     years: float | None = None,
     confidence: float = 0.95,
 ) -> FailureRates:
-    """Estimate from a log, and from a table of what was exposed or else the sections of `problem`."""
+    """Failure rates and repair times for each kind of equipment, from an outage log.
+
+    Args:
+        log: What `read_log` gave, or a file or DataFrame that needs none of its options.
+        exposure: A table of the km or units of each kind.
+        problem: Its sections are the exposure if no table is given, and give the kinds that the log leaves out.
+        years: How long the log ran, if not whole calendar years.
+        confidence: Of each one-sided bound.
+
+    Returns:
+        The estimates with their bounds, and the laws that fit the times.
+
+    Raises:
+        InputError: The log cannot be read, or its kinds are not those of the exposure.
+
+    Example:
+        >>> log = pd.DataFrame({"duration_h": [2, 4, 3]})
+        >>> exposure = pd.DataFrame({"kind": ["line"], "length_km": [10]})
+        >>> estimate_rates(log, exposure).kinds["failure_rate"].tolist()
+        [0.3]
+    """
     if not 0.5 <= confidence < 1:
         raise InputError(f"confidence is {confidence:g}, expected a number from 0.5 to just under 1, such as 0.95.")
-    log = log if isinstance(log, OutageLog) else read_log(log)
+    if not isinstance(log, OutageLog):
+        log = read_log(log, momentary_limit_min=momentary_limit_of(problem), needs_counts=False)
     (period_years, notes), faults = period_of(log, years), faults_in(log, problem)
     by_kind = bool((faults["kind"] != "").any())
     if exposure is not None:
@@ -69,7 +90,7 @@ def estimate_rates(
     kinds = pd.DataFrame(rows, exposed.index)
     return FailureRates(
         subject=log.name,
-        notes=notes + _notes(log, faults, kinds),
+        notes=[*notes, *_notes(log, faults, kinds), *log.notes],
         confidence=confidence,
         kinds=kinds,
         laws=pd.DataFrame(fits, columns=["kind", "time", "count", *Fit._fields]),
@@ -135,7 +156,8 @@ def _notes(log: OutageLog, faults: pd.DataFrame, kinds: pd.DataFrame) -> list[st
     planned = int(log.rows["planned"].sum())
     notes = [
         f"{len(faults):,} faults come from {len(log.rows):,} rows, of which {planned:,} are planned and not counted. "
-        "Rows with the same event, or else the same start, feeder and equipment, are one fault.",
+        "Rows with the same event, or else the same start, feeder and equipment, are one fault, and so are the shots "
+        f"of a recloser. One of up to {log.momentary_limit_min:g} min is temporary.",
         "A repair is taken to last until the last customer is back. Where switching restores all, it took longer.",
     ]
     if len(few := kinds.index[kinds["faults"] < FEWEST_TIMES]):

@@ -4,6 +4,7 @@ import pandas as pd
 
 from feederopt.errors import listing, suggestion, warn
 from feederopt.problem import Problem
+from feederopt.studies.logs.events import event_numbers
 from feederopt.studies.logs.reading import OutageLog
 
 
@@ -11,12 +12,7 @@ def faults_in(log: OutageLog, problem: Problem | None) -> pd.DataFrame:
     """A row for each unplanned fault. It lasts until its last customer is back."""
     rows = log.rows[~log.rows["planned"]]
     rows = rows.assign(kind=_kinds(log.name, rows, problem))
-    # Event numbers often start again each year or on each feeder.
-    same_event = rows.groupby([rows["event"], rows["feeder"], rows["start"].dt.year.fillna(0)]).ngroup()
-    same_moment = rows.groupby(["start", "feeder", "section", "kind"], dropna=False).ngroup()
-    has_event, has_clock = rows["event"] != "", (rows["start"] > rows["start"].dt.normalize()).any()
-    alone = pd.Series(rows.index, rows.index)
-    fault = [has_event, same_event.where(has_event, same_moment if has_clock else alone)]
+    fault = event_numbers(rows, ["feeder", "section", "kind"], log.momentary_limit_min)
     offset_h = (rows["start"] - rows.groupby(fault)["start"].transform("min")).dt.total_seconds().fillna(0) / 3600
     names = {name: rows[name].mask(rows[name] == "") for name in ("kind", "section")}
     faults = rows.assign(duration_h=rows["duration_h"] + offset_h, **names).groupby(fault)
