@@ -1,9 +1,13 @@
+import errno
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
 from networks import chain
 
 import feederopt as fo
+from feederopt.files import destinations, replacing
 from feederopt.reliability.laws import draw, unit_law
 from feederopt.studies import apply_rates, calibrate, estimate_rates
 from feederopt.studies.rates.lifetimes import fit_laws
@@ -94,3 +98,29 @@ def test_calibration_refuses_what_no_factor_reaches(valley):
         calibrate(valley, saidi=1e6)
     with pytest.raises(fo.InputError, match="no factor changes"):
         calibrate(chain(2, failure_rate=0), saifi=1)
+
+
+@pytest.mark.parametrize("command", ["calibrate mine --saifi 2", "rates log.csv --problem mine"])
+@pytest.mark.parametrize("save", ["mine", "new", "new.xlsx"])
+@pytest.mark.parametrize("failing", ["problem", "report"])
+def test_the_problem_and_the_report_are_written_both_or_neither(
+    cli, examples, tmp_path, monkeypatch, command, save, failing
+):
+    def snapshot():
+        return {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
+
+    def fill_the_disk(draft, content, like):
+        if ("report" if "report" in like.name else "problem" * like.name.endswith((".toml", "new.xlsx"))) == failing:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        draft.write_bytes(content)
+
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(examples / "valley", "mine")
+    (tmp_path / "log.csv").write_text("duration_h\n2\n")
+    before = snapshot()
+    monkeypatch.setattr(replacing, "_write", fill_the_disk)
+    monkeypatch.setattr(destinations, "_spare_places", lambda *_, **__: [])
+    outcome = cli(*command.split(), "--save", save, "--overwrite", "--out", "study")
+    assert (outcome.status, snapshot()) == (2, before)
+    assert "No space left" in outcome.err
+    assert "failure_rate" in outcome.out

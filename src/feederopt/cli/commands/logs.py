@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from feederopt import studies
 from feederopt.cli import options
+from feederopt.cli.changed_problems import save_and_present
 from feederopt.cli.studies import StudyFolder, present
 from feederopt.errors import InputError, warn
 
@@ -92,8 +93,6 @@ def rates(
     as_json: options.AsJson = False,
 ) -> None:
     """Failure rates, repair times and their laws from an outage log."""
-    from feederopt.files.saving import save_problem
-
     if save and not problem_name:
         raise InputError("--save needs a --problem to put the rates into.")
     if (upper_bound or laws or overwrite) and not save:
@@ -103,8 +102,10 @@ def rates(
     rows = reading.read(log, problem, needs_counts=False)
     study = studies.estimate_rates(rows, exposure, problem=problem, years=years, confidence=confidence)
     if problem and save:
-        save_problem(studies.apply_rates(problem, study, upper_bound=upper_bound, laws=laws), save, overwrite=overwrite)
-    present(study, as_json, out)
+        changed = studies.apply_rates(problem, study, upper_bound=upper_bound, laws=laws)
+        save_and_present(changed, save, overwrite, study, as_json, out)
+    else:
+        present(study, as_json, out)
 
 
 @app.command()
@@ -119,12 +120,13 @@ def calibrate(
     as_json: options.AsJson = False,
 ) -> None:
     """Scale a problem until it gives the observed SAIFI and SAIDI."""
-    from feederopt.files.saving import save_problem
-
+    if overwrite and not save:
+        warn("--overwrite has no use without --save.")
     study = studies.calibrate(options.open_problem(problem_name, assignments), saifi=saifi, saidi=saidi)
     if save:
-        save_problem(study.problem, save, overwrite=overwrite)
-    present(study, as_json, out)
+        save_and_present(study.problem, save, overwrite, study, as_json, out)
+    else:
+        present(study, as_json, out)
 
 
 class _Reading(NamedTuple):

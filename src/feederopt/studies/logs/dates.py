@@ -12,6 +12,8 @@ from feederopt.files.names import folded, words
 from feederopt.studies.logs.zones import parse_zone
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+FIRST_DAY = "1900-01-01"
+"""What a workbook gives for a time cell that holds 24:00, and what some databases store for no date."""
 
 _MONTH_NAMES = (
     "january enero janeiro", "february febrero fevereiro", "march marzo marco", "april abril", "may mayo maio",
@@ -114,8 +116,7 @@ def _respelled(text: str) -> str:
         return f"{match[1]} {match[2].replace('.', ':')}{match[3] or ''}"
     if match := _YEAR_LAST.fullmatch(text):
         return f"{match[1]} {match[3]} {match[2]}"
-    # A workbook gives a time cell that holds 24:00 as its first day.
-    return text.removesuffix(" 1900-01-01") + " 24:00" * text.endswith(" 1900-01-01")
+    return text.removesuffix(FIRST_DAY) + "24:00" * text.endswith(FIRST_DAY)
 
 
 def _with_plain_clock(text: str) -> str:

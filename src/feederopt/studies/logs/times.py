@@ -9,7 +9,7 @@ import pandas as pd
 from feederopt.arrays import BoolArray, FloatArray
 from feederopt.errors import Complaints, InputError, warn
 from feederopt.files.tables import Table
-from feederopt.studies.logs.dates import Day, Moment, parse_moment, settled_order
+from feederopt.studies.logs.dates import FIRST_DAY, Day, Moment, parse_moment, settled_order
 from feederopt.studies.logs.listings import row_listing
 from feederopt.studies.logs.schema import HOW_TO_MAP
 
@@ -17,7 +17,7 @@ DURATION_UNITS_H = {"duration_h": 1.0, "duration_min": 1 / 60, "duration_s": 1 /
 
 _EPOCH = date(1970, 1, 1)
 _MOST_CHANCE_MIDNIGHTS = 3
-_OPEN_END = ("9999", "31/12/9999", "12/31/9999", "1900-01-01", "0000-00-00")
+_OPEN_END = ("9999", "31/12/9999", "12/31/9999", "0000-00-00")
 """What databases store for an outage that nobody closed."""
 
 
@@ -76,7 +76,8 @@ def _timed_end(end: Moment | None, has_dated_ends: bool, shares_date: bool) -> M
     if end and shares_date:
         return None if end.seconds is None else end._replace(day=None)
     # Among dates, a zero is how programs say "none".
-    return None if end and has_dated_ends and not end.day and not end.seconds else end
+    is_zero = end and not end.day and (not end.seconds or end.text == FIRST_DAY)
+    return None if has_dated_ends and is_zero else end
 
 
 def _on_day_of(start: Moment | None, end: Moment | None) -> Moment | None:
