@@ -2,9 +2,11 @@
 
 import os
 import random
+import signal
 import time
 from itertools import count
 from pathlib import Path
+from random import getrandbits
 
 from pymoo.core.mutation import Mutation
 
@@ -22,10 +24,15 @@ class Guess(Algorithm):
             Path(pid_file).write_text(str(os.getpid()))
             time.sleep(60)
         if (marker := os.environ.get("DIE_ONCE")) and _is_first_to_create(marker):
+            if "WITH_ITS_PARENT" in os.environ:
+                os.kill(os.getppid(), signal.SIGTERM)
+                time.sleep(60)
             os._exit(9)
         # The global generator on purpose: careless code must repeat too.
         options = search.space.option_counts.tolist()
-        search.score([[random.randrange(each) for each in options] for _ in range(self.guesses)])
+        for _ in range(self.guesses):
+            search.score([random.randrange(each) * getrandbits(1) for each in options])
+            time.sleep(float(os.environ.get("PAUSE_S", 0)))
 
 
 def _is_first_to_create(path):

@@ -40,6 +40,16 @@ seeds = 1
 """
 RUNS = 12
 NO_FIGURES = ("--figures", "none")
+DRAWING_THREAD = """
+import threading, time
+from random import random
+
+def draw():
+    while True:
+        time.sleep(0.01 * random())
+
+threading.Thread(target=draw, daemon=True).start()
+"""
 
 
 def numbers(folder):
@@ -133,7 +143,9 @@ def test_dask_gives_the_same_numbers_without_the_clients_files(cli, one_worker, 
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         local_directory=tmp_path / "dask",
-        env={"DIE_ONCE": str(tmp_path / "died")},
+        env={"DIE_ONCE": str(tmp_path / "died"), "WITH_ITS_PARENT": "1", "PAUSE_S": "0.005"},
+        # Dask's own threads draw from `random` now and then. This makes sure that one does in every run.
+        preload=[DRAWING_THREAD],
     ) as cluster:
         outcome = cli("run", study, "--out", tmp_path / "out", "--scheduler", cluster.scheduler_address, *NO_FIGURES)
     assert outcome.status == 0, outcome.err

@@ -3,20 +3,21 @@
 import logging
 import pickle
 import threading
+import weakref
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from feederopt.compiled import using_threads
 from feederopt.errors import InputError, listing, warn
+from feederopt.experiment.processes import Worker
 from feederopt.experiment.provenance import package_versions, version_differences
 from feederopt.experiment.records import Run
-from feederopt.experiment.task import Task, perform
+from feederopt.experiment.task import Task
 
 _SPARE_TASKS = 4
-_one_at_a_time = threading.Lock()
+_this_thread = threading.local()
 
 
 @contextmanager
@@ -41,11 +42,8 @@ def connected(address: str) -> Iterator[Any]:
 
 
 def _check_workers(client: Any) -> None:
-    threads = client.nthreads()
-    if not threads:
+    if not client.nthreads():
         warn("The scheduler has no workers yet; the runs wait until one joins.")
-    elif max(threads.values()) > 1:
-        warn("A worker does one run at a time, so start one for each core: dask worker --nworkers N --nthreads 1.")
     for address, versions in client.run(_versions_there, on_error="return").items():
         if isinstance(versions, Exception):
             raise InputError(f"The worker at {address} cannot run feederopt: {versions}")
@@ -60,12 +58,21 @@ def _versions_there() -> dict[str, str]:
     return package_versions()
 
 
-def _perform_there(pickled_task: bytes) -> str:
-    from threadpoolctl import threadpool_limits
+def _perform_there(pickled_task: bytes, client_id: str) -> str:
+    """Hands the run to a process of its own, as on one machine.
 
-    # Runs in one process would share the global random generators and the warning filters.
-    with _one_at_a_time, using_threads(1), threadpool_limits(1):
-        return perform(pickle.loads(pickled_task)).model_dump_json()
+    Dask's threads draw from the global generators all the time, which would change what users' code draws.
+    """
+    from distributed import get_worker
+
+    # A new experiment gets a new process, which loads users' modules as they are by then.
+    if getattr(_this_thread, "client_id", None) != client_id:
+        if hasattr(_this_thread, "stop"):
+            _this_thread.stop()
+        _this_thread.client_id, _this_thread.worker = client_id, Worker(1, get_worker().local_directory)
+        _this_thread.stop = weakref.finalize(threading.current_thread(), _this_thread.worker.stop)
+    run: Run = _this_thread.worker.perform(pickle.loads(pickled_task))
+    return run.model_dump_json()
 
 
 def perform_on_cluster(tasks: Sequence[Task], client: Any) -> Generator[Run, None, None]:
@@ -79,9 +86,9 @@ def perform_on_cluster(tasks: Sequence[Task], client: Any) -> Generator[Run, Non
         if client.status != "running":
             raise CancelledError
         # Each task carries its problem, so only a few more are out than the workers can take.
-        room = 2 * len(client.nthreads()) + _SPARE_TASKS - len(sent)
+        room = 2 * sum(client.nthreads().values()) + _SPARE_TASKS - len(sent)
         for task in islice(waiting, max(room, 0)):
-            future = client.submit(_perform_there, pickle.dumps(task), pure=False)
+            future = client.submit(_perform_there, pickle.dumps(task), client.id, pure=False)
             sent[future] = task
             finishing.add(future)
 

@@ -6,25 +6,31 @@ their workers outlive a killed parent, and they import the user's main script ag
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
 from collections.abc import Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from queue import SimpleQueue
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from feederopt.compiled import thread_count
 from feederopt.experiment.records import Run
 from feederopt.experiment.task import Task
+from feederopt.waiting import results_as_completed
 
 _ATTEMPTS = 2
+_TIME_TO_DIE_S = 5
 
 
-class _Worker:
-    def __init__(self, environment: dict[str, str]) -> None:
-        self._environment = environment
+class Worker:
+    """A process that does one run at a time and nothing else, so that nothing else draws from its generators."""
+
+    def __init__(self, threads: int, scratch: str) -> None:
+        self._environment = _environment(threads, scratch)
         self._process: subprocess.Popen[bytes] | None = None
         self._lock, self._is_stopped = threading.Lock(), False
 
@@ -44,13 +50,12 @@ class _Worker:
             if self._is_stopped:
                 return None
             if self._process is None or self._process.returncode is not None:
-                # In a session of its own, so that Ctrl-C reaches only the parent, which then stops it.
                 self._process = subprocess.Popen(
                     [sys.executable, "-P", "-m", "feederopt.experiment.worker"],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     env=self._environment,
-                    start_new_session=True,
+                    **_own_process_group(),
                 )
             return self._process
 
@@ -73,18 +78,33 @@ def _ask(process: "subprocess.Popen[bytes]", task: Task) -> bytes | None:
     return None
 
 
-def _end(process: "subprocess.Popen[bytes]") -> int:
+def _own_process_group() -> dict[str, Any]:
+    """Arguments of `Popen` with which Ctrl-C reaches only the parent, which then stops the worker."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
+def _end(process: "subprocess.Popen[bytes]") -> int | None:
+    if sys.platform != "win32" and process.returncode is None:
+        # Processes that users' code has forked would live on, and hold the pipes open.
+        with suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL)
     process.kill()
     for pipe in filter(None, (process.stdin, process.stdout)):
         with suppress(OSError):
             pipe.close()
-    return process.wait()
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(_TIME_TO_DIE_S)
+    return process.returncode
 
 
 def _environment(threads: int, scratch: str) -> dict[str, str]:
     return os.environ | {
         "PYTHONPATH": os.pathsep.join(path or "." for path in sys.path),
         "TMPDIR": scratch,
+        # Users' code that goes through a set of names then takes them in one order.
+        "PYTHONHASHSEED": "0",
         "NUMBA_NUM_THREADS": str(threads),
         # The kernels give the same sums on any number of threads; other libraries may not.
         **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
@@ -95,8 +115,8 @@ def perform_locally(tasks: Sequence[Task], workers: int | None) -> Generator[Run
     """Yields runs as they finish. By default there is a worker for each core."""
     count = min(workers or thread_count(), len(tasks))
     with TemporaryDirectory(prefix="feederopt-", ignore_cleanup_errors=True) as scratch:
-        crew = [_Worker(_environment(max(1, thread_count() // count), scratch)) for _ in range(count)]
-        idle: SimpleQueue[_Worker] = SimpleQueue()
+        crew = [Worker(max(1, thread_count() // count), scratch) for _ in range(count)]
+        idle: SimpleQueue[Worker] = SimpleQueue()
         for worker in crew:
             idle.put(worker)
 
@@ -109,8 +129,7 @@ def perform_locally(tasks: Sequence[Task], workers: int | None) -> Generator[Run
 
         threads = ThreadPoolExecutor(count)
         try:
-            for future in as_completed([threads.submit(perform, task) for task in tasks]):
-                yield future.result()
+            yield from results_as_completed(threads.submit(perform, task) for task in tasks)
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
             for worker in crew:

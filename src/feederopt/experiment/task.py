@@ -90,7 +90,7 @@ def _options(task: Task, problem: Problem, places: dict[str, Path]) -> dict[str,
         if contender.algorithm:
             has_ties = bool(np.isfinite(problem.tie_switching_h).any())
             _warm_up(contender.algorithm if contender.algorithm in BUILT_IN else "ga", method, has_ties)
-    # Users' code that draws from the global generators then repeats as well.
+    # For users' classifiers that draw from the global generators; `optimize` sees to their algorithms.
     random.seed(seed)
     np.random.seed(seed % 2**32)  # noqa: NPY002
     return {"method": method, "years": contender.years, "seed": seed, "surrogate": surrogate}

@@ -63,6 +63,15 @@ def _run(algorithm: Algorithm, problem: Problem, **options: Any) -> Optimization
     return optimize(problem, algorithm, **{"evaluations": _EVALUATIONS, "seed": 1, **options})
 
 
+def _run_bare(algorithm: Algorithm, scorer: Scorer, evaluations: int, time_limit_s: float | None = None) -> Search:
+    """Without `optimize`, which makes up for an algorithm that draws from the global generators."""
+    search = Search(scorer, np.random.default_rng(1), evaluations, time_limit_s)
+    with search.stage():
+        search.score(search.space.installed)
+        algorithm.run(search)
+    return search
+
+
 def _improves_on_the_installed_design(algorithm: Algorithm) -> None:
     _require(_run(algorithm, _problem()).benefit > 0, "it found nothing better, though nearly any device pays")
 
@@ -73,7 +82,7 @@ def _works_with_monte_carlo_fitness(algorithm: Algorithm) -> None:
 
 
 def _repeats_itself_with_one_seed(algorithm: Algorithm) -> None:
-    runs = [_run(algorithm, _problem()) for _ in range(2)]
+    runs = [_run_bare(algorithm, Scorer(_problem()), _EVALUATIONS) for _ in range(2)]
     first, second = ([(point.evaluations, point.total_cost) for point in run.trace] for run in runs)
     _require(first == second, "two runs with one seed differ; draw only from search.rng or the random_state given")
 
@@ -83,7 +92,7 @@ def _leaves_global_generators_alone(algorithm: Algorithm) -> None:
         return repr((random.getstate(), np.random.get_state(legacy=False)))  # noqa: NPY002
 
     before = states()
-    _run(algorithm, _problem())
+    _run_bare(algorithm, Scorer(_problem()), _EVALUATIONS)
     _require(states() == before, "it changed the state of random or numpy.random")
 
 
@@ -96,20 +105,14 @@ def _counts_what_it_scores(algorithm: Algorithm) -> None:
             scored += len(population)
             return super().sums(population)
 
-    search = Search(Counting(_problem()), np.random.default_rng(1))
-    with search.stage(evaluations=150):
-        search.score(search.space.installed)
-        algorithm.run(search)
+    search = _run_bare(algorithm, Counting(_problem()), 150)
     _require(search.evaluations <= 150, f"it used {search.evaluations} evaluations of 150")
     # A few more are the search's own look at the installed design and at a solver's answers.
     _require(scored <= search.evaluations + 20, f"it scored {scored} designs but counted {search.evaluations}")
 
 
 def _stops_when_time_is_up(algorithm: Algorithm) -> None:
-    search = Search(Scorer(_problem()), np.random.default_rng(1), time_limit_s=1e-9)
-    with search.stage():
-        search.score(search.space.installed)
-        algorithm.run(search)
+    search = _run_bare(algorithm, Scorer(_problem()), _EVALUATIONS, time_limit_s=1e-9)
     _require(search.evaluations == 1, f"it used {search.evaluations - 1} evaluations after the time limit")
 
 

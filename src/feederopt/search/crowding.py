@@ -11,7 +11,8 @@ from pymoo.core.population import Population
 from feederopt.placement.deap_toolbox import Individual, deap_toolbox, genes_of, rewrite
 from feederopt.search.algorithm import Algorithm
 from feederopt.search.evolution import PopulationSize, RepairChoice, SamplingChoice
-from feederopt.search.plugins import DeapOperator, make_operator, seeded_global_random
+from feederopt.search.global_random import seeded_global_random
+from feederopt.search.plugins import DeapOperator, make_operator
 from feederopt.search.state import Search
 from feederopt.settings.base import PositiveCount, Share
 
@@ -31,6 +32,10 @@ class Crowding(Algorithm):
     crossover: DeapOperator = None
     mutation: DeapOperator = None
     repair: RepairChoice = "limits"
+
+    @property
+    def may_use_global_random(self) -> bool:
+        return True
 
     def run(self, search: Search) -> None:
         generations = self.generations or (None if search.is_limited else 100)

@@ -1,6 +1,7 @@
 """What the algorithms on pymoo share: their parameters, and the loop that drives them."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -11,8 +12,9 @@ from pymoo.core.sampling import Sampling
 from pymoo.core.termination import NoTermination
 
 from feederopt.search.algorithm import Algorithm
+from feederopt.search.global_random import seeded_global_random
 from feederopt.search.operators.plain import SeenBefore
-from feederopt.search.plugins import checked_as, make_operator, seeded_global_random
+from feederopt.search.plugins import checked_as, is_built_in_operator, make_operator
 from feederopt.search.state import Search
 
 OPERATOR_BASES = {"sampling": Sampling, "crossover": Crossover, "mutation": Mutation, "repair": Repair}
@@ -36,16 +38,24 @@ class Evolutionary(Algorithm):
     mutation: MutationChoice = "slide"
     repair: RepairChoice = "limits"
 
+    @property
+    def may_use_global_random(self) -> bool:
+        operators = (getattr(self, role) for role in OPERATOR_BASES)
+        return super().may_use_global_random or not all(map(is_built_in_operator, operators))
+
     def pymoo_arguments(self) -> dict[str, Any]:
         operators = {role: make_operator(getattr(self, role), base) for role, base in OPERATOR_BASES.items()}
         return {"pop_size": self.population, "eliminate_duplicates": SeenBefore(), **operators}
 
 
-def evolve(search: Search, algorithm: Any, objectives: Sequence[str] | None = None) -> None:
+def evolve(
+    search: Search, algorithm: Any, objectives: Sequence[str] | None = None, *, global_random: bool = True
+) -> None:
     """Run a pymoo algorithm until the budget is spent, or until it hardly breeds anything new."""
     if hasattr(algorithm, "mating"):
         algorithm.mating.n_max_iterations = _MATING_ATTEMPTS
-    with seeded_global_random(search.new_seed()):
+    seed = search.new_seed()
+    with seeded_global_random(seed) if global_random else nullcontext():
         algorithm.setup(search.pymoo_problem(objectives), termination=NoTermination(), seed=search.new_seed())
         barren = 0
         while algorithm.has_next() and barren < _BARREN_GENERATIONS:

@@ -10,15 +10,23 @@ from feederopt.errors import InputError, suggestion
 from feederopt.placement.deap_toolbox import deap_toolbox
 from feederopt.search.algorithm import Algorithm
 from feederopt.search.evolution import OPERATOR_BASES, evolve
-from feederopt.search.plugins import make_operator, seeded_global_random
+from feederopt.search.global_random import seeded_global_random
+from feederopt.search.plugins import make_operator
 from feederopt.search.state import Search
 
 _DEFAULT_EVALUATIONS = 20_000
 
 
-class PymooClass(Algorithm):
-    build: Callable[..., Any]
+class _Foreign(Algorithm):
     arguments: dict[str, Any]
+
+    @property
+    def may_use_global_random(self) -> bool:
+        return True
+
+
+class PymooClass(_Foreign):
+    build: Callable[..., Any]
 
     def instance(self) -> Any:
         operators = {
@@ -33,9 +41,8 @@ class PymooClass(Algorithm):
         evolve(search, self.instance())
 
 
-class DeapLoop(Algorithm):
+class DeapLoop(_Foreign):
     loop: Callable[..., Any]
-    arguments: dict[str, Any]
 
     def run(self, search: Search) -> None:
         search.default_budget(_DEFAULT_EVALUATIONS)

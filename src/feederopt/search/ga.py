@@ -14,4 +14,4 @@ class Ga(Evolutionary):
 
     def run(self, search: Search) -> None:
         search.default_budget(20_000)
-        evolve(search, GA(**self.pymoo_arguments()))
+        evolve(search, GA(**self.pymoo_arguments()), global_random=self.may_use_global_random)

@@ -29,7 +29,8 @@ class Memetic(Evolutionary):
         search.default_budget(min(default, 2000 * options))
         descent = self._rehearsed(search) if search.scorer.is_chronological else TableDescent(search)
         arguments = self.pymoo_arguments()
-        evolve(search, _Memetic(search, descent, n_offsprings=self.offspring, selection=RandomSelection(), **arguments))
+        breeding = _Memetic(search, descent, n_offsprings=self.offspring, selection=RandomSelection(), **arguments)
+        evolve(search, breeding, global_random=self.may_use_global_random)
 
     def _rehearsed(self, search: Search) -> BatchDescent:
         """The model of single faults is nearly free to search. It gives a far better start than chance, and a guide."""

@@ -42,4 +42,4 @@ class Nsga2(Evolutionary):
                 findings.front = front
 
         search.observers.append(keep_front)
-        evolve(search, NSGA2(**self.pymoo_arguments()), self.objectives)
+        evolve(search, NSGA2(**self.pymoo_arguments()), self.objectives, global_random=self.may_use_global_random)

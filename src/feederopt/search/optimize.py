@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,7 +18,8 @@ from feederopt.reliability.montecarlo.simulation import warn_of_divergence
 from feederopt.search.algorithm import Algorithm
 from feederopt.search.fresh import FreshScoring
 from feederopt.search.front import Front, non_dominated
-from feederopt.search.registry import make_algorithm
+from feederopt.search.global_random import seeded_global_random
+from feederopt.search.registry import BUILT_IN, make_algorithm
 from feederopt.search.result import Optimization, SearchInterrupted
 from feederopt.search.state import BudgetSpent, Search
 
@@ -73,18 +74,22 @@ def optimize(
     """
     _check_limits(evaluations, time_limit_s)
     if isinstance(algorithm, str):
-        name, algorithm = algorithm, make_algorithm(algorithm, parameters)
+        # Users' classes may draw as they are built, too.
+        with nullcontext() if algorithm in BUILT_IN else seeded_global_random(seed):
+            name, algorithm = algorithm, make_algorithm(algorithm, parameters)
     elif parameters:
         raise InputError("parameters go with an algorithm's name; an Algorithm object already has its own.")
     else:
         name = type(algorithm).__name__
     stand_in = _useful_in_search(as_surrogate(surrogate), problem)
     scorer = scorer_for(problem, method, years, seed, progress, stand_in)
-    search = Search(scorer, np.random.default_rng([seed, 2]), evaluations, time_limit_s, by_count, progress)
-    fresh = FreshScoring(search)
-    with search.interruption.listening():
-        _run(algorithm, search)
-        result = _result_despite_ctrl_c(partial(_result, name, search, fresh, years, seed, stand_in), search)
+    with seeded_global_random(seed) if algorithm.may_use_global_random else nullcontext():
+        # The clock starts here, after any wait for the global generators.
+        search = Search(scorer, np.random.default_rng([seed, 2]), evaluations, time_limit_s, by_count, progress)
+        conclude = partial(_result, name, search, FreshScoring(search), years, seed, stand_in)
+        with search.interruption.listening():
+            _run(algorithm, search)
+            result = _result_despite_ctrl_c(conclude, search)
     if search.interruption.is_requested:
         raise SearchInterrupted(result)
     return result

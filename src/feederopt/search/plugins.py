@@ -1,11 +1,9 @@
 """Loads researchers' own code, named as `module:Name`, as `file.py:Name` or by entry point."""
 
 import hashlib
-import random
 import sys
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import nullcontext
 from functools import partial
 from importlib import import_module
 from importlib.metadata import entry_points
@@ -13,17 +11,15 @@ from pathlib import Path
 from types import ModuleType
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import AfterValidator
 
 from feederopt.errors import InputError, listing, suggestion
-
-_global_random = threading.RLock()
+from feederopt.search.global_random import seeded_global_random
 
 
 def load(reference: str, group: str, built_in: Mapping[str, str]) -> Any:
     """The object that a reference names. `group` is "algorithms" or "operators"."""
-    if reference in built_in:
+    if is_built_in := reference in built_in:
         reference = built_in[reference]
     elif ":" not in reference:
         registered = {point.name: point.value for point in entry_points(group=f"feederopt.{group}")}
@@ -36,7 +32,9 @@ def load(reference: str, group: str, built_in: Mapping[str, str]) -> Any:
         reference = registered[reference]
     source, _, name = reference.rpartition(":")
     try:
-        module = _module_from_file(Path(source)) if source.endswith(".py") else import_module(source)
+        # A module is loaded once, so what it draws meanwhile must not depend on which search came first.
+        with nullcontext() if is_built_in else seeded_global_random(0):
+            module = _module_from_file(Path(source)) if source.endswith(".py") else import_module(source)
     except Exception as error:
         raise InputError(f"{reference} cannot be loaded: {type(error).__name__}: {error}") from error
     if not hasattr(module, name):
@@ -68,6 +66,11 @@ _OPERATORS = {
     "slide": "feederopt.search.operators.tree:SlideMutation",
     "none": "pymoo.core.repair:NoRepair",
 }
+
+
+def is_built_in_operator(choice: Any) -> bool:
+    name = choice.get("name") if isinstance(choice, Mapping) else choice
+    return isinstance(name, str) and name in _OPERATORS
 
 
 def make_operator(choice: Any, base: type | None = None) -> Any:
@@ -106,17 +109,3 @@ def checked_as(base: type | None) -> AfterValidator:
 
 
 DeapOperator = Annotated[Any, checked_as(None)]
-
-
-@contextmanager
-def seeded_global_random(seed: int) -> Iterator[None]:
-    """DEAP, and much code written for pymoo, draw from the global generators. Seed them, and put them back."""
-    with _global_random:
-        python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
-        random.seed(seed)
-        np.random.seed(seed)  # noqa: NPY002
-        try:
-            yield
-        finally:
-            random.setstate(python_state)
-            np.random.set_state(numpy_state)  # noqa: NPY002

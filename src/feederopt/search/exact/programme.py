@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from feederopt.arrays import FloatArray, IntArray
 from feederopt.search.interruption import Interruption
+from feederopt.waiting import LONGEST_WAIT_S
 
-_LOOK_FOR_CTRL_C_S = 0.1
 _TIME_TO_STOP_S = 1.0
 
 ONE = 0
@@ -132,7 +132,7 @@ def _has_ended(highs: Any, interruption: Interruption) -> bool:
     running = pool.submit(highs.run)
     pool.shutdown(wait=False)
     while not (running.done() or interruption.is_requested):
-        wait([running], _LOOK_FOR_CTRL_C_S)
+        wait([running], LONGEST_WAIT_S)
     if not wait([running], _TIME_TO_STOP_S).done:
         return False
     running.result()
