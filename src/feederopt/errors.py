@@ -3,12 +3,15 @@
 import difflib
 import errno
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 _MOST_LINES = 200
 _MOST_NAMES = 12
 _MOST_TO_SEARCH = 5000
+
+_given: ContextVar[dict[str, bool] | None] = ContextVar("warnings", default=None)
 
 
 class InputError(ValueError):
@@ -51,6 +54,32 @@ class FeederoptWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, FeederoptWarning, stacklevel=2)
+
+
+@contextmanager
+def gathering_warnings(show: Callable[[str], None]) -> Iterator[None]:
+    """Show each warning once, and keep feederopt's own for the reports and the JSON that are written in the block."""
+    is_ours: dict[str, bool] = {}
+
+    def gather(message: Warning | str, category: type[Warning], *details: object, **more: object) -> None:
+        if str(message) not in is_ours:
+            is_ours[str(message)] = issubclass(category, FeederoptWarning)
+            show(str(message))
+
+    token = _given.set(is_ours)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", FeederoptWarning)
+            warnings.showwarning = gather
+            yield
+    finally:
+        _given.reset(token)
+
+
+def with_gathered_warnings(more: Iterable[str] = ()) -> list[str]:
+    """Those that `gathering_warnings` has kept so far, and then `more`, each once."""
+    gathered = [message for message, is_ours in (_given.get() or {}).items() if is_ours]
+    return list(dict.fromkeys([*gathered, *more]))
 
 
 class Complaints:

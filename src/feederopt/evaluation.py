@@ -11,6 +11,7 @@ import numpy as np
 from feederopt.arrays import FloatArray
 from feederopt.economics.changes import Change, changes_between, warn_of_free_kinds
 from feederopt.economics.present_value import interruption_cost_factor
+from feederopt.files.review import doubts
 from feederopt.network.devices import Design, Device
 from feederopt.problem import Problem
 from feederopt.progress import Progress, no_progress
@@ -49,6 +50,18 @@ class Evaluation:
     """Planned outages, which are in no other figure."""
     surrogate: dict[str, Any] | None = field(default=None, repr=False)
     """How the surrogate did, if one was used."""
+    devices_file: Path | None = field(default=None, repr=False)
+    """Where a command read the design from."""
+
+    @property
+    def design_name(self) -> str:
+        """That of the design's file, or else "installed" or "proposed"."""
+        return str(self.devices_file or name_of_design(self.problem, self.devices))
+
+    @property
+    def warnings(self) -> list[str]:
+        """The values of the problem and the design that are hard to believe."""
+        return doubts(self.problem, self.devices)
 
     @property
     def investment(self) -> float:
@@ -95,6 +108,7 @@ class Evaluation:
         load_rows = zip(self.problem.network.loads.ids, self.load_totals.tolist(), strict=True)
         return {
             "problem": self.problem.name,
+            "design": self.design_name,
             "method": self.method,
             "system": self.system.to_dict(),
             "total_cost": self.total_cost,
@@ -109,7 +123,12 @@ class Evaluation:
             **({"surrogate": self.surrogate} if self.surrogate else {}),
             "feeders": {feeder: indices.to_dict() for feeder, indices in self.feeders.items()},
             "loads": {load: dict(zip(LOAD_COLUMNS, row, strict=True)) for load, row in load_rows},
+            "warnings": self.warnings,
         }
+
+
+def name_of_design(problem: Problem, design: Design) -> str:
+    return "installed" if design == problem.installed else "proposed"
 
 
 def evaluate(

@@ -1,6 +1,7 @@
 """No command loses a user's work."""
 
 import errno
+import json
 import os
 import shutil
 import signal
@@ -18,6 +19,7 @@ from feederopt import evaluation
 from feederopt.files.replacing import replace_files
 from feederopt.report import figures, writing
 from feederopt.report.studies import write_study
+from feederopt.search.registry import make_algorithm
 
 # Folders just as version 0.1.0 wrote them, less the charting library inside each page and some figures.
 RELEASED = Path(__file__).parents[1] / "report/stored/0.1.0.zip"
@@ -32,7 +34,7 @@ def here(tmp_path, monkeypatch):
         (tmp_path / name).mkdir()
     monkeypatch.chdir(tmp_path / "here")
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temporary"))
-    monkeypatch.setattr(figures, "_rendered", lambda figure, extension: os.urandom(8))
+    monkeypatch.setattr(figures, "_rendered", lambda *figure: os.urandom(8))
 
 
 @pytest.fixture
@@ -238,6 +240,22 @@ def test_ctrl_c_after_the_work_lets_the_writing_finish(cli, monkeypatch):
     outcome = cli("optimize", "four-load", "--out", "plan")
     assert (outcome.status, Path("plan/report.html").read_text()) == (130, "page")
     assert "proven optimal" in outcome.out
+
+
+def test_ctrl_c_in_a_search_gives_the_best_design_so_far(cli, monkeypatch):
+    def run(self, search):
+        full_run(self, search)
+        signal.raise_signal(signal.SIGINT)
+        search.score(search.space.installed)
+
+    greedy = type(make_algorithm("greedy", None))
+    full_run, problem = greedy.run, fo.load_problem("four-load")
+    monkeypatch.setattr(greedy, "run", run)
+    outcome = cli("optimize", "four-load", "--algorithm", "greedy", "--out", "plan", "--json")
+    printed = json.loads(outcome.out)
+    assert (outcome.status, printed["interrupted"]) == (130, True)
+    assert fo.evaluate(problem, fo.load_devices("plan/devices.csv", problem)).benefit == printed["benefit"] > 0
+    assert "search was interrupted" in Path("plan/report.html").read_text(encoding="utf-8")
 
 
 def test_a_closed_pipe_loses_nothing():

@@ -6,7 +6,7 @@ from feederopt.cli.terminal import Cell, print_table
 from feederopt.evaluation import LOAD_COLUMNS, Evaluation
 from feederopt.reliability.indices import HOURS, INDEX_LABELS
 from feederopt.reliability.montecarlo.simulation import Simulation
-from feederopt.report.text import format_cell
+from feederopt.report.text import describe_design, format_cell
 
 _FEEDER_INDICES = ("saifi", "saidi", "caidi", "maifi", "ens_kwh", "interruption_cost")
 _YEARLY_INDICES = ("saifi", "saidi", "maifi", "ens_kwh", "interruption_cost")
@@ -15,6 +15,7 @@ _WORST_LOADS = 10
 
 def print_evaluation(evaluation: Evaluation) -> None:
     print(f"{evaluation.problem.name}: {describe_method(evaluation)}")
+    print(f"Design: {describe_design(evaluation.design_name)}.")
     if evaluation.changes:
         print_changes(evaluation)
     print_indices(evaluation)

@@ -6,16 +6,15 @@ import io
 import os
 import pkgutil
 import sys
-import warnings
 from importlib import import_module
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from feederopt.cli import commands
 from feederopt.cli.invocation import guarded
 from feederopt.cli.streams import outlast_closed_pipes
-from feederopt.errors import FeederoptWarning, InfeasibleError, InputError, WriteError
+from feederopt.errors import InfeasibleError, InputError, WriteError, gathering_warnings
 
 BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
 
@@ -52,8 +51,7 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # users' ids, on a terminal that lacks their letters
-    with warnings.catch_warnings():
-        _show_warnings_plainly()
+    with gathering_warnings(lambda message: print(f"Warning: {message}", file=sys.stderr)):
         try:
             app(arguments, prog_name="feederopt")
         except (InputError, WriteError) as error:
@@ -78,18 +76,6 @@ def run() -> None:
             sys.stdout.flush()
             os._exit(INTERRUPTED)
         raise
-
-
-def _show_warnings_plainly() -> None:
-    shown: set[str] = set()
-
-    def show(message: Warning | str, category: type[Warning], *details: Any, **more: Any) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
-            print(f"Warning: {message}", file=sys.stderr)
-
-    warnings.simplefilter("always", FeederoptWarning)
-    warnings.showwarning = show
 
 
 def _fail(message: str, status: int) -> None:

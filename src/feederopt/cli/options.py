@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from feederopt.errors import InputError
+from feederopt.errors import InputError, warn
 
 if TYPE_CHECKING:
+    from feederopt.network.devices import Design
     from feederopt.problem import Problem
     from feederopt.surrogate.surrogate import Surrogate
 
@@ -54,7 +55,27 @@ def open_surrogate(name: str | None, save_to: Path | None) -> "Surrogate | None"
 
 
 def open_problem(name: str, assignments: list[str] | None) -> "Problem":
+    """Warns of the values that are hard to believe."""
     from feederopt.files.problems import load_problem
     from feederopt.settings.base import parse_assignments
 
-    return load_problem(name, parse_assignments(assignments or []))
+    problem = load_problem(name, parse_assignments(assignments or []))
+    warn_of_doubts(problem)
+    return problem
+
+
+def open_design(path: Path | None, problem: "Problem") -> "Design | None":
+    from feederopt.files.problems import load_devices
+    from feederopt.files.review import design_doubts
+
+    design = load_devices(path, problem) if path else None
+    for doubt in design_doubts(design or ()):
+        warn(doubt)
+    return design
+
+
+def warn_of_doubts(problem: "Problem") -> None:
+    from feederopt.files.review import doubts
+
+    for doubt in doubts(problem):
+        warn(doubt)

@@ -1,5 +1,6 @@
 """How the result of any study is printed and written."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,6 +8,8 @@ from typer import Option
 
 from feederopt.cli.outputs import deliver
 from feederopt.cli.terminal import print_json, print_table
+from feederopt.errors import warn
+from feederopt.report.text import describe_design
 
 if TYPE_CHECKING:
     from feederopt.studies.study import Study
@@ -14,8 +17,14 @@ if TYPE_CHECKING:
 StudyFolder = Annotated[Path | None, Option("--out", metavar="DIR", help="Write a report and the tables there.")]
 
 
-def present(study: "Study", as_json: bool, out: Path | None, most_rows: int = 30) -> None:
+def present(
+    study: "Study", as_json: bool, out: Path | None, most_rows: int = 30, *, devices_file: Path | None = None
+) -> None:
     """Write the study to `out`, if that is given, and then print it."""
+    if devices_file:
+        study = replace(study, design=str(devices_file))
+    for message in study.warnings:
+        warn(message)
     deliver(
         [lambda: _write_study(study, out)] if out else [],
         lambda: print_json(study.to_dict()) if as_json else _print_study(study, most_rows),
@@ -31,7 +40,10 @@ def _write_study(study: "Study", out: Path) -> None:
 def _print_study(study: "Study", most_rows: int) -> None:
     from feederopt.studies.study import cells_of, tables_of
 
-    print(f"{study.title}: {study.subject}\n{study.basis}")
+    print(f"{study.title}: {study.subject}")
+    if study.design:
+        print(f"Design: {describe_design(study.design)}.")
+    print(study.basis)
     for table in tables_of(study):
         if table.on_screen:
             print_table(table.title, list(table.brief.columns), cells_of(table.brief), most_rows)

@@ -1,18 +1,25 @@
 """Tables, JSON and progress bars. Users' text is never read as markup."""
 
 import json
+import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
+from feederopt.errors import with_gathered_warnings
 from feederopt.progress import Progress, no_progress
 from feederopt.report.text import format_cell
 
 Cell = str | int | float | None
 
+_WIDTH_OF_A_FILE = 200
 
-def print_json(result: dict[str, Any]) -> None:
+
+def print_json(result: dict[str, Any], *, with_warnings: bool = True) -> None:
+    """The key `warnings` gets every warning that the command has given."""
+    if with_warnings:
+        result = result | {"warnings": with_gathered_warnings(result.get("warnings", ()))}
     print(json.dumps(result, allow_nan=False))
 
 
@@ -23,16 +30,24 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Cell
     from rich.table import Table
     from rich.text import Text
 
-    rows = list(rows)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for column, header in enumerate(headers):
-        is_numeric = any(isinstance(row[column], int | float) for row in rows)
-        table.add_column(Text(header), justify="right" if is_numeric else "left", overflow="fold")
-    for row in rows[:most_rows]:
-        table.add_row(*(Text(format_cell(cell)) for cell in row))
-    console = Console(width=None if sys.stdout.isatty() else 200)
-    console.print(Text(f"\n{title}", style="bold"))
-    console.print(table)
+    from feederopt.cli.table_layout import Column, parts_of, width_of
+
+    rows, columns = list(rows), []
+    for number, header in enumerate(headers):
+        cells = [format_cell(row[number]) for row in rows[:most_rows]]
+        columns.append(Column(header, cells, any(isinstance(row[number], int | float) for row in rows), 0))
+    console = Console(width=None if sys.stdout.isatty() or "COLUMNS" in os.environ else _WIDTH_OF_A_FILE)
+    room = console.width
+    for number, part in enumerate(parts_of(columns, room)):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for column in part:
+            justify: Literal["left", "right"] = "right" if column.is_numeric else "left"
+            table.add_column(Text(column.header), justify=justify, overflow="fold", max_width=column.width)
+        for cells_of_row in zip(*(column.cells for column in part), strict=True):
+            table.add_row(*map(Text, cells_of_row))
+        console.width = max(room, width_of(part))
+        console.print(Text(f"\n{title}{' (continued)' * bool(number)}", style="bold"))
+        console.print(table)
     if len(rows) > most_rows:
         print(f"... and {len(rows) - most_rows:,} more; --json has them all.")
 

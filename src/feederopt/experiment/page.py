@@ -1,6 +1,5 @@
 """The report on an experiment."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
@@ -35,7 +34,12 @@ def experiment_page(results: Results, tables: Mapping[str, Table]) -> Page:
         Section("All runs", [_runs(results)] if results.runs else [], collapsed=True),
         Section("Settings and versions", list(_provenance(results)), collapsed=True),
     ]
-    return Page(manifest.name, manifest.description, [section for section in sections if section.blocks])
+    return Page(
+        manifest.name,
+        manifest.description,
+        [section for section in sections if section.blocks],
+        warnings=results.warnings,
+    )
 
 
 def describe_progress(results: Results) -> str:
@@ -59,25 +63,19 @@ def _headlines(results: Results) -> list[Fact]:
 
 
 def _cautions(results: Results) -> Iterator[str]:
-    for message in dict.fromkeys(message for run in results.runs for message in run.warnings):
-        yield f"Warning: {message}"
     if len(results.groups) > _MOST_CASES_SHOWN:
         yield f"Only the first {_MOST_CASES_SHOWN} cases have charts of their own."
 
 
 def _case_sections(results: Results) -> Iterator[Section]:
     cases, room = results.manifest.cases, _MOST_SECTIONS_DRAWN
-    problems: dict[str, Problem] = {}
     is_long_sweep = len(cases) > _MOST_OPEN_CASES and bool(cases[0].sweep)
     for number in list(results.groups)[:_MOST_CASES_SHOWN]:
         case, blocks = cases[number], list[Block](CaseCharts(results, number))
         if (run := best_run(results, number)) and room > 0:
-            if case.folder not in problems:
-                # The problem's warnings were given when the experiment was planned.
-                with warnings.catch_warnings(action="ignore"):
-                    problems[case.folder] = results.stored_problem(number)
-            room -= len(problems[case.folder].network.sections)
-            blocks.append(_diagram(results, run, at_point(problems[case.folder], case.sweep)))
+            problem = results.stored_problem(number)
+            room -= len(problem.network.sections)
+            blocks.append(_diagram(results, run, at_point(problem, case.sweep)))
         elif run:
             blocks.append(f"To keep the page small, the design is not drawn; it is that of run {run.number}.")
         yield Section(case.title, blocks, collapsed=is_long_sweep)

@@ -1,7 +1,9 @@
 """Reads a results folder, finished or not."""
 
 import json
+import warnings
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,9 +11,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from feederopt.errors import InputError, warn
 from feederopt.experiment.config import NO_SURROGATE
-from feederopt.experiment.records import FORMAT_VERSION, Manifest, Record, Run
-from feederopt.experiment.sweeps import is_number
+from feederopt.experiment.records import FORMAT_VERSION, Case, Manifest, Record, Run
+from feederopt.experiment.sweeps import at_point, is_number
 from feederopt.files.problems import load_problem
+from feederopt.files.review import doubts
 from feederopt.network.devices import Design, Device, Kind
 from feederopt.problem import Problem
 from feederopt.report.settings import as_written
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
 
 MANIFEST = "experiment.json"
 RUN_FILE = "run.json"
+WARNINGS_FILE = "inputs/warnings.txt"
 _INDICES = ("saifi", "saidi", "maifi", "ens_kwh", "interruption_cost")
 _ROUNDING = 1e-10
 
@@ -89,7 +93,31 @@ class Results:
 
     def stored_problem(self, case: int) -> Problem:
         """A case's problem before the sweep changed its settings."""
-        return load_problem(self.folder / self.manifest.cases[case].folder)
+        place = self.manifest.cases[case].folder
+        if place not in self._problems:
+            # Its readers gave their warnings when the experiment was planned.
+            with warnings.catch_warnings(action="ignore"):
+                self._problems[place] = load_problem(self.folder / place)
+        return self._problems[place]
+
+    @cached_property
+    def _problems(self) -> dict[str, Problem]:
+        return {}
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Those given when the experiment was planned, the problems' unlikely values, and what the runs warned of."""
+        messages = []
+        with suppress(FileNotFoundError):
+            messages += (self.folder / WARNINGS_FILE).read_text(encoding="utf-8", errors="replace").splitlines()
+        for number, case in enumerate(self.manifest.cases):
+            with suppress(InputError):  # a folder that was stopped at once has no problems yet
+                messages += case_doubts(case, at_point(self.stored_problem(number), case.sweep))
+        messages += [message for run in self.runs for message in run.warnings]
+        if failed := [run for run in self.runs if run.status == "failed"]:
+            first = f"The first was run {failed[0].number}: {failed[0].message}"
+            messages.append(f"{len(failed)} of {len(self.runs)} runs failed. {first}")
+        return list(dict.fromkeys(messages))
 
     def rows(self) -> list[dict[str, Any]]:
         return [self._row(run) for run in self.runs]
@@ -120,6 +148,10 @@ class Results:
             **{name: run.system.get(name) for name in _INDICES},
             "message": " ".join(run.message.split()),
         }
+
+
+def case_doubts(case: Case, problem: Problem) -> list[str]:
+    return [f"{case.problem}: {doubt}" for doubt in doubts(problem)]
 
 
 def run_folder(folder: Path, number: int) -> Path:

@@ -5,12 +5,20 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from feederopt.errors import InputError, WriteError, listing, warn
+from feederopt.errors import InputError, WriteError, listing, warn, with_gathered_warnings
 from feederopt.experiment.attachments import read_attachment, unpack
 from feederopt.experiment.plan import Plan
 from feederopt.experiment.provenance import version_differences
 from feederopt.experiment.records import Manifest, Run
-from feederopt.experiment.results import MANIFEST, RUN_FILE, Results, read_manifest, run_folder
+from feederopt.experiment.results import (
+    MANIFEST,
+    RUN_FILE,
+    WARNINGS_FILE,
+    Results,
+    case_doubts,
+    read_manifest,
+    run_folder,
+)
 from feederopt.files.replacing import blaming, remove_partial_files, replace_files
 from feederopt.files.saving import save_problem
 from feederopt.files.writing import csv_text, devices_text
@@ -85,9 +93,12 @@ def _locked(folder: Path) -> Iterator[None]:
 
 
 def save_inputs(folder: Path, plan: Plan) -> None:
-    """Copies that are there stay, since the experiment may be running from them."""
+    """With what is doubtful about them. Copies that are there stay, as the experiment may be running from them."""
+    for message in (doubt for case in plan.cases for doubt in case_doubts(case.record, case.problem)):
+        warn(message)
     if not (copy := folder / "inputs" / "experiment.toml").exists():
-        replace_files({copy: read_attachment(plan.path)})
+        lines = "".join(f"{' '.join(message.splitlines())}\n" for message in with_gathered_warnings())
+        replace_files({**({folder / WARNINGS_FILE: lines} if lines else {}), copy: read_attachment(plan.path)})
     unpack(plan.files, folder / "inputs" / "files")
     for place, problem in {case.record.folder: case.unswept for case in plan.cases}.items():
         if not (folder / place / "problem.toml").exists():

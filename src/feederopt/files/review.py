@@ -1,12 +1,14 @@
-"""What `feederopt check` says of a valid problem: its totals, and the values that are hard to believe."""
+"""What commands say of a valid problem: its totals, and the values that are hard to believe."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from feederopt.arrays import BoolArray, FloatArray, IntArray
+from feederopt.arrays import HOURS_PER_YEAR, BoolArray, FloatArray, IntArray
 from feederopt.errors import listing
+from feederopt.files.setting_doubts import setting_doubts
+from feederopt.network.devices import Design
 from feederopt.network.network import Network
 from feederopt.problem import Problem
 
@@ -17,7 +19,11 @@ _MOST_SECTION_KM, _MOST_USUAL_KM = 100.0, 20.0
 _MOST_FEEDER_FAULTS = 200.0
 _MOST_REPAIR_H, _MOST_USUAL_REPAIR_H, _MOST_SWITCHING_H = 1000.0, 48.0, 12.0
 _MOST_LOAD_KW, _LEAST_KW_PER_CUSTOMER = 50_000.0, 0.02
-_MOST_VOLTAGE_KV = 800.0
+_MOST_VOLTAGE_KV, _MOST_FEEDER_KW, _MOST_FEEDER_A = 800.0, 200_000.0, 5000.0
+_LEAST_USUAL_REPAIR_H, _MOST_SHARE_DOWN = 0.25, 0.1
+_MOST_TEMPORARY_PER_KM, _LEAST_USUAL_RATING_A = 100.0, 2.0
+_LEAST_TIE_SHARE = 0.01
+_SLOW_SWITCHING = f"switching takes over {_MOST_SWITCHING_H:g} h. Is the time in minutes?"
 
 
 def totals(problem: Problem) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
@@ -55,16 +61,32 @@ def _by_feeder(network: Network, sections: IntArray, weights: FloatArray | None 
     return np.bincount(network.feeder_of(sections) + 1, weights, minlength=len(network.heads) + 1)
 
 
-def doubts(problem: Problem) -> list[str]:
-    """A sentence for each kind of value that is allowed but unlikely."""
-    network = problem.network
-    return [
-        *_about_rates(network),
-        *_about_times(problem),
-        *_about_loads(network),
-        *_about_feeders(network),
-        *_about_costs(problem),
+def doubts(problem: Problem, design: Design = ()) -> list[str]:
+    """A sentence for each kind of value that is allowed but unlikely, in the problem and in another `design` for it."""
+    found = [
+        *network_doubts(problem.network),
+        *_about_switching(problem),
+        *design_doubts(problem.installed),
+        *design_doubts(design),
+        *_about_feeders(problem.network),
+        *_about_transfers(problem),
+        *setting_doubts(problem.settings),
     ]
+    return list(dict.fromkeys(found))
+
+
+def network_doubts(network: Network) -> list[str]:
+    """Those that hold however the network is switched and protected."""
+    return [*_about_rates(network), *_about_repairs(network), *_about_loads(network)]
+
+
+def design_doubts(design: Design) -> Iterator[str]:
+    sections = [device.section for device in design]
+    stated_h = np.array([device.switching_h or 0.0 for device in design])
+    yield from _doubt("Section", sections, stated_h > _MOST_SWITCHING_H, _SLOW_SWITCHING)
+    is_poor = np.array([device.kind.clears_faults and 0 < device.success_probability < 0.5 for device in design])
+    words = "the device fails more often than it works. Is success_probability the chance of failing?"
+    yield from _doubt("Section", sections, is_poor, words)
 
 
 def _doubt(noun: str, ids: Sequence[str], is_odd: BoolArray, words: str) -> Iterator[str]:
@@ -88,6 +110,9 @@ def _about_rates(network: Network) -> Iterator[str]:
     is_high = per_km > _MOST_RATE_PER_KM
     words = f"about {_usual(per_km[is_high]):.3g} faults a year and km. Was a rate per km applied to metres or feet?"
     yield from _doubt("Section", sections.ids, is_high, words)
+    is_high = sections.temporary_rate > _MOST_TEMPORARY_PER_KM * np.maximum(length_km, 1)
+    words = f"over {_MOST_TEMPORARY_PER_KM:g} temporary faults a year and km. Is temporary_rate per 100 km?"
+    yield from _doubt("Section", sections.ids, is_high, words)
     most_km = _MOST_USUAL_KM if _usual(length_km) > _MOST_USUAL_KM else _MOST_SECTION_KM
     yield from _doubt(
         "Section", sections.ids, length_km > most_km, f"longer than {most_km:g} km. Is length_km in metres?"
@@ -96,20 +121,36 @@ def _about_rates(network: Network) -> Iterator[str]:
     yield from _doubt("Source", network.sources.buses, is_in_volts, f"over {_MOST_VOLTAGE_KV:g} kV. Is that in volts?")
 
 
-def _about_times(problem: Problem) -> Iterator[str]:
-    sections, ties, operation = problem.network.sections, problem.network.ties, problem.settings.operation
+def _about_repairs(network: Network) -> Iterator[str]:
+    sections = network.sections
     repair_h = np.where(sections.failure_rate > 0, sections.repair_h, np.nan)
     most_h = _MOST_USUAL_REPAIR_H if _usual(repair_h) > _MOST_USUAL_REPAIR_H else _MOST_REPAIR_H
-    yield from _doubt("Section", sections.ids, repair_h > most_h, f"repair_h is over {most_h:g}. Is it in minutes?")
-    yield from _doubt("Section", sections.ids, repair_h == 0, "faults are repaired in no time.")
-    words = f"switching takes over {_MOST_SWITCHING_H:g} h. Is the time in minutes?"
-    yield from _doubt("Tie", ties.ids, ties.switching_h > _MOST_SWITCHING_H, words)
-    stated_h = np.array([device.switching_h or 0.0 for device in problem.installed])
-    yield from _doubt("Section", [device.section for device in problem.installed], stated_h > _MOST_SWITCHING_H, words)
-    usual_h = np.array([operation.switching_h, operation.remote_switching_h])
-    yield from _doubt(
-        "Setting", ["operation.switching_h", "operation.remote_switching_h"], usual_h > _MOST_SWITCHING_H, words
+    is_quick = (repair_h > 0) & (repair_h < _LEAST_USUAL_REPAIR_H) & (_usual(repair_h) < _LEAST_USUAL_REPAIR_H)
+    checks = (
+        (repair_h > most_h, f"repair_h is over {most_h:g}. Is it in minutes?"),
+        (repair_h == 0, "faults are repaired in no time."),
+        (is_quick, f"repair_h is under {_LEAST_USUAL_REPAIR_H:g}. Is it in days?"),
+        (
+            (repair_h <= most_h) & (sections.failure_rate * repair_h > _MOST_SHARE_DOWN * HOURS_PER_YEAR),
+            f"under repair for over {100 * _MOST_SHARE_DOWN:g} % of the year. Check failure_rate and repair_h.",
+        ),
+        (
+            (sections.temporary_rate > 0) & (sections.temporary_repair_h > _MOST_SWITCHING_H),
+            f"temporary_repair_h is over {_MOST_SWITCHING_H:g}. Is it in minutes?",
+        ),
     )
+    for is_odd, words in checks:
+        yield from _doubt("Section", sections.ids, is_odd, words)
+
+
+def _about_switching(problem: Problem) -> Iterator[str]:
+    sections, ties, operation = problem.network.sections, problem.network.ties, problem.settings.operation
+    yield from _doubt("Tie", ties.ids, ties.switching_h > _MOST_SWITCHING_H, _SLOW_SWITCHING)
+    keys = ["operation.switching_h", "operation.remote_switching_h"]
+    usual_h = np.array([operation.switching_h, operation.remote_switching_h])
+    yield from _doubt("Setting", keys, usual_h > _MOST_SWITCHING_H, _SLOW_SWITCHING)
+    if 0 < sections.repair_h[sections.failure_rate > 0].max(initial=0) < operation.switching_h <= _MOST_SWITCHING_H:
+        yield f"operation.switching_h is {operation.switching_h:g}, longer than any repair, so switching never helps."
 
 
 def _about_loads(network: Network) -> Iterator[str]:
@@ -126,10 +167,20 @@ def _about_loads(network: Network) -> Iterator[str]:
             loads.customers % 1 > 0,
             "customers is not a whole number. Was a thousands separator taken for a decimal mark?",
         ),
+        (
+            (loads.power_factor < 0.5) & (_usual(loads.power_factor) < 0.5),
+            "power_factor is under 0.5. Is it the ratio of kvar to kW?",
+        ),
+        (
+            np.isnan(loads.installed_kva) & ~np.isnan(loads.installed_kva).all(),
+            "no installed_kva, so that of the other loads is not used, and average_kw weights ASIFI and ASIDI.",
+        ),
         (loads.section < 0, "on a source bus, where no fault interrupts the supply."),
     )
     for is_odd, words in checks:
         yield from _doubt("Load", loads.ids, is_odd, words)
+    if not loads.average_kw.any():
+        yield "Every load has an average_kw of 0, so no energy is lost and interruptions cost nothing."
 
 
 def _about_feeders(network: Network) -> Iterator[str]:
@@ -139,12 +190,21 @@ def _about_feeders(network: Network) -> Iterator[str]:
     yield from _doubt("Feeder", network.feeder_ids, faults == 0, "no section ever has a permanent fault.")
     words = f"over {_MOST_FEEDER_FAULTS:g} permanent faults a year. Is failure_rate per km, or per 100 km?"
     yield from _doubt("Feeder", network.feeder_ids, faults > _MOST_FEEDER_FAULTS, words)
+    demand_kw = _by_feeder(network, network.loads.section, network.loads.average_kw)[1:]
+    voltage_of = dict(zip(network.sources.buses, network.sources.voltage_kv.tolist(), strict=True))
+    voltage_kv = np.array([voltage_of[network.sections.near_bus[head]] or np.nan for head in network.heads.tolist()])
+    is_overloaded = demand_kw > np.fmin(_MOST_FEEDER_KW, np.sqrt(3) * voltage_kv * _MOST_FEEDER_A)
+    words = "more demand than a feeder can carry. Is average_kw in watts, or a year's kWh?"
+    yield from _doubt("Feeder", network.feeder_ids, is_overloaded, words)
 
 
-def _about_costs(problem: Problem) -> Iterator[str]:
-    costs = problem.settings.costs
-    for name in ("discount_rate", "load_growth", "maintenance_rate"):
-        if (rate := getattr(costs, name)) >= 1:
-            yield f"costs.{name} is {rate:g}, which means {100 * rate:g} % a year. Is {rate / 100:g} meant?"
-    if costs.install and not costs.energy_per_kwh and not costs.damage:
-        yield "Devices have prices but interruptions cost nothing. Set costs.energy_per_kwh or costs.damage."
+def _about_transfers(problem: Problem) -> Iterator[str]:
+    network, ties = problem.network, problem.network.ties
+    feeder_kw = network.loads.average_kw.sum() / max(len(network.heads), 1)
+    is_tiny = (ties.capacity_kw > 0) & (ties.capacity_kw < _LEAST_TIE_SHARE * feeder_kw)
+    words = f"capacity_kw is under {100 * _LEAST_TIE_SHARE:g} % of a feeder's demand. Is it in MW?"
+    yield from _doubt("Tie", ties.ids, is_tiny, words)
+    words = f"capacity_kw is over {_MOST_FEEDER_KW:,.0f}. Is it in watts?"
+    yield from _doubt("Tie", ties.ids, ties.capacity_kw > _MOST_FEEDER_KW, words)
+    if problem.settings.power_flow.enabled and (usual_a := _usual(network.sections.rating_a)) < _LEAST_USUAL_RATING_A:
+        yield f"The usual rating_a is {usual_a:.2g}. Is it in kA?"

@@ -19,6 +19,8 @@ class Table:
     note: str = ""
     rows_in_page: int = 500
     """The workbook has every row."""
+    sheet: str = ""
+    """A short name for its sheet in the workbook, if the title is long."""
 
     @property
     def records(self) -> list[dict[str, Cell]]:
@@ -59,6 +61,10 @@ class Page:
     title: str
     subtitle: str
     sections: Sequence[Section]
+    _: KW_ONLY
+    design: str = ""
+    """Which design the figures are those of, in words."""
+    warnings: Sequence[str] = ()
 
     def blocks(self) -> Iterator[tuple[Section, Block]]:
         return ((section, block) for section in self.sections for block in section.blocks)

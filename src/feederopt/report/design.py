@@ -15,7 +15,7 @@ from feederopt.report.search import search_section
 from feederopt.report.settings import as_written, dotted, setting_rows
 from feederopt.report.simulation import simulation_sections
 from feederopt.report.studies import design_sections
-from feederopt.report.text import counted, format_cell
+from feederopt.report.text import counted, describe_design, format_cell
 from feederopt.report.writing import write_report
 
 if TYPE_CHECKING:
@@ -72,7 +72,8 @@ def design_page(result: "Evaluation | Optimization") -> Page:
         sections.append(Section("Surrogate", [Table("Surrogate", ["Fact", "Value"], rows)]))
     sections += design_sections(evaluation)
     sections.append(Section("Devices and settings", _inputs(evaluation), collapsed=True))
-    return Page(problem.name, _subtitle(evaluation), sections)
+    design = describe_design(evaluation.design_name if isinstance(result, Evaluation) else "optimized")
+    return Page(problem.name, _subtitle(evaluation), sections, design=design, warnings=evaluation.warnings)
 
 
 def _subtitle(evaluation: Evaluation) -> str:

@@ -45,21 +45,21 @@ def figure_files(page: Page, formats: Sequence[str]) -> dict[str, bytes]:
     taken: set[str] = set()
     shown = [block for section, block in page.blocks() if isinstance(block, Chart | Diagram) and not section.collapsed]
     blocks = {unused_name(slug(block.title), taken): block for block in shown}
-    files = {}
+    files, about = {}, f"{page.title}. Design: {page.design}." if page.design else page.title
     with rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph")
         for name, block in blocks.items():
             figure = _chart(block) if isinstance(block, Chart) else _diagram(block)
             for extension in formats:
-                files[f"{name}.{extension}"] = _rendered(figure, extension)
+                files[f"{name}.{extension}"] = _rendered(figure, extension, about)
     if "pdf" in formats and any(str(each.message).startswith("Glyph") for each in caught):
         warn("The font of the PDF figures lacks some letters of your names. The SVG figures and the page have them.")
     return files
 
 
-def _rendered(figure: Figure, extension: str) -> bytes:
+def _rendered(figure: Figure, extension: str, about: str) -> bytes:
     content = io.BytesIO()
-    figure.savefig(content, format=extension, metadata=_UNDATED[extension])
+    figure.savefig(content, format=extension, metadata={"Title": about, **_UNDATED[extension]})
     return content.getvalue().translate(None, _NOT_IN_XML if extension == "svg" else b"")
 
 

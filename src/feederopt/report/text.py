@@ -1,4 +1,4 @@
-"""Numbers as text, and file names from titles."""
+"""Numbers and designs as text, and file names from titles."""
 
 import math
 import re
@@ -22,6 +22,16 @@ def format_cell(value: str | float | None) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def describe_design(name: str) -> str:
+    """In words, from the name that results give it: that of its file, or one of a few others."""
+    return {
+        "installed": "as installed today",
+        "proposed": "a proposal, in place of the installed one",
+        "optimized": "the best one that the search found",
+        "reoptimized": "the best one that a search found for each option",
+    }.get(name, f"{name}, in place of the installed one")
 
 
 def slug(title: str, most_letters: int = 80) -> str:

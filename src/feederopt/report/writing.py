@@ -1,8 +1,10 @@
 """Writes a page in every format."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from feederopt.errors import with_gathered_warnings
 from feederopt.files.destinations import write_or_divert
 from feederopt.files.replacing import Content, finishing
 from feederopt.report.blocks import Page
@@ -16,12 +18,13 @@ FIGURE_FORMATS = ("svg", "pdf")
 
 def report_files(page: Page, figure_formats: Sequence[str]) -> dict[str, Content]:
     """report.html, report.xlsx, and a file in figures/ for each chart and format."""
-    files: dict[str, Content] = {PAGE: page_html(page), WORKBOOK: workbook_of(tables_of(page))}
+    figures = {}
     if figure_formats:
         from feederopt.report.figures import figure_files
 
-        files |= {f"{FIGURES}/{name}": content for name, content in figure_files(page, figure_formats).items()}
-    return files
+        figures = {f"{FIGURES}/{name}": content for name, content in figure_files(page, figure_formats).items()}
+    page = replace(page, warnings=with_gathered_warnings(page.warnings))
+    return {PAGE: page_html(page), WORKBOOK: workbook_of(tables_of(page)), **figures}
 
 
 def write_report(

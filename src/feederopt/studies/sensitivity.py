@@ -14,7 +14,7 @@ from feederopt.problem import Problem
 from feederopt.progress import Progress, no_progress
 from feederopt.reliability.methods import Method
 from feederopt.studies.study import Study, table
-from feederopt.studies.variants import Trial, scale_failure_rates, scale_repair_times, trial_for, with_ties
+from feederopt.studies.variants import Trial, scale_failure_rates, scale_repair_times, subject_of, trial_for, with_ties
 
 Scaling: TypeAlias = Callable[[Problem, float], Problem]
 
@@ -117,7 +117,7 @@ def analyze_sensitivity(
     cases = pd.DataFrame(rows)
     notes = _notes(problem, cases, base, trial.method)
     return Sensitivity(
-        subject=problem.name,
+        **subject_of(problem, design),
         notes=notes,
         **vars(trial),
         measure=measure,

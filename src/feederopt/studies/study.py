@@ -37,6 +37,10 @@ class Study(ABC):
     """The name of the problem or file that was studied."""
     notes: list[str] = field(default_factory=list, repr=False)
     """What was assumed or left out."""
+    design: str | None = None
+    """The name of the devices' file, "installed", "proposed" or "reoptimized". None where devices play no part."""
+    warnings: list[str] = field(default_factory=list, repr=False)
+    """The problem's values that are hard to believe."""
 
     @property
     @abstractmethod

@@ -21,7 +21,7 @@ from feederopt.reliability.methods import Method
 from feederopt.studies.cash_flows import appraisal, cash_flow_table, saved
 from feederopt.studies.inputs import TableSource, complain_of_repeats, read_input
 from feederopt.studies.study import Study, table
-from feederopt.studies.variants import Trial, trial_for, with_ties
+from feederopt.studies.variants import Trial, subject_of, trial_for, with_ties
 
 TIE_OPTIONS = Schema(
     "tie options",
@@ -97,7 +97,7 @@ def rank_ties(
         [_RANKINGS[rank_by], "energy_saved_kwh"], ascending=[rank_by == "payback", False], kind="stable"
     )
     return TieRanking(
-        subject=problem.name,
+        **subject_of(problem, design) | ({"design": "reoptimized"} if reoptimize else {}),
         notes=_notes(base, ranked),
         **vars(trial),
         rank_by=rank_by,

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from feederopt.errors import listing
-from feederopt.evaluation import Evaluation, evaluate, evaluate_alone
+from feederopt.evaluation import Evaluation, evaluate, evaluate_alone, name_of_design
+from feederopt.files.review import doubts
 from feederopt.network.devices import Design
 from feederopt.problem import Problem
 from feederopt.reliability.effects import simulated_effects
@@ -37,6 +38,11 @@ def scale_repair_times(problem: Problem, factor: float) -> Problem:
 def expected(problem: Problem, design: Design) -> Evaluation:
     """The analytic figures, whatever the problem asks of a simulation; `analytic_notes` says what that leaves out."""
     return evaluate_alone(problem, design, "analytic", None, 0)
+
+
+def subject_of(problem: Problem, design: Design) -> dict[str, Any]:
+    """The fields in which a study says what it is about."""
+    return {"subject": problem.name, "design": name_of_design(problem, design), "warnings": doubts(problem, design)}
 
 
 def analytic_notes(problem: Problem) -> list[str]:

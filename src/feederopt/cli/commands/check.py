@@ -21,24 +21,15 @@ def check(
     problem_name: options.ProblemName, assignments: options.Assignments = None, as_json: options.AsJson = False
 ) -> None:
     """Read a problem, print its totals by feeder, and warn of values that are hard to believe."""
-    import warnings
-
     from feederopt.cli.terminal import print_json, print_table
-    from feederopt.errors import warn
-    from feederopt.files.review import doubts, totals
+    from feederopt.errors import with_gathered_warnings
+    from feederopt.files.review import totals
 
-    messages = []
-    try:
-        with warnings.catch_warnings(record=True) as of_reading:
-            problem = options.open_problem(problem_name, assignments)
-        messages = doubts(problem)
-    finally:
-        messages = [*dict.fromkeys(str(each.message) for each in of_reading), *messages]
-        for message in messages:
-            warn(message)
+    problem = options.open_problem(problem_name, assignments)
+    messages = with_gathered_warnings()
     whole, feeders = totals(problem)
     if as_json:
-        print_json({"problem": problem.name, "total": whole, "feeders": feeders, "warnings": messages})
+        print_json({"problem": problem.name, "total": whole, "feeders": feeders})
         return
     rows = [
         [name, *(round(sums[key]) if key == "customers" else sums[key] for key in _HEADERS)]

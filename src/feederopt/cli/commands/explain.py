@@ -28,15 +28,17 @@ def explain(
 ) -> None:
     """What a fault does: what trips, what is switched and when, and who waits."""
     from feederopt.cli.terminal import print_json
-    from feederopt.files.problems import load_devices
     from feederopt.reliability.chronological import explanation
+    from feederopt.report.text import describe_design
 
     problem = options.open_problem(problem_name, assignments)
-    design = load_devices(devices, problem) if devices else None
+    design = options.open_design(devices, problem)
     story = explanation.explain(problem, [*faults, *(more_faults or [])], design, hour=hour, temporary=temporary)
+    design_name = str(devices or "installed")
     if as_json:
-        print_json(story.to_dict())
+        print_json({"design": design_name, **story.to_dict()})
         return
+    print(f"Design: {describe_design(design_name)}.")
     if problem.load_profiles or problem.settings.simulation.load_profile == "typical":
         print(f"At {story.hour % 24}:00 on day {story.hour // 24 + 1} (--hour {story.hour}):")
     _print_story(story)

@@ -33,7 +33,9 @@ def generate(
     overrides = parse_assignments(assignments or [])
     saving.check_destination(out, overwrite=overwrite)
     problem = synthetic.generate(sections, np.random.default_rng(seed), feeders=feeders, ties=ties, devices=devices)
-    saving.save_with_notes(problem.with_settings(overrides), out, [f"Generated with seed {seed}."], overwrite=overwrite)
+    problem = problem.with_settings(overrides)
+    options.warn_of_doubts(problem)
+    saving.save_with_notes(problem, out, [f"Generated with seed {seed}."], overwrite=overwrite)
     whole, by_feeder = review.totals(problem)
     if as_json:
         print_json({"path": str(out), "seed": seed, "feeder_count": len(by_feeder), "total": whole})

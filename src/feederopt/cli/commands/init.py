@@ -32,6 +32,6 @@ def init(
     else:
         write_starter(path, overwrite=overwrite)
     if as_json:
-        print_json({"path": str(path)})
+        print_json({"path": str(path)}, with_warnings=like is not None)
     else:
         print(f"Wrote {path}. Put your own network in it, then run: feederopt check {path}")

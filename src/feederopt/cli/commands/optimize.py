@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from feederopt.cli import options
+from feederopt.errors import warn
 
 if TYPE_CHECKING:
     from feederopt.search.result import Optimization
@@ -36,37 +37,48 @@ def optimize(
     from feederopt.cli.outputs import deliver_design
     from feederopt.cli.terminal import print_json, progress_bar
     from feederopt.search import optimize as search
+    from feederopt.search.result import SearchInterrupted
 
     problem = options.open_problem(problem_name, assignments)
     stand_in = options.open_surrogate(surrogate, save_surrogate)
-    with progress_bar("Searching") as progress:
-        result = search.optimize(
-            problem,
-            algorithm,
-            parameters=options.nested(parameters),
-            method=method,
-            years=years,
-            evaluations=evaluations,
-            time_limit_s=time_limit,
-            seed=seed,
-            by_count=by_count,
-            surrogate=stand_in,
-            progress=progress,
-        )
-    show = (lambda: print_json(result.to_dict())) if as_json else (lambda: _print_result(result))
-    deliver_design(result, show, out, stand_in, save_surrogate)
+
+    def hand_over(found: "Optimization") -> None:
+        show = (lambda: print_json(found.to_dict())) if as_json else (lambda: _print_result(found))
+        deliver_design(found, show, out, stand_in, save_surrogate)
+
+    try:
+        with progress_bar("Searching") as progress:
+            result = search.optimize(
+                problem,
+                algorithm,
+                parameters=options.nested(parameters),
+                method=method,
+                years=years,
+                evaluations=evaluations,
+                time_limit_s=time_limit,
+                seed=seed,
+                by_count=by_count,
+                surrogate=stand_in,
+                progress=progress,
+            )
+    except SearchInterrupted as stop:
+        warn("The search was interrupted. This is the best design that it had found.")
+        hand_over(stop.result)
+        raise
+    hand_over(result)
 
 
 def _print_result(result: "Optimization") -> None:
     from feederopt.cli import design_tables
     from feederopt.cli.terminal import print_table
-    from feederopt.report.text import format_cell
+    from feederopt.report.text import describe_design, format_cell
 
     fitness = {"analytic": "analytic", "montecarlo": "Monte Carlo"}[result.method]
     print(
         f"{result.evaluation.problem.name}: {result.algorithm} with {fitness} fitness, "
         f"{result.evaluations:,} evaluations in {result.seconds:.2f} s"
     )
+    print(f"Design: {describe_design('optimized')}.")
     print(f"Figures below: {design_tables.describe_method(result.evaluation)}")
     design_tables.print_changes(result.evaluation)
     design_tables.print_indices(result.evaluation)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from feederopt.cli import options
+from feederopt.errors import InfeasibleError, warn
 
 if TYPE_CHECKING:
     from feederopt.experiment.results import Results
@@ -94,6 +95,8 @@ def _print_results(results: "Results", as_json: bool) -> None:
     from feederopt.experiment.page import describe_progress
     from feederopt.experiment.tables import comparison_tables
 
+    for message in results.warnings:
+        warn(message)
     manifest, tables, page = results.manifest, comparison_tables(results), results.folder.resolve() / "report.html"
     if as_json:
         counts = Counter(run.status for run in results.runs)
@@ -114,13 +117,7 @@ def _print_results(results: "Results", as_json: bool) -> None:
 
 def _judge(results: "Results") -> None:
     """Some runs without a design are a result; all of them are an error."""
-    from feederopt.errors import InfeasibleError, warn
-
-    failed = [run for run in results.runs if run.status == "failed"]
-    if failed:
-        first = failed[0]
-        warn(f"{len(failed)} of {len(results.runs)} runs failed. The first was run {first.number}: {first.message}")
-    if len(failed) == len(results.runs):
+    if all(run.status == "failed" for run in results.runs):
         raise typer.Exit(_ALL_FAILED)
     if not any(run.status == "ok" for run in results.runs):
         raise InfeasibleError("No run found a design that meets the constraints.")

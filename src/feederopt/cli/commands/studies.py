@@ -30,7 +30,8 @@ def weak_points(
 ) -> None:
     """The worst sections and loads, and what each device is worth."""
     problem, design = _open(problem_name, assignments, devices)
-    present(studies.find_weak_points(problem, design, rank_by=rank_by, next_devices=top), as_json, out, top)
+    study = studies.find_weak_points(problem, design, rank_by=rank_by, next_devices=top)
+    present(study, as_json, out, top, devices_file=devices)
 
 
 @app.command()
@@ -65,7 +66,7 @@ def ties(
             seed=seed,
             progress=progress,
         )
-    present(study, as_json, out)
+    present(study, as_json, out, devices_file=devices)
 
 
 @app.command()
@@ -100,7 +101,7 @@ def sensitivity(
             seed=seed,
             progress=progress,
         )
-    present(study, as_json, out)
+    present(study, as_json, out, devices_file=devices)
 
 
 @app.command()
@@ -118,7 +119,7 @@ def compliance(
     problem, design = _open(problem_name, assignments, devices)
     with progress_bar("Simulating") as progress:
         study = studies.check_compliance(problem, limits, design, years=years, seed=seed, progress=progress)
-    present(study, as_json, out)
+    present(study, as_json, out, devices_file=devices)
 
 
 @app.command()
@@ -165,7 +166,5 @@ def markov(
 
 
 def _open(name: str, assignments: list[str] | None, devices: Path | None) -> "tuple[Problem, Design | None]":
-    from feederopt.files.problems import load_devices
-
     problem = options.open_problem(name, assignments)
-    return problem, load_devices(devices, problem) if devices else None
+    return problem, options.open_design(devices, problem)

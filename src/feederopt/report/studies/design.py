@@ -13,6 +13,7 @@ from feederopt.studies.weak_points.ranking import rank_installed
 
 _ROWS = 25
 _NEXT_DEVICES = 5
+_SHEETS = {"devices": "Worth of devices", "next_devices": "Next devices"}
 # In slots passed over: a second or two, which a page may cost without being asked for.
 _MOST_EFFORT = 2e9
 
@@ -27,8 +28,11 @@ def design_sections(evaluation: Evaluation) -> list[Section]:
     warned = dict.fromkeys(str(each.message) for each in caught if each.category is FeederoptWarning)
     tables = {table.name: table for table in tables_of(study)}
     analytic = ["These figures are analytic."] * (evaluation.method != "analytic" and not study.notes)
-    weak: list[Block] = [*analytic, *study.notes, *weak_point_charts(study), table_block(tables["sections"], _ROWS)]
-    worth = [table_block(tables[name]) for name in ("devices", "next_devices") if name in tables]
+    sections = replace(table_block(tables["sections"]), rows_in_page=_ROWS, sheet="Weak sections")
+    weak: list[Block] = [*analytic, *study.notes, *weak_point_charts(study), sections]
+    if evaluation.changes:
+        weak.insert(0, "What remains once the changes are made.")
+    worth = [replace(table_block(tables[name]), sheet=sheet) for name, sheet in _SHEETS.items() if name in tables]
     return [Section("Weak points", weak), *[Section("Worth of devices", [*worth, *warned])] * bool(worth)]
 
 

@@ -10,6 +10,7 @@ from feederopt.report.charts import Chart
 from feederopt.report.recognition import TABLES
 from feederopt.report.studies import charts
 from feederopt.report.studies.tables import table_block
+from feederopt.report.text import describe_design
 from feederopt.report.writing import write_report
 from feederopt.studies.compliance.check import Compliance
 from feederopt.studies.diagrams.solution import DiagramSolution
@@ -53,4 +54,10 @@ def study_page(study: Study) -> Page:
         Section("Results", [table_block(table) for table in tables if table.on_screen]),
         Section("More tables", [table_block(table) for table in tables if not table.on_screen], collapsed=True),
     ]
-    return Page(f"{study.title}: {study.subject}", study.basis, [section for section in sections if section.blocks])
+    return Page(
+        f"{study.title}: {study.subject}",
+        study.basis,
+        [section for section in sections if section.blocks],
+        design=describe_design(study.design) if study.design else "",
+        warnings=study.warnings,
+    )

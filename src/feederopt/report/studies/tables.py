@@ -5,8 +5,9 @@ import pandas as pd
 from feederopt.report.blocks import Table
 from feederopt.studies.study import TitledTable, cells_of
 
-_CAPITALS = "saifi saidi caidi maifi asai asui asifi asidi ens aens caifi ctaidi acci npv irr aic cv ks"
+_CAPITALS = "saifi saidi caidi maifi asai asui asifi asidi ens aens caifi ctaidi acci npv irr aic cv ks cemi"
 _SPELLINGS = {word: word.upper() for word in _CAPITALS.split()} | {"h": "(h)", "kwh": "(kWh)", "kw": "(kW)"}
+_MOST_TAB_LETTERS = 16
 
 
 def label(name: str) -> str:
@@ -15,9 +16,9 @@ def label(name: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def table_block(table: TitledTable, most_rows: int | None = None) -> Table:
-    frame: pd.DataFrame = table.brief.iloc[:most_rows]
+def table_block(table: TitledTable) -> Table:
+    frame: pd.DataFrame = table.brief
     if "figure" in frame:
         frame = frame.assign(figure=frame["figure"].map(label))
-    note = f"The first {len(frame):,} of {len(table.brief):,}." * (len(frame) < len(table.brief))
-    return Table(table.title, [label(name) for name in frame.columns], cells_of(frame), note=note)
+    sheet = table.title if len(table.title) <= _MOST_TAB_LETTERS else label(table.name)
+    return Table(table.title, [label(name) for name in frame.columns], cells_of(frame), sheet=sheet)

@@ -21,7 +21,7 @@ from feederopt.studies.compliance.tally import Tally, exceeds
 from feederopt.studies.inputs import TableSource
 from feederopt.studies.labels import feeders_of_loads
 from feederopt.studies.study import Study, table
-from feederopt.studies.variants import expected, trial_for
+from feederopt.studies.variants import expected, subject_of, trial_for
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -75,7 +75,7 @@ def check_compliance(
     loads = verdicts(_loads(problem), CUSTOMER_INDICES, of_loads, stated.of_loads, tally.load_years)
     any_broken = pd.DataFrame(tally.class_years / years, classes, list(CUSTOMER_INDICES))
     return Compliance(
-        subject=problem.name,
+        **subject_of(problem, design),
         notes=_notes(problem, loads),
         complies=bool(feeders["complies"].all() and loads["complies"].all()),
         expected_by="analytic" if is_exact else "montecarlo",

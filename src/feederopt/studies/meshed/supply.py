@@ -11,6 +11,7 @@ import pandas as pd
 from feederopt.arrays import HOURS_PER_YEAR, BoolArray, FloatArray, IntArray
 from feederopt.errors import InputError, suggestion
 from feederopt.evaluation import LOAD_COLUMNS
+from feederopt.files.review import network_doubts
 from feederopt.network.network import Network
 from feederopt.problem import Problem
 from feederopt.reliability.effects import simulated_effects
@@ -79,6 +80,7 @@ def solve_meshed(
     return MeshedSupply(
         subject=problem.name,
         notes=notes,
+        warnings=network_doubts(network),
         order=order,
         system=_system(network, load_table),
         loads=load_table,

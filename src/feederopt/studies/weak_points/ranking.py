@@ -12,7 +12,7 @@ from feederopt.network.devices import Device
 from feederopt.problem import Problem
 from feederopt.studies.labels import feeders_of_loads, feeders_of_sections
 from feederopt.studies.study import Study, table
-from feederopt.studies.variants import analytic_notes, expected
+from feederopt.studies.variants import analytic_notes, expected, subject_of
 from feederopt.studies.weak_points.devices import best_next, installed_worth
 from feederopt.studies.weak_points.sections import section_contributions
 
@@ -29,7 +29,7 @@ class WeakPoints(Study):
         metadata=table("Sections, by what their faults cause in a year", "feeder", "saidi", "ens_kwh", *SHARES.values())
     )
     loads: pd.DataFrame = field(metadata=table("Loads, the worst served first"))
-    devices: pd.DataFrame = field(metadata=table("Installed devices, by what each saves in a year"))
+    devices: pd.DataFrame = field(metadata=table("The design's devices, by what each saves in a year"))
     next_devices: pd.DataFrame = field(metadata=table("The best next device: each row on its own"))
 
     @property
@@ -45,9 +45,9 @@ def find_weak_points(
         raise InputError(f'rank_by is "{rank_by}", expected {listing(SHARES, "or")}.{suggestion(rank_by, SHARES)}')
     if next_devices < 0:
         raise InputError(f"next_devices is {next_devices}, expected a whole number, 0 or more.")
-    if devices is not None:
-        problem = replace(problem, installed=problem.design(devices))
-    return rank_installed(problem, rank_by, next_devices)
+    design = problem.installed if devices is None else problem.design(devices)
+    study = rank_installed(replace(problem, installed=design), rank_by, next_devices)
+    return replace(study, **subject_of(problem, design))
 
 
 def rank_installed(problem: Problem, rank_by: str, next_devices: int, most_effort: float = math.inf) -> WeakPoints:
