@@ -53,7 +53,7 @@ def test_every_report_has_the_commands_warnings(cli, tmp_path, command):
     messages, (top, sheets) = outcome.json["warnings"], written(tmp_path)
     assert messages == re.findall(r"Warning: (.*)", outcome.err) == [row[0] for row in sheets["Warnings"][1:]]
     assert messages[0].startswith("costs.damage.mine is not used")
-    assert (messages[1], DOUBT in top, "costs.damage.mine" in top) == (DOUBT, True, True)
+    assert (messages[-1], DOUBT in top, "costs.damage.mine" in top) == (DOUBT, True, True)
 
 
 @pytest.mark.parametrize(
@@ -211,12 +211,11 @@ def test_unlikely_cells(table, cells, words):
     assert words in " ".join(doubts(fo.problem_from_rows("odd", rows, {"power_flow": {"enabled": True}})))
 
 
-def test_ratings_that_go_unused_a_poor_fuse_and_a_missing_horizon():
+def test_a_poor_fuse_and_a_missing_horizon():
     rows = problem_rows(fo.load_problem("four-load"))
-    rows["loads"][0]["installed_kva"] = 9000
     costs = {"energy_per_kwh": 1, "discount_rate": 0.08, "install": {"fuse": 100}}
     problem = replace(
         fo.problem_from_rows("odd", rows, {"costs": costs}), installed=(fo.Device("a", "n1", fo.Kind.FUSE, 0.02),)
     )
-    ratings, fuse, horizon = doubts(problem)
-    assert ("no installed_kva" in ratings, "chance of failing" in fuse, "in one year" in horizon) == (True, True, True)
+    fuse, horizon = doubts(problem)
+    assert ("chance of failing" in fuse, "in one year" in horizon) == (True, True)

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -219,6 +220,23 @@ def test_an_experiment_goes_on_while_its_table_is_locked(cli, lock):
     assert Path("out/report.html").exists()
 
 
+def test_an_edited_table_of_results_stays_and_the_report_is_written(cli, released):
+    cli("report", "experiment")
+    table = Path("experiment/results.csv")
+    table.write_text(edited := table.read_text().replace("four-load", "my notes"))
+    outcome = cli("report", "experiment")
+    assert (outcome.status, table.read_text(), "results.csv was changed" in outcome.err) == (0, edited, True)
+
+
+def test_a_surrogate_replaces_a_surrogate_unless_that_is_its_input(cli):
+    shutil.copy(Path(__file__).parents[1] / "surrogate/stored/format-1.zip", "model.zip")
+    assert "is an input" in refusal(cli, "evaluate four-load --surrogate model.zip --save-surrogate ./model.zip")
+    with warnings.catch_warnings(action="ignore"):
+        fo.Surrogate("model.zip").save("model.zip")
+        fo.Surrogate("model.zip").save("copy.zip")
+    assert zipfile.ZipFile("model.zip").read("surrogate.json") == zipfile.ZipFile("copy.zip").read("surrogate.json")
+
+
 @pytest.mark.parametrize("step", range(3))
 def test_a_stop_between_two_renames_undoes_those_before_it(monkeypatch, step):
     replace_files({Path("a"): "old", Path("stale"): "old", Path("c"): "old"})
@@ -240,6 +258,13 @@ def test_ctrl_c_after_the_work_lets_the_writing_finish(cli, monkeypatch):
     outcome = cli("optimize", "four-load", "--out", "plan")
     assert (outcome.status, Path("plan/report.html").read_text()) == (130, "page")
     assert "proven optimal" in outcome.out
+
+
+def test_a_second_ctrl_c_leaves_the_folder_as_it_was(cli, monkeypatch):
+    cli("evaluate", "four-load", "--out", "plan")
+    before = snapshot()
+    monkeypatch.setattr(os, "fsync", lambda descriptor: signal.raise_signal(signal.SIGINT))
+    assert (cli("optimize", "four-load", "--out", "plan").status, snapshot()) == (130, before)
 
 
 def test_ctrl_c_in_a_search_gives_the_best_design_so_far(cli, monkeypatch):
@@ -268,6 +293,7 @@ def test_a_closed_pipe_loses_nothing():
     assert {"devices.csv", "report.html", "report.xlsx"} <= snapshot("plan").keys()
 
 
+@pytest.mark.filterwarnings("ignore:devices.csv has no rows")
 def test_python_calls_replace_their_own_output():
     problem = fo.load_problem("four-load")
     for result in (fo.evaluate(problem), fo.optimize(problem)):
@@ -277,6 +303,7 @@ def test_python_calls_replace_their_own_output():
         assert fo.load_devices("plan/devices.csv", problem) == result.devices
 
 
+@pytest.mark.filterwarnings("ignore:devices.csv has no rows")
 def test_a_report_from_python_leaves_no_other_design_beside_it(cli):
     cli("optimize", "four-load", "--out", "plan")
     problem = fo.load_problem("four-load")

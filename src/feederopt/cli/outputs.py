@@ -1,7 +1,9 @@
 """Hands over the result of a command: first the files, and then the screen."""
 
+import os
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,7 +20,7 @@ def deliver(writers: Iterable[Callable[[], None]], show: Callable[[], None]) -> 
     from feederopt.files.replacing import finishing
 
     failures = []
-    with finishing():
+    with finishing(_ask_for_patience):
         for write in writers:
             try:
                 write()
@@ -27,6 +29,12 @@ def deliver(writers: Iterable[Callable[[], None]], show: Callable[[], None]) -> 
         show()
         if failures:
             raise InputError(*failures)
+
+
+def _ask_for_patience() -> None:
+    # Not `print`, which the signal may have interrupted.
+    with suppress(OSError):
+        os.write(2, b"Finishing the output first. Press Ctrl-C again to stop at once.\n")
 
 
 def deliver_design(

@@ -19,7 +19,7 @@ from feederopt.experiment.results import (
     read_manifest,
     run_folder,
 )
-from feederopt.files.replacing import blaming, remove_partial_files, replace_files
+from feederopt.files.replacing import blaming, finishing, remove_partial_files, replace_files
 from feederopt.files.saving import save_problem
 from feederopt.files.writing import csv_text, devices_text
 from feederopt.report.folder import ReportFolder
@@ -40,7 +40,7 @@ def claimed(folder: Path, manifest: Manifest) -> Iterator[None]:
             manifest = manifest.model_copy(update={"versions": read_manifest(folder).versions})
         # A report that is open now may well be closed by the time that the runs are done.
         with suppress(WriteError):
-            ReportFolder(folder, of_experiment=True).check_ahead(RESULTS)
+            ReportFolder(folder, of_experiment=True).check_ahead()
         for each in (*folder.glob("inputs/**/"), *folder.glob("runs/*/")):
             remove_partial_files(each)
         replace_files({folder / MANIFEST: manifest.model_dump_json(indent=1)})
@@ -110,14 +110,15 @@ def save_run(results: Results, run: Run) -> None:
     folder = run_folder(results.folder, run.number)
     design = {folder / DEVICES: devices_text(results.design(run))} if run.status == "ok" else {}
     stale = [] if design else [folder / DEVICES]
-    replace_files({**design, folder / RUN_FILE: run.model_dump_json(exclude_none=True)}, stale)
+    with finishing():
+        replace_files({**design, folder / RUN_FILE: run.model_dump_json(exclude_none=True)}, stale)
 
 
 def save_table(results: Results) -> None:
     """results.csv only repeats what runs/ holds, so the work goes on without it."""
     if rows := results.rows():
         try:
-            ReportFolder(results.folder, of_experiment=True).update(RESULTS, csv_text(list(rows[0]), rows))
+            ReportFolder(results.folder, of_results_table=True).replace({RESULTS: csv_text(list(rows[0]), rows)})
         except (InputError, WriteError) as error:
             warn(
                 f"{' '.join(str(error).splitlines())} Every run is kept in {results.folder / 'runs'}, "

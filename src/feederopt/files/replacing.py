@@ -7,9 +7,11 @@ import shutil
 import signal
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
+from types import FrameType
 
 from feederopt.errors import WriteError
 
@@ -71,25 +73,34 @@ def blaming(path: Path) -> Iterator[None]:
         raise WriteError(error.errno, error.strerror or str(error), str(path)) from None
 
 
+@dataclass
+class _HeldInterrupt:
+    usual: Callable[[int, FrameType | None], object]
+    on_hold: Callable[[], object]
+    count: int = 0
+
+    def __call__(self, number: int, frame: FrameType | None) -> None:
+        self.count += 1
+        if self.count == 1:
+            self.on_hold()
+        else:
+            self.usual(number, frame)
+
+
 @contextmanager
-def finishing() -> Iterator[None]:
-    """Hold back a Ctrl-C until the block is done. A second one gets through."""
-    usual = signal.getsignal(signal.SIGINT)
-    if not callable(usual) or threading.current_thread() is not threading.main_thread():
+def finishing(on_hold: Callable[[], object] = lambda: None) -> Iterator[None]:
+    """Hold back a Ctrl-C until the outermost of these blocks is done. A second one gets through."""
+    usual, is_main = signal.getsignal(signal.SIGINT), threading.current_thread() is threading.main_thread()
+    if not is_main or not callable(usual) or isinstance(usual, _HeldInterrupt):
         yield
         return
-    held = []
-
-    def hold(number: int, frame: object) -> None:
-        held.append(number)
-        signal.signal(signal.SIGINT, usual)
-
-    signal.signal(signal.SIGINT, hold)
+    held = _HeldInterrupt(usual, on_hold)
+    signal.signal(signal.SIGINT, held)
     try:
         yield
     finally:
         signal.signal(signal.SIGINT, usual)
-    if held:
+    if held.count == 1:
         usual(signal.SIGINT, None)
 
 

@@ -171,10 +171,6 @@ def _about_loads(network: Network) -> Iterator[str]:
             (loads.power_factor < 0.5) & (_usual(loads.power_factor) < 0.5),
             "power_factor is under 0.5. Is it the ratio of kvar to kW?",
         ),
-        (
-            np.isnan(loads.installed_kva) & ~np.isnan(loads.installed_kva).all(),
-            "no installed_kva, so that of the other loads is not used, and average_kw weights ASIFI and ASIDI.",
-        ),
         (loads.section < 0, "on a source bus, where no fault interrupts the supply."),
     )
     for is_odd, words in checks:

@@ -22,6 +22,8 @@ from feederopt.problem import Problem
 
 Rows = list[dict[str, Any]]
 
+_NO_SETTINGS = "# Every setting has its default.\n"
+
 
 def save_problem(problem: Problem, path: str | Path, *, overwrite: bool = False) -> None:
     """Write a problem so that `load_problem` reads it back exactly.
@@ -51,12 +53,12 @@ def save_with_notes(problem: Problem, path: Path, notes: Sequence[str], *, overw
     rows, settings = problem_rows(problem), problem_settings(problem)
     sheets = [_sheet(schema, rows[schema.name]) for schema in PROBLEM_TABLES if schema.name in rows]
     if is_workbook_path(path):
-        sheets.append(_sheet(SETTINGS, list(settings_rows(settings))))
+        sheets += [_sheet(SETTINGS, list(settings_rows(settings)))] if settings else []
         sheets += [Sheet("about", ["note"], [{"note": note} for note in notes])] if notes else []
         write_problem_workbook(path, sheets, overwrite=overwrite)
     else:
         comments = "".join(f"# {''.join(filter(str.isprintable, note))}\n" for note in notes)
-        write_problem_folder(path, sheets, comments + tomli_w.dumps(settings), overwrite=overwrite)
+        write_problem_folder(path, sheets, comments + (tomli_w.dumps(settings) or _NO_SETTINGS), overwrite=overwrite)
 
 
 def problem_rows(problem: Problem) -> dict[str, Rows]:

@@ -12,7 +12,7 @@ from feederopt.files.destinations import check_writable, is_input, refuse_inputs
 from feederopt.files.replacing import Content, as_bytes, blaming, replace_files
 from feederopt.report.recognition import DEVICES, FIGURES, PAGE, RESULTS, TABLES, WORKBOOK, recognised_files
 
-_RECORD = ".feederopt-files"
+_RECORD, _RESULTS_RECORD = ".feederopt-files", ".feederopt-results"
 _IN_SUBFOLDER = re.compile(rf"({FIGURES}|{TABLES})/[\w.-]*\w")
 _PROBLEM_FILE, _EXPERIMENT_FILE = "problem.toml", "experiment.json"
 
@@ -20,11 +20,14 @@ _PROBLEM_FILE, _EXPERIMENT_FILE = "problem.toml", "experiment.json"
 class ReportFolder:
     """Files are named by their paths within the folder, with forward slashes."""
 
-    def __init__(self, path: Path, *, of_experiment: bool = False) -> None:
-        self.path = path
-        if not of_experiment and (path / _EXPERIMENT_FILE).exists():
+    def __init__(self, path: Path, *, of_experiment: bool = False, of_results_table: bool = False) -> None:
+        """An experiment's results.csv has a list of its own, since it is rewritten while a report may be."""
+        if not (of_experiment or of_results_table) and (path / _EXPERIMENT_FILE).exists():
             raise InputError(f"{path} holds an experiment, whose report would be overwritten. Choose another folder.")
-        self._written = self._read_record()
+        self.path, self._record = path, _RESULTS_RECORD if of_results_table else _RECORD
+        self._written = {
+            name: digests for name, digests in self._read_record().items() if (name == RESULTS) == of_results_table
+        }
 
     def is_ours(self, name: str) -> bool:
         """Whether the file is just as feederopt wrote it."""
@@ -39,16 +42,11 @@ class ReportFolder:
     def replace(self, files: Mapping[str, Content]) -> None:
         """Put `files` in the place of the earlier report. Any part of that which the user has taken over stays."""
         self._check(files)
-        # An experiment's results.csv is updated on its own.
-        left = [name for name in self._written if name not in (*files, RESULTS) and (self.path / name).exists()]
+        left = [name for name in self._written if name not in files and (self.path / name).exists()]
         stale = [name for name in left if self.is_ours(name) and not is_input(self.path / name)]
         self._write(files, stale)
         if kept := [str(self.path / name) for name in left if name not in stale and name != DEVICES]:
             warn(f"Kept from an earlier report, because it was edited or is an input: {listing(kept)}.")
-
-    def update(self, name: str, content: Content) -> None:
-        self._check({name: content})
-        self._write({name: content}, [])
 
     def _check(self, files: Mapping[str, Content | None]) -> None:
         paths = [self.path / name for name in files]
@@ -77,7 +75,7 @@ class ReportFolder:
         }
         written |= {name: {_digest(as_bytes(content))} for name, content in files.items()}
         record = "".join(f"{digest}  {name}\n" for name in sorted(written) for digest in sorted(written[name]))
-        contents = {self.path / name: content for name, content in {**files, _RECORD: record}.items()}
+        contents = {self.path / name: content for name, content in {**files, self._record: record}.items()}
         replace_files(contents, [self.path / name for name in stale])
         self._written = written
         for subfolder in {name.partition("/")[0] for name in stale if "/" in name}:
@@ -86,10 +84,10 @@ class ReportFolder:
 
     def _read_record(self) -> dict[str, set[str]]:
         written: dict[str, set[str]] = {}
-        if not (self.path / _RECORD).is_file():
+        if not (self.path / self._record).is_file():
             written = {name: {digest} for name in recognised_files(self.path) if (digest := self._digest(name))}
         # The list is renamed last, so after a kill its draft vouches for the files that came before it.
-        for record in (*self.path.glob(_RECORD), *self.path.glob(f".{_RECORD}.*.partial")):
+        for record in (*self.path.glob(self._record), *self.path.glob(f".{self._record}.*.partial")):
             for line in record.read_text(encoding="utf-8", errors="replace").splitlines():
                 digest, _, name = line.partition("  ")
                 if name in (PAGE, WORKBOOK, DEVICES, RESULTS) or _IN_SUBFOLDER.fullmatch(name):

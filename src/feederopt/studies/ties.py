@@ -96,8 +96,11 @@ def rank_ties(
     ranked = offers.join(figures).sort_values(
         [_RANKINGS[rank_by], "energy_saved_kwh"], ascending=[rank_by == "payback", False], kind="stable"
     )
+    subject = subject_of(problem, design)
+    if reoptimize:
+        subject["design"] = "reoptimized"
     return TieRanking(
-        **subject_of(problem, design) | ({"design": "reoptimized"} if reoptimize else {}),
+        **subject,
         notes=_notes(base, ranked),
         **vars(trial),
         rank_by=rank_by,
