@@ -1,9 +1,12 @@
 """The ways in which a function is compiled."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from feederopt.compiled.sources import digest_of_sources
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,4 +40,6 @@ def _compiled(function: Function, **options: bool) -> Function:
     if template_for := getattr(dispatcher, "get_call_template", None):
         # Numba would compile the function again for each constant that another kernel passes to it.
         dispatcher.get_call_template = lambda args, kws: template_for(tuple(map(numba.types.unliteral, args)), kws)
+        if options.get("cache"):
+            dispatcher._cache._cache_file._source_stamp = digest_of_sources(Path(function.__code__.co_filename))
     return cast(Function, dispatcher)
