@@ -105,7 +105,9 @@ class Reference:
                 ):
                     for load in (load for load in self.rows["loads"] if load["id"] in blinked):
                         back_h = restored_h.get(load["id"], math.inf)
-                        lasts = load["id"] in cut_off and back_h > self.operation["momentary_limit_min"] / 60
+                        lasts = (
+                            load["id"] in cut_off and min(back_h, repair_h) > self.operation["momentary_limit_min"] / 60
+                        )
                         hours = min(repair_h, back_h) if lasts else 0.0
                         amounts = (lasts, hours, not lasts, hours * load["average_kw"], self.cost(load, hours))
                         for column, amount in enumerate(amounts):

@@ -46,7 +46,8 @@ def test_crews_make_the_machine_repair_queue(crews):
 
 @pytest.mark.parametrize("law", ["exponential", "weibull"])
 def test_storms_bunch_faults_but_keep_their_number(law):
-    calm = chain(10, simulation={"failure_law": law, "overlaps": True})
+    # With long repairs a section would be down for much of a storm, and miss the faults of that time.
+    calm = chain(10, repair_h=1.2, simulation={"failure_law": law, "overlaps": True})
     stormy = calm.with_settings({"storms": STORMS})
     results = [fo.evaluate(problem, years=40_000).simulation for problem in (calm, stormy)]
     assert [each.counts["faults"] / each.years for each in results] == pytest.approx([5, 5], rel=0.012)

@@ -11,7 +11,8 @@ from feederopt.files.saving import problem_rows
 from feederopt.reliability.chronological import analyst, forests, sketches
 from feederopt.reliability.chronological.forests import solve_cases
 from feederopt.reliability.chronological.layout import Setting
-from feederopt.reliability.chronological.power_flow import Topologies, solve, verdicts_of
+from feederopt.reliability.chronological.limits import verdicts_of
+from feederopt.reliability.chronological.power_flow import Topologies, solve
 from feederopt.reliability.chronological.verdicts import DIVERGED, FITS, OVERLOAD, VOLTAGE
 
 pytestmark = pytest.mark.filterwarnings("ignore:No current is too high")
@@ -148,6 +149,8 @@ def test_features_tell_the_verdict_wherever_they_are_clear_of_the_limits(monkeyp
         return verdicts[-1]
 
     monkeypatch.setattr(analyst.ExactAnalyst, "judge", spy)
+    # The features measure against the stated limits, and know nothing of what the normal state excuses.
+    monkeypatch.setattr(forests, "verdicts_of", lambda *arguments: verdicts_of(*arguments[:4]))
     for problem in (fo.load_problem("oberrhein-storms"), *map(weak_network, range(25))):
         fo.evaluate(problem, years=20)
     headroom, fits = np.concatenate(headrooms), np.concatenate(verdicts) == FITS
@@ -181,3 +184,42 @@ def test_flows_that_do_not_converge_are_refused_and_reported():
 def test_missing_electrical_data_is_named():
     with pytest.raises(fo.InputError, match=r"(?s)r_ohm and x_ohm.*s1 and s2.*voltage_kv.*n0"):
         fo.evaluate(chain(2, power_flow={"enabled": True}), years=10)
+
+
+def strained(side_kw=0, far_kw=50, **power_flow):
+    """The head is overloaded with no fault, and a fault on `mid` leaves the load `far` to a tie."""
+    ends = {"head": "sa", "swb": "ab", "mid": "bc", "swd": "cd", "side": "ae", "other": "sf"}
+    common = {"failure_rate": 0.1, "repair_h": 5, "r_ohm": 0.05, "x_ohm": 0.1, "rating_a": 400}
+    loads = {"big": ("a", 3300), "far": ("d", far_kw), "next": ("f", side_kw)}
+    rows = {
+        "sources": [{"bus": "s", "voltage_kv": 4.16}],
+        "sections": [{"id": name, "from_bus": a, "to_bus": b, **common} for name, (a, b) in ends.items()],
+        "loads": [{"id": name, "bus": bus, "customers": 1, "average_kw": kw} for name, (bus, kw) in loads.items()],
+        "devices": [{"section": name, "bus": ends[name][0], "kind": "switch"} for name in ("swb", "swd")],
+        "ties": [{"id": "inner", "bus_a": "e", "bus_b": "d"}, {"id": "outer", "bus_a": "f", "bus_b": "e"}],
+    }
+    rows["devices"].append({"section": "other", "bus": "f", "kind": "switch"})
+    return fo.problem_from_rows("strained", rows, {"power_flow": {"enabled": True, **power_flow}})
+
+
+def test_a_limit_that_the_normal_state_breaks_refuses_only_what_makes_it_worse():
+    with pytest.warns(fo.FeederoptWarning, match=r"With no fault.*head carries 49\d A for 400 A"):
+        assert fo.explain(strained(), ["mid"]).outage_h["far"] == 1
+    with pytest.warns(fo.FeederoptWarning, match="With no fault"):
+        story = fo.explain(strained(side_kw=200), ["other"])
+    assert story.outage_h == {"next": 5}
+    assert story.stages[1].refusals[0].reason.endswith("above 400 A and above what it carries with no fault")
+
+
+def test_the_same_holds_for_a_voltage_that_is_already_low():
+    low = {"max_loading": 10, "min_voltage_pu": 0.99}
+    with pytest.warns(fo.FeederoptWarning, match=r"With no fault.*bus d is at 0.98\d pu"):
+        assert fo.explain(strained(**low), ["mid"]).outage_h["far"] == 1
+    with pytest.warns(fo.FeederoptWarning, match="With no fault"):
+        refusal = fo.explain(strained(side_kw=900, **low), ["other"]).stages[1].refusals[0]
+    assert refusal.verdict == "voltage"
+
+
+def test_a_network_within_its_limits_draws_no_warning(recwarn):
+    fo.explain(strained(max_loading=2), ["mid"])
+    assert not recwarn

@@ -23,7 +23,8 @@ def out_by_reference(reference, faults, time_h):
     """The loads without supply while these (section, start, end) faults act together."""
     ages, limit_h = {}, reference.operation["momentary_limit_min"] / 60
     for section, start_h, end_h in faults:
-        if start_h <= time_h < end_h:
+        is_brief = any(row["id"] == section and row["repair_h"] <= limit_h for row in reference.rows["sections"])
+        if start_h <= time_h < end_h and not is_brief:
             age_h = max(time_h - start_h, limit_h)
             _, device, node, _ = next(each for each in reference.clearings(section) if each[0] > 0)
             is_tripped = reference.time_of(device) > age_h
@@ -63,8 +64,9 @@ def test_several_faults_at_once_agree_with_the_reference(seed):
     episode = np.searchsorted(timeline.episode_start, run.moments.last - 1, side="right")
     zones_out = np.unpackbits(run.out.view(np.uint8), axis=1, bitorder="little").astype(bool)
     reference, loads = Reference(rows, options), np.array(problem.network.loads.ids)
+    is_blink = (run.moments.event >= 0) & ~run.faults.lasts[run.moments.event]
     for time_h in run.moments.time_h + 1e-7:
-        latest = {episode[moment]: moment for moment in np.flatnonzero(run.moments.time_h <= time_h)}
+        latest = {episode[moment]: moment for moment in np.flatnonzero((run.moments.time_h <= time_h) & ~is_blink)}
         is_out = np.append(zones_out[list(latest.values())].any(axis=0), False)[protection.slots.of_load]
         assert set(loads[is_out]) == out_by_reference(reference, faults, time_h)
 
@@ -75,9 +77,8 @@ def test_the_story_of_one_fault_agrees_with_the_reference(seed):
     reference, section = Reference(rows, options), random.Random(seed).choice(rows["sections"])
     _, device, node, reclosing = next(each for each in reference.clearings(section["id"]) if each[0] > 0)
     back_h = dict.fromkeys(reference.behind(node), np.inf) | reference.restoration_h(section["id"], device)
-    expected = {
-        load: min(back_h[load], section["repair_h"]) for load in reference.behind(node) if back_h[load] > 5 / 60
-    }
+    out_h = {load: min(back_h[load], section["repair_h"]) for load in reference.behind(node)}
+    expected = {load: hours for load, hours in out_h.items() if hours > 5 / 60}
     story = fo.explain(fo.problem_from_rows("random", rows, options), [section["id"]])
     assert story.outage_h == pytest.approx(expected)
     assert set(story.momentary_loads) == reference.behind(reclosing or node) - expected.keys()

@@ -21,7 +21,7 @@ from feederopt.reliability.chronological.strands import Strands, strands_of
 from feederopt.reliability.chronological.timeline import PLANNED, TimelineSampler
 from feederopt.reliability.indices import TOTALS
 from feederopt.reliability.modes import FailureModes
-from feederopt.reliability.montecarlo.history import longest_block_years
+from feederopt.reliability.montecarlo.history import events_a_year, longest_block_years
 
 _MOST_FAULTS = 20_000_000
 _MOST_STRANDS = 1024
@@ -46,14 +46,16 @@ class _Task(NamedTuple):
 
 class SimulatedFitness:
     def __init__(self, space: DesignSpace, setting: Setting, analyst: Analyst, years: int, rng: Generator) -> None:
-        problem, sections = space.problem, space.problem.network.sections
-        if (faults := years * float(sections.failure_rate.sum() + sections.temporary_rate.sum())) > _MOST_FAULTS:
+        problem, sampler = space.problem, TimelineSampler(space.problem)
+        if (
+            faults := years * sum(events_a_year(problem)[each] for each in ("faults", "planned outages"))
+        ) > _MOST_FAULTS:
             raise InputError(
                 f"A search on {years:,} years would simulate {faults:,.0f} faults for every design, expected at most "
                 f"{_MOST_FAULTS:,}. Lower --years or simulation.search_years."
             )
         self.years, self.analyst, self._space, self._setting = years, analyst, space, setting
-        sampler, count = TimelineSampler(problem), math.ceil(years / longest_block_years(problem))
+        count = math.ceil(years / longest_block_years(problem))
         ends = np.linspace(0, years, count + 1).astype(int).tolist()
         self._by_year = problem.settings.placement.risk_measure is not None
         most = max(1, min(_MOST_STRANDS, _MOST_ROWS_A_DESIGN // (years if self._by_year else count)))

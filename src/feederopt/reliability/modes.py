@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederopt.arrays import FloatArray, IntArray
+from feederopt.arrays import BoolArray, FloatArray, IntArray
 from feederopt.compiled import by_reference
 from feederopt.problem import Problem
 from feederopt.reliability.laws import Law, unit_law
@@ -15,6 +15,8 @@ from feederopt.settings.simulation import SectionKindSettings
 class FailureModes(NamedTuple):
     rate: FloatArray
     repair_h: FloatArray
+    is_brief: BoolArray
+    """Whether the mean repair is within the momentary limit, so that all it causes is momentary."""
     law: IntArray
     """Each mode's row in the two tables below."""
     failure_laws: FloatArray
@@ -33,9 +35,11 @@ def failure_modes(problem: Problem) -> FailureModes:
     repair_laws = [
         unit_law(kind.repair_law or operation.repair_law, kind.repair_cv or operation.repair_cv) for kind in kinds
     ]
+    repair_h = np.column_stack([sections.repair_h, problem.temporary_repair_h]).ravel()
     return FailureModes(
         rate=np.column_stack([sections.failure_rate, sections.temporary_rate]).ravel(),
-        repair_h=np.column_stack([sections.repair_h, problem.temporary_repair_h]).ravel(),
+        repair_h=repair_h,
+        is_brief=repair_h <= operation.momentary_limit_h,
         law=np.repeat([row_of_kind.get(kind, 0) for kind in sections.kind], 2).astype(np.int64),
         failure_laws=np.array(failure_laws, dtype=float),
         repair_laws=np.array(repair_laws, dtype=float),

@@ -50,7 +50,7 @@ class Steps:
 
 def steps_for(problem: Problem, devices: Iterable[Device | None]) -> Steps:
     operation = problem.settings.operation
-    limit_h = operation.momentary_limit_min / 60
+    limit_h = operation.momentary_limit_h
     times_h = {operation.switching_h_of(device) for device in devices if device}
     times_h.update(problem.tie_switching_h.tolist())
     return Steps(np.array([limit_h, *sorted(time_h for time_h in times_h if limit_h < time_h < np.inf)]))

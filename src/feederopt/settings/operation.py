@@ -24,6 +24,11 @@ class OperationSettings(SettingsTable):
     repair_law: RepairLaw = "fixed"
     repair_cv: Variation = 0.5
 
+    @property
+    def momentary_limit_h(self) -> float:
+        # A little more, so that 0.02 h is within 1.2 minutes however the two are rounded.
+        return self.momentary_limit_min / 60 * (1 + 1e-12)
+
     def switching_h_of(self, device: Device) -> float:
         if device.switching_h is not None:
             return device.switching_h

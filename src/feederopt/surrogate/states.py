@@ -60,8 +60,9 @@ class StateAnalyst(Analyst):
 
     def _label(self, states: list[tuple[int, ...]]) -> IntArray:
         layout = self._layout
-        is_reclosed = layout.reclosing[layout.guard[layout.of_section]] >= 0
-        states = [tuple(mode for mode in state if not (mode % 2 and is_reclosed[mode // 2])) for state in states]
+        lasts = ~layout.is_brief
+        lasts[:, TEMPORARY] &= layout.reclosing[layout.guard[layout.of_section]] < 0
+        states = [tuple(mode for mode in state if lasts[divmod(mode, 2)]) for state in states]
         run = run_of(self._exact.setting, layout, self._timeline([state for state in states if state]))
         self._exact.settle([whole(run)])
         classes, moment, steps = [], 0, len(layout.step_end_h)

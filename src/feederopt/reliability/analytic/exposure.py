@@ -1,8 +1,10 @@
 """Exposure: all that the kernel needs to know about faults, whatever the design.
 
-The table is [slot, permanent or temporary, column]. Column 0 is the faults a year in the slot's stretch. Then
-each step has the hours a year that such faults are still unrepaired during it, and the damage per kW that
-each curve adds during it. The analytic method fills it from the repair laws, and Monte Carlo from a history.
+The table is [slot, permanent or temporary, column]. Column 0 is the faults a year in the slot's stretch that outlast
+the momentary limit. Then each step has the hours a year that such faults are still unrepaired during it, and the
+damage per kW that each curve adds during it. The last column is the other faults, the brief ones.
+
+The analytic method fills the table from the repair laws, and Monte Carlo from a history.
 """
 
 import numpy as np
@@ -19,14 +21,14 @@ def limits_needed_h(slots: Slots, steps: Steps) -> FloatArray:
     return np.union1d(steps.end_h, slots.damage.knots_h)
 
 
-def stretch_of_modes(slots: Slots) -> IntArray:
-    """For each failure mode, twice its slot plus 1 if it is temporary."""
-    return (2 * slots.of_section[:, None] + np.arange(2)).ravel()
+def stretch_of_modes(slots: Slots, modes: FailureModes) -> IntArray:
+    """For each failure mode, its place in [lasting or brief, slot, permanent or temporary]."""
+    return (2 * slots.of_section[:, None] + np.arange(2)).ravel() + 2 * len(slots) * modes.is_brief
 
 
 def expected_exposure(slots: Slots, steps: Steps, modes: FailureModes) -> FloatArray:
-    stretch, limits_h = stretch_of_modes(slots), limits_needed_h(slots, steps)
-    limited_h = np.zeros((2 * len(slots), len(limits_h)))
+    stretch, limits_h = stretch_of_modes(slots, modes), limits_needed_h(slots, steps)
+    limited_h = np.zeros((4 * len(slots), len(limits_h)))
     for number, row in enumerate(modes.repair_laws):
         chosen = np.flatnonzero((modes.law == number) & (modes.rate != 0))
         for column, limit_h in enumerate(limits_h):
@@ -38,10 +40,11 @@ def expected_exposure(slots: Slots, steps: Steps, modes: FailureModes) -> FloatA
 def exposure_table(slots: Slots, steps: Steps, faults: FloatArray, limited_h: FloatArray) -> FloatArray:
     """From each stretch's faults a year, and its yearly Σ min(R, t) for each needed limit t."""
     limits_h, damage = limits_needed_h(slots, steps), slots.damage
+    (lasting, brief), limited_h = np.split(faults, 2), limited_h[: 2 * len(slots)]
     so_far = np.zeros((len(limited_h), len(steps) + 1, 1 + len(damage.at_zero)))
     for step, end_h in enumerate(steps.end_h, start=1):
         so_far[:, step, 0] = limited_h[:, np.searchsorted(limits_h, end_h)]
         columns = np.searchsorted(limits_h, np.minimum(damage.knots_h, end_h))
         so_far[:, step, 1:] = (limited_h[:, columns] * damage.slopes).sum(axis=-1)
     in_steps = np.diff(so_far, axis=1).reshape(len(limited_h), -1)
-    return np.column_stack([faults, in_steps]).reshape(len(slots), 2, -1)
+    return np.column_stack([lasting, in_steps, brief]).reshape(len(slots), 2, -1)

@@ -23,6 +23,7 @@ class Tables(NamedTuple):
     weights: FloatArray
     step_count: int
     energy_per_kwh: float
+    has_brief_faults: bool
 
 
 @by_reference
@@ -46,7 +47,9 @@ _BELOW, _CLEARED_BELOW, _OWNED = 0, 2, 4
 def tables_for(slots: Slots, steps: Steps, exposure: FloatArray) -> Tables:
     behind = sums_behind(slots.parent, exposure.reshape(len(slots), -1))
     energy_per_kwh = float(slots.problem.settings.costs.energy_per_kwh)
-    return Tables(topology_of(slots, steps), behind, slots.weights, len(steps), energy_per_kwh)
+    return Tables(
+        topology_of(slots, steps), behind, slots.weights, len(steps), energy_per_kwh, bool(exposure[..., -1].any())
+    )
 
 
 def workspace_for(slots: Slots) -> Workspace:
@@ -72,6 +75,8 @@ def score_feeder(tables: Tables, feeder: int, work: Workspace, count: int, total
             if ties_help:
                 _spare_fed_zones(work, count, outage)
             column += 1
+    if tables.has_brief_faults:
+        _book(tables, work, count, 0, column, EVENTS)
     for zone in range(count):
         add_totals(work.outages[zone], tables.weights[zones.slot[zone]], tables.energy_per_kwh, totals)
 
@@ -109,8 +114,9 @@ def _book(tables: Tables, work: Workspace, count: int, step: int, column: int, o
         dead = below[_OWNED] + work.isolating[zone, 0] * (permanent - below[_BELOW])
         dead += work.isolating[zone, 1] * (temporary - below[_BELOW + 1])
         work.dead[zone] = dead
-        outages[zone, at] += is_owner * dead + (not is_owner) * (cleared + (reclosing < 0) * cleared_temporary)
-        if column == 0:
+        if outage != EVENTS:
+            outages[zone, at] += is_owner * dead + (not is_owner) * (cleared + (reclosing < 0) * cleared_temporary)
+        if outage <= SUSTAINED:
             outages[zone if reclosing < 0 else uint(reclosing), EVENTS] += cleared + cleared_temporary
         if zone > 0:
             above = passed_up[uint(zones.parent[zone])]

@@ -14,6 +14,7 @@ from feederopt.reliability.chronological.analyst import ExactAnalyst
 from feederopt.reliability.chronological.demand import YEAR_H
 from feederopt.reliability.chronological.docket import replay
 from feederopt.reliability.chronological.layout import FIRST_CLASS_KW, layout_of
+from feederopt.reliability.chronological.limits import limits_at
 from feederopt.reliability.chronological.power_flow import Topologies, solve
 from feederopt.reliability.chronological.setting import Setting
 from feederopt.reliability.chronological.states import run_of, show_normal, whole, work_out
@@ -153,12 +154,13 @@ class _Story:
     def _outcomes(self) -> list[FaultOutcome]:
         faults, timeline = self.run.faults, self.run.faults.timeline
         reclosing = self.run.layout.reclosing[faults.clearing]
+        is_reclosed = (timeline.cause == TEMPORARY) & (reclosing >= 0)
         return [
             FaultOutcome(
                 self.network.sections.ids[section],
                 self._name(faults.clearing[fault]),
                 self._name(reclosing[fault]) if reclosing[fault] >= 0 else None,
-                round(float(timeline.end_h[fault] - self.hour), 9) if faults.lasts[fault] else None,
+                None if is_reclosed[fault] else round(float(timeline.end_h[fault] - self.hour), 9),
             )
             for fault, section in enumerate(timeline.section)
         ]
@@ -207,10 +209,17 @@ class _Story:
         checks, key = self.analyst.checks(), supply.attempt_keys[attempt : attempt + 1]
         replay(self.run, checks, self._normal_supply(), np.array([moment]), key, np.zeros(1, np.int64), found)
         flows = solve(circuit, found, supply.levels[None, None])
+        (highest_a,), (lowest_pu,) = limits_at(circuit, self.setting.strained, supply.levels[None])
         if verdict == OVERLOAD:
             carrying = np.flatnonzero(found.sections[0])
-            worst = (flows.current_a[0] / circuit.limit_a[carrying]).argmax()
+            worst = (flows.current_a[0] / highest_a[carrying]).argmax()
             section, current_a = carrying[worst], flows.current_a[0, worst]
-            return f"{sections.ids[section]} would carry {current_a:.0f} A, above {circuit.limit_a[section]:.0f} A"
-        bus = sections.far_bus[np.flatnonzero(found.buses[0])[flows.voltage_pu[0].argmin()]]
-        return f"bus {bus} would fall to {flows.voltage_pu.min():.4f} pu, below {circuit.lowest_pu:g} pu"
+            beyond = " and above what it carries with no fault" * int(highest_a[section] > circuit.limit_a[section])
+            return (
+                f"{sections.ids[section]} would carry {current_a:.0f} A, above {circuit.limit_a[section]:.0f} A{beyond}"
+            )
+        supplied = np.flatnonzero(found.buses[0])
+        worst = (flows.voltage_pu[0] - lowest_pu[supplied]).argmin()
+        bus, voltage_pu = supplied[worst], flows.voltage_pu[0, worst]
+        beyond = " and below its voltage with no fault" * int(lowest_pu[bus] < circuit.lowest_pu)
+        return f"bus {sections.far_bus[bus]} would fall to {voltage_pu:.4f} pu, below {circuit.lowest_pu:g} pu{beyond}"

@@ -8,7 +8,8 @@ import numpy as np
 
 from feederopt.arrays import FloatArray, IntArray, Keys
 from feederopt.compiled import kernel, list_in_threads
-from feederopt.reliability.chronological.power_flow import Topologies, verdicts_of
+from feederopt.reliability.chronological.limits import verdicts_of
+from feederopt.reliability.chronological.power_flow import Topologies
 from feederopt.reliability.chronological.setting import Setting
 from feederopt.reliability.chronological.verdicts import UNKNOWN, Verdicts
 
@@ -27,7 +28,7 @@ def solve_cases(setting: Setting, topologies: Topologies, topology: IntArray, le
 
     def solve(cases: IntArray) -> None:
         supplied = topologies.buses[topology[cases]]
-        verdicts[cases] = verdicts_of(circuit, trees.rows(tree[cases[0]]), levels[cases], supplied)
+        verdicts[cases] = verdicts_of(circuit, trees.rows(tree[cases[0]]), levels[cases], supplied, setting.strained)
 
     list_in_threads(solve, _forests(tree, len(circuit.parent)))
     return verdicts

@@ -10,6 +10,7 @@ from feederopt.network.devices import Design
 from feederopt.reliability.chronological.demand import sums_by_class
 from feederopt.reliability.chronological.setting import Setting
 from feederopt.reliability.effects import tie_capacity_kw
+from feederopt.reliability.modes import failure_modes
 from feederopt.reliability.protection import ABSENT, Behaviour, Protection, Steps, protection_of
 from feederopt.reliability.slots import CUSTOMERS, KVA, Slots
 from feederopt.reliability.zones import Topology, Zones, nest_zones, restore, room_for_zones, topology_of
@@ -63,6 +64,8 @@ class Layout(NamedTuple):
     """Of the normal network: by feeder, and then 0 for each tie."""
     ties: Ties
     has_limits: bool
+    is_brief: BoolArray
+    """[section, cause]"""
 
 
 @by_reference
@@ -104,6 +107,7 @@ class Layouts:
         )
         self._root_key = np.append(np.add.reduceat(key, slots.feeder_start[:-1]), np.zeros_like(setting.tie_keys))
         self._has_limits = problem.settings.power_flow.enabled or self._ties.has_capacities
+        self._is_brief = np.pad(failure_modes(problem).is_brief.reshape(-1, 2), [(0, 0), (0, 1)])
         self._zones, self._zone_of_slot = room_for_zones(slots), np.full(len(slots) + 1, -1)
 
     def of(self, models: Behaviour, model: IntArray) -> Layout:
@@ -129,6 +133,7 @@ class Layouts:
             root_key=self._root_key,
             ties=self._ties,
             has_limits=self._has_limits,
+            is_brief=self._is_brief,
         )  # fmt: skip
         _fill(layout, ground, models, model, self._zones, self._zone_of_slot)
         return layout

@@ -17,7 +17,7 @@ class Faults(NamedTuple):
     timeline: Timeline
     clearing: IntArray
     lasts: BoolArray
-    """False for a temporary fault that reclosing clears."""
+    """False for a temporary fault that reclosing clears, and for a brief one."""
 
 
 @by_reference
@@ -79,7 +79,8 @@ def _clear(layout: Layout, faults: Faults, fault: int) -> None:
         luck = (luck - layout.clears[zone]) / (1 - layout.clears[zone])
         zone = layout.guard[layout.parent[zone]]
     faults.clearing[fault] = zone
-    faults.lasts[fault] = (timeline.cause[fault] != TEMPORARY) | (layout.reclosing[zone] < 0)
+    is_reclosed = (timeline.cause[fault] == TEMPORARY) & (layout.reclosing[zone] >= 0)
+    faults.lasts[fault] = not (is_reclosed | layout.is_brief[timeline.section[fault], timeline.cause[fault]])
 
 
 @inner_kernel

@@ -12,7 +12,6 @@ import numpy as np
 from feederopt.arrays import BoolArray, FloatArray, IntArray
 from feederopt.compiled import by_reference, kernel
 from feederopt.reliability.chronological.circuit import Circuit
-from feederopt.reliability.chronological.verdicts import DIVERGED, FITS, OVERLOAD, VOLTAGE, Verdicts
 
 # For ties, and for sections without impedance, which would make the equations singular.
 _LEAST_OHM = 1e-6
@@ -31,7 +30,7 @@ class Topologies(NamedTuple):
     def blank(cls, circuit: Circuit, count: int) -> Self:
         return cls(*(np.zeros((count, len(each)), bool) for each in (circuit.parent, circuit.parent, circuit.tie_bus)))
 
-    def rows(self, rows: IntArray | slice) -> "Topologies":
+    def rows(self, rows: IntArray | list[int] | slice) -> "Topologies":
         return Topologies(self.buses[rows], self.sections[rows], self.ties[rows])
 
 
@@ -79,27 +78,6 @@ def solve(circuit: Circuit, topologies: Topologies, levels: FloatArray, supplied
         failed = model.batch_error.failed_scenarios
         flows.voltage_pu[failed] = flows.current_a[failed] = np.nan
     return flows
-
-
-def verdicts_of(circuit: Circuit, topologies: Topologies, levels: FloatArray, supplied: BoolArray) -> Verdicts:
-    """[case, topology]"""
-    flows, count = solve(circuit, topologies, levels, supplied), len(topologies.buses)
-    verdicts = np.full((len(levels), count), FITS, np.int8)
-    section_tree, section = np.nonzero(topologies.sections)
-    for verdict, tree, is_broken in (
-        (VOLTAGE, np.nonzero(topologies.buses)[0], flows.voltage_pu < circuit.lowest_pu),
-        (OVERLOAD, section_tree, flows.current_a > circuit.limit_a[section]),
-    ):
-        case, at = np.nonzero(is_broken)
-        verdicts[case, tree[at]] = verdict
-    if len(failed := np.flatnonzero(np.isnan(flows.voltage_pu[:, 0]))):
-        verdicts[failed] = DIVERGED
-        # One tree fails its whole forest, so halve the forest until that tree is alone.
-        for half in (slice(count // 2), slice(count // 2, None)) if count > 1 else ():
-            verdicts[failed, half] = verdicts_of(
-                circuit, topologies.rows(half), levels[failed, half], supplied[failed, half]
-            )
-    return verdicts
 
 
 def _take_own_error_handle() -> None:

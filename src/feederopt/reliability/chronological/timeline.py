@@ -6,14 +6,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
+from feederopt.arrays import HOURS_PER_YEAR, BoolArray, FloatArray, IntArray
 from feederopt.compiled import by_reference, kernel
+from feederopt.errors import InputError
 from feederopt.problem import Problem
 from feederopt.reliability.chronological.episodes import episodes_of, interacting_feeders
 from feederopt.reliability.chronological.queue import empty_queue, set_due
-from feederopt.reliability.chronological.weather import Weather, real_time, sample_weather
+from feederopt.reliability.chronological.weather import Weather, clock_reading_h, real_time, sample_weather
 from feederopt.reliability.effects import by_section, faults_overlap
-from feederopt.reliability.montecarlo.history import History, modes_to_sample, sample_history
+from feederopt.reliability.montecarlo.history import (
+    MOST_EVENTS_A_YEAR,
+    History,
+    events_a_year,
+    modes_to_sample,
+    sample_history,
+)
 
 PERMANENT, TEMPORARY, PLANNED = range(3)
 
@@ -34,28 +41,45 @@ class Timeline(NamedTuple):
     """A uniform number that settles which device clears, under any design."""
 
 
+class _Repairs(NamedTuple):
+    clock: IntArray
+    """By failure mode, as is the next."""
+    takes_down: BoolArray
+    """Whether the section needs a crew, and has no temporary fault until that is done."""
+    storm_factor: float
+    crews: int
+    """0 for no limit."""
+
+
 class TimelineSampler:
     def __init__(self, problem: Problem) -> None:
         settings, self._sections = problem.settings, len(problem.network.sections)
         self._feeder = problem.network.feeder_of(np.arange(self._sections))
         self._modes, self._storms, self._planned = modes_to_sample(problem), settings.storms, settings.planned
         self._shares, clock = np.unique(by_section(problem, "storm_share", settings.storms.share), return_inverse=True)
-        self._clock_of_mode = np.repeat(clock, 2)
-        self._crews = 0 if settings.simulation.crews == "unlimited" else settings.simulation.crews
+        self._repairs = _Repairs(
+            clock=np.repeat(clock, 2),
+            takes_down=np.tile([faults_overlap(problem), False], self._sections) & ~self._modes.is_brief,
+            storm_factor=float(settings.storms.repair_factor),
+            crews=0 if settings.simulation.crews == "unlimited" else settings.simulation.crews,
+        )
         self._planned_rate = by_section(problem, "planned_rate", settings.planned.rate)
         self._has_planned = self._planned_rate.any()
         self._planned_h = by_section(problem, "planned_h", settings.planned.duration_h)
         self._interacting = interacting_feeders(problem)
         longest_h = self._modes.repair_h[self._modes.rate > 0].max(initial=0) * max(1, settings.storms.repair_factor)
         self._margin_h = 24 * np.ceil(_MARGIN_IN_REPAIRS * longest_h / 24) * faults_overlap(problem)
+        if 2 * self._margin_h / HOURS_PER_YEAR * max(events_a_year(problem).values()) > MOST_EVENTS_A_YEAR:
+            raise InputError(
+                f"A repair of {longest_h:,.0f} h is too long to simulate with overlapping faults: more than "
+                f"{MOST_EVENTS_A_YEAR:,} events would pass before the network is in its steady state."
+            )
 
     def sample(self, years: int, rng: Generator) -> Timeline:
         span_h = years * HOURS_PER_YEAR + 2 * self._margin_h
         weather = sample_weather(self._storms, self._shares, span_h, rng)
         history = sample_history(self._modes, weather.clock_h[:, -1].max() / HOURS_PER_YEAR, rng)
-        section, cause, start_h, end_h = _in_order_of_time(
-            history, weather, self._clock_of_mode, self._storms.repair_factor, self._crews, self._margin_h
-        )
+        section, cause, start_h, end_h = _in_order_of_time(history, weather, self._repairs, self._margin_h)
         if self._has_planned:
             worked_on = np.repeat(np.arange(self._sections), rng.poisson(self._planned_rate * span_h / HOURS_PER_YEAR))
             work_h = 24 * rng.integers(span_h // 24, size=len(worked_on)) + self._planned.start_hour - self._margin_h
@@ -80,34 +104,38 @@ class TimelineSampler:
 
 @kernel
 def _in_order_of_time(
-    history: History, weather: Weather, clock_of_mode: IntArray, repair_factor: float, crews: int, margin_h: float
+    history: History, weather: Weather, repairs: _Repairs, margin_h: float
 ) -> tuple[IntArray, IntArray, FloatArray, FloatArray]:
-    """Crews take permanent faults as they come, and a section that waits for one does not age meanwhile."""
-    upcoming, waited_h = history.first[:-1].copy(), np.zeros(len(clock_of_mode))
-    queue = empty_queue(len(clock_of_mode))
-    in_storm = np.zeros(len(clock_of_mode), np.bool_)
-    for mode in range(len(clock_of_mode)):
+    """Crews take permanent faults as they come. A section that is down does not age, and cannot fail again."""
+    modes, crews = len(repairs.clock), repairs.crews
+    upcoming, paused_h, down_until_h = history.first[:-1].copy(), np.zeros(modes), np.zeros(modes // 2)
+    queue, in_storm = empty_queue(modes), np.zeros(modes, np.bool_)
+    for mode in range(modes):
         if upcoming[mode] < history.first[mode + 1]:
-            time_h, in_storm[mode] = real_time(weather, clock_of_mode[mode], history.start_h[upcoming[mode]])
+            time_h, in_storm[mode] = real_time(weather, repairs.clock[mode], history.start_h[upcoming[mode]])
             set_due(queue, mode, time_h)
     free_h, count = [0.0] * max(1, min(crews, len(history.start_h))), 0
     causes, times_h = np.empty((2, len(history.start_h)), np.int64), np.empty((2, len(history.start_h)))
     while queue.due_h[1] < np.inf:
         mode, time_h = queue.item[1], queue.due_h[1]
-        needs_crew = crews > 0 and mode % 2 == PERMANENT
-        begun_h = max(time_h, free_h[0]) if needs_crew else time_h
-        end_h = begun_h + history.repair_h[upcoming[mode]] * (repair_factor if in_storm[mode] else 1.0)
-        if needs_crew:
-            heapq.heapreplace(free_h, end_h)
-        causes[0, count], causes[1, count] = divmod(mode, 2)
+        (section, cause), clock, fault = divmod(mode, 2), repairs.clock[mode], upcoming[mode]
+        takes_down = repairs.takes_down[mode]
+        begun_h = max(time_h, free_h[0]) if crews and takes_down else time_h
+        end_h = begun_h + history.repair_h[fault] * (repairs.storm_factor if in_storm[mode] else 1.0)
+        causes[0, count], causes[1, count] = section, cause
         times_h[0, count], times_h[1, count] = time_h - margin_h, end_h - margin_h
-        count += 1
-        waited_h[mode] += begun_h - time_h
-        upcoming[mode] += 1
-        next_h = np.inf
-        if upcoming[mode] < history.first[mode + 1]:
-            reading_h = history.start_h[upcoming[mode]] + waited_h[mode]
-            next_h, in_storm[mode] = real_time(weather, clock_of_mode[mode], reading_h)
+        count += takes_down or time_h >= down_until_h[section]
+        if takes_down:
+            down_until_h[section] = end_h
+            if crews:
+                heapq.heapreplace(free_h, end_h)
+        # The history allows for the plain repair. A wait, or a storm's fast clock, adds to that.
+        if begun_h > time_h or len(weather.start_h) > 2:
+            repaired_h = history.start_h[fault] + history.repair_h[fault]
+            paused_h[mode] = max(paused_h[mode], clock_reading_h(weather, clock, end_h) - repaired_h)
+        upcoming[mode], next_h = fault + 1, np.inf
+        if fault + 1 < history.first[mode + 1]:
+            next_h, in_storm[mode] = real_time(weather, clock, history.start_h[fault + 1] + paused_h[mode])
         set_due(queue, mode, next_h)
     return causes[0, :count], causes[1, :count], times_h[0, :count], times_h[1, :count]
 

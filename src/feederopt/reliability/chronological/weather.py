@@ -14,7 +14,7 @@ class Weather(NamedTuple):
     """Spells alternate, and the odd ones are storms.
 
     Sections age by their own clock, which on average keeps pace with real time. So storms bunch faults together
-    but leave their number alone, under any failure law.
+    under any failure law.
     """
 
     start_h: FloatArray
@@ -55,10 +55,25 @@ def real_time(weather: Weather, clock: int, reading_h: float) -> tuple[float, bo
     readings_h = weather.clock_h[clock]
     if reading_h >= readings_h[-1]:
         return np.inf, False
-    spell, span = np.uint64(0), np.uint64(len(readings_h) - 1)
+    time_h, spell = _interpolated(reading_h, readings_h, weather.start_h)
+    return time_h, bool(spell & np.uint64(1))
+
+
+@inner_kernel
+def clock_reading_h(weather: Weather, clock: int, time_h: float) -> float:
+    """The inverse of `real_time`."""
+    return (
+        np.inf if time_h >= weather.start_h[-1] else _interpolated(time_h, weather.start_h, weather.clock_h[clock])[0]
+    )
+
+
+@inner_kernel
+def _interpolated(at_h: float, from_h: FloatArray, to_h: FloatArray) -> tuple[float, np.uint64]:
+    """And the spell that it falls in."""
+    spell, span = np.uint64(0), np.uint64(len(from_h) - 1)
     while span > 1:
         half = span >> np.uint64(1)
-        spell, span = spell + half * np.uint64(readings_h[spell + half] <= reading_h), span - half
+        spell, span = spell + half * np.uint64(from_h[spell + half] <= at_h), span - half
     after = spell + np.uint64(1)
-    pace = (weather.start_h[after] - weather.start_h[spell]) / (readings_h[after] - readings_h[spell])
-    return weather.start_h[spell] + (reading_h - readings_h[spell]) * pace, bool(spell & np.uint64(1))
+    pace = (to_h[after] - to_h[spell]) / (from_h[after] - from_h[spell])
+    return to_h[spell] + (at_h - from_h[spell]) * pace, spell

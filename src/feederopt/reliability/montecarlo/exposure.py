@@ -17,12 +17,12 @@ def sampled_exposure(
     slots: Slots, steps: Steps, years: int, rng: Generator, progress: Progress = no_progress
 ) -> FloatArray:
     modes, blocks = modes_to_sample(slots.problem), blocks_of(slots.problem, years, rng)
-    stretch, limits_h = stretch_of_modes(slots), limits_needed_h(slots, steps)
+    stretch, limits_h = stretch_of_modes(slots, modes), limits_needed_h(slots, steps)
 
     def sums_of(block: Block) -> FloatArray:
-        return _sum_by_stretch(sample_history(modes, *block), stretch, 2 * len(slots), limits_h)
+        return _sum_by_stretch(sample_history(modes, *block), stretch, 4 * len(slots), limits_h)
 
-    sums = np.zeros((2 * len(slots), 1 + len(limits_h)))
+    sums = np.zeros((4 * len(slots), 1 + len(limits_h)))
     for done, block_sums in enumerate(map_in_threads(sums_of, blocks), start=1):
         sums += block_sums
         progress(done / len(blocks))

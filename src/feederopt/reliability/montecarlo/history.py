@@ -14,10 +14,13 @@ from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
 from feederopt.compiled import lean_kernel
 from feederopt.errors import InputError
 from feederopt.problem import Problem
-from feederopt.reliability.effects import simulated_effects
+from feederopt.reliability.effects import by_section, simulated_effects
 from feederopt.reliability.laws import draw, draw_remaining
 from feederopt.reliability.modes import FailureModes, failure_modes
 from feederopt.reliability.montecarlo.blocks import Block
+
+MOST_EVENTS_A_YEAR = 1_000_000
+"""A year is the shortest block, and all of a block is in memory at once."""
 
 _FEWEST_BLOCKS = 50
 _MOST_YEARS_A_BLOCK = 20_000
@@ -33,6 +36,15 @@ class History(NamedTuple):
     repair_h: FloatArray
 
 
+def events_a_year(problem: Problem) -> dict[str, float]:
+    sections, settings = problem.network.sections, problem.settings
+    return {
+        "faults": float(sections.failure_rate.sum() + sections.temporary_rate.sum()),
+        "planned outages": float(by_section(problem, "planned_rate", settings.planned.rate).sum()),
+        "storms": settings.storms.per_year,
+    }
+
+
 def modes_to_sample(problem: Problem) -> FailureModes:
     modes, ids = failure_modes(problem), problem.network.sections.ids
     if impossible := np.flatnonzero(modes.rate * modes.repair_h >= HOURS_PER_YEAR).tolist():
@@ -43,18 +55,23 @@ def modes_to_sample(problem: Problem) -> FailureModes:
                 for mode in impossible
             )
         )
+    for events, count in events_a_year(problem).items():
+        if count > MOST_EVENTS_A_YEAR:
+            worst = f" Section {ids[modes.rate.argmax() // 2]} has the most." * (events == "faults")
+            raise InputError(
+                f"The problem has {count:,.0f} {events} a year, and a simulation takes at most "
+                f"{MOST_EVENTS_A_YEAR:,}.{worst}"
+            )
     return modes
 
 
 def longest_block_years(problem: Problem) -> float:
     """It does not depend on the design, so that one seed gives all designs one history."""
     sections = problem.network.sections
-    faults_a_year = max(float(sections.failure_rate.sum() + sections.temporary_rate.sum()), 1.0)
+    events = max(1.0, *events_a_year(problem).values())
     # The chronological engine keeps a bit for each zone at each moment.
     most_faults = _MOST_FAULTS_A_BLOCK / (2 + len(sections) / 200 if simulated_effects(problem) else 1)
-    return max(
-        1, min(_MOST_YEARS_A_BLOCK, most_faults / faults_a_year, _MOST_LOAD_YEARS_A_BLOCK / len(problem.network.loads))
-    )
+    return max(1, min(_MOST_YEARS_A_BLOCK, most_faults / events, _MOST_LOAD_YEARS_A_BLOCK / len(problem.network.loads)))
 
 
 def blocks_of(problem: Problem, years: int, rng: Generator) -> list[Block]:

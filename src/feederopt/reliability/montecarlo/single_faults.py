@@ -32,6 +32,7 @@ class SingleFaultEngine:
             damage=slots.damage,
             energy_per_kwh=float(problem.settings.costs.energy_per_kwh),
             bends_h=np.union1d(0.0, limits_needed_h(slots, protection.steps))[:-1],
+            is_brief=self._modes.is_brief,
             slot_of_section=slots.of_section,
             feeder_first_section=np.append(network.heads, len(network.sections)),
             feeder_first_group=groups_before[slots.feeder_start],

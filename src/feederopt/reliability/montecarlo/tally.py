@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
+from feederopt.arrays import HOURS_PER_YEAR, BoolArray, FloatArray, IntArray
 from feederopt.compiled import by_reference, inner_kernel, kernel
 from feederopt.economics.damage import Damage, added_damage
 from feederopt.reliability.indices import TOTALS
@@ -23,6 +23,7 @@ class Setup(NamedTuple):
     energy_per_kwh: float
     bends_h: FloatArray
     """0, and each repair time at which the effect of a fault changes its slope."""
+    is_brief: BoolArray
     slot_of_section: IntArray
     feeder_first_section: IntArray
     feeder_first_group: IntArray
@@ -89,7 +90,7 @@ def _describe_fault(setup: Setup, mode: int, clearing: int, repair_h: float, wor
     patterns, slot = setup.patterns, setup.slot_of_section[mode // 2]
     reclosing, hit, outages = patterns.reclosing[clearing], work.hit, work.of_fault
     hit[0] = clearing if reclosing < 0 else reclosing
-    if mode % 2 and reclosing >= 0:
+    if setup.is_brief[mode] or (mode % 2 and reclosing >= 0):
         return 1
     start_h, count = 0.0, 1
     while count == 1 or start_h < repair_h:

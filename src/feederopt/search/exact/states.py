@@ -70,7 +70,7 @@ class Clearing:
         lasts = np.column_stack([np.ones(len(slot)), reclosing < 0])[:, :, None]
         operable = (np.array(self.first_step)[model][:, None] <= np.arange(self._step_count))[:, None, :]
         waiting = (lasts * ~operable)[:, :, values.column_step, None] * values.of_exposure[slot, None]
-        waiting[:, :, 0] += values.of_event[np.where(reclosing < 0, slot, reclosing), None]
+        waiting[:, :, [0, -1]] += values.of_event[np.where(reclosing < 0, slot, reclosing), None, None]
         isolating = lasts * operable
         for state in np.flatnonzero(backup >= 0).tolist():
             for table in (waiting, isolating):

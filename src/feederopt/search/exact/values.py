@@ -34,9 +34,10 @@ def values_of(scorer: Scorer) -> Values:
     behind = np.einsum("sw,owc->soc", slots.weights, totals @ weights[:TOTALS])
     per_step, steps = np.arange(HOURS_OUT, len(outages)), np.arange(len(scorer.space.steps))
     prices = np.column_stack([catalogue.lifetime_cost, catalogue.investment, catalogue.is_new])
+    lasting = behind[:, np.append(SUSTAINED, np.tile(per_step, len(steps)))]
     return Values(
-        of_exposure=behind[:, np.append(SUSTAINED, np.tile(per_step, len(steps)))],
+        of_exposure=np.pad(lasting, [(0, 0), (0, 1), (0, 0)]),  # a brief fault is an event and no more
         of_event=behind[:, EVENTS],
         of_model=prices @ weights[[kernel.DEVICE_COST, kernel.INVESTMENT, kernel.NEW_DEVICES]],
-        column_step=np.append(0, np.repeat(steps, len(per_step))),
+        column_step=np.pad(np.repeat(steps, len(per_step)), 1),
     )

@@ -19,13 +19,13 @@ def section_contributions(problem: Problem, design: Design) -> dict[str, FloatAr
     patterns, slot = patterns_of(protection), protection.slots.of_section
     each_section = slots_at(problem, 2 * np.arange(len(network.sections)))
     exposure = expected_exposure(each_section, protection.steps, failure_modes(problem))
-    faults, in_steps = exposure[:, :, 0], exposure[:, :, 1:].reshape(len(slot), 2, len(protection.steps), -1)
+    faults, in_steps = exposure[:, :, 0], exposure[:, :, 1:-1].reshape(len(slot), 2, len(protection.steps), -1)
     hours, damage = in_steps[..., 0], in_steps[..., 1:]
     out = _weights_out(patterns)[slot]
     energy_kwh = np.einsum("smt,smt->s", hours, out[..., KW])
     cost = problem.settings.costs.energy_per_kwh * energy_kwh
     cost += np.einsum("smtc,smtc->s", damage, out[..., FIRST_CURVE_KW:])
-    cost += faults.sum(axis=1) * _event_cost(patterns)[slot]
+    cost += exposure[:, :, [0, -1]].sum(axis=(1, 2)) * _event_cost(patterns)[slot]
     customers = network.loads.customers.sum() or np.nan
     return {
         "saifi": np.einsum("sm,sm->s", faults, out[:, :, 0, CUSTOMERS]) / customers,
