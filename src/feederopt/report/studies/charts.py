@@ -90,7 +90,7 @@ def _yearly_chart(study: History, index: str) -> Chart:
     parts = {
         "Ordinary days": (ordinary, 0),
         "Major event days": (whole - ordinary, 1),
-        "All days, with no threshold": (whole.where(ordinary.isna()), 5),
+        "No threshold": (whole.where(ordinary.isna()), 5),
     }
     years = [str(year) for year in study.years.index]
     bars = [
@@ -98,7 +98,7 @@ def _yearly_chart(study: History, index: str) -> Chart:
         for name, (part, colour) in parts.items()
         if part.notna().any()
     ]
-    return Chart(f"{label(index)} by year", "Year", label(index), bars)
+    return Chart(f"{label(index)} by year", "Year", "Hours" if index.endswith("di") else "Interruptions", bars)
 
 
 def repair_charts(study: FailureRates) -> list[Chart]:

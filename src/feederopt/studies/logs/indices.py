@@ -9,6 +9,7 @@ from feederopt.reliability.indices import Served, index_ratios
 from feederopt.studies.logs.events import event_numbers
 
 _MOST_CEMI = 20
+_LONGEST_SHOT_H = 1.5 / 60
 
 
 def with_totals(rows: pd.DataFrame, momentary_limit_min: float) -> pd.DataFrame:
@@ -26,13 +27,13 @@ def with_totals(rows: pd.DataFrame, momentary_limit_min: float) -> pd.DataFrame:
         interruptions=rows["customers"] * sustained,
         hours=rows["customers"] * hours,
         momentaries=rows["customers"] * ~sustained,
-        momentary_events=((blinked - cut_off).clip(lower=0) * is_first_momentary).where(rows["customers"].notna()),
+        momentary_events=(blinked * is_first_momentary).where(rows["customers"].notna()),
         energy_kwh=kw * hours,
         kva_interruptions=kva,
         kva_hours=kva * hours,
         hit=hit,
         point=point,
-        point_customers=cut_off.clip(lower=blinked)
+        point_customers=(cut_off + blinked)
         .groupby(point)
         .transform("max")
         .where((rows["load_point"] != "") & rows["customers"].notna()),
@@ -40,15 +41,22 @@ def with_totals(rows: pd.DataFrame, momentary_limit_min: float) -> pd.DataFrame:
 
 
 def _customers_in_event(rows: pd.DataFrame, hit: "pd.Series[int]") -> tuple["pd.Series[float]", "pd.Series[float]"]:
-    """For each row, the customers with a sustained interruption in its event, and those with a momentary one.
+    """For each row, the customers with a sustained interruption in its event, and those with only momentary ones.
 
     Steps of restoration reach different customers, and add up. Shots of a recloser reach the same ones again, so
     momentary rows add up only if they start together and differ in size.
     """
-    cut_off = (rows["customers"] * rows["sustained"]).groupby(hit).transform("sum")
-    shots = rows.assign(hit=hit)[~rows["sustained"]].drop_duplicates(["hit", "start", "customers"])
-    blinked = shots.groupby(["hit", "start"], dropna=False)["customers"].sum().groupby("hit").max()
-    return cut_off, hit.map(blinked).astype(float).fillna(0)
+    customers, sustained = rows["customers"], rows["sustained"]
+    shots = rows.assign(hit=hit)[~sustained].drop_duplicates(["hit", "start", "customers"])
+    largest = shots.groupby(["hit", "start"], dropna=False)["customers"].sum().groupby("hit").max()
+    blinked = hit.map(largest).astype(float).fillna(0)
+    # Those who are out while others wait minutes for a quick transfer are not among the latter.
+    is_transfer = ~sustained & (rows["duration_h"] > _LONGEST_SHOT_H) & rows["start"].notna()
+    is_beside = is_transfer.groupby([hit, rows["start"]], dropna=False).transform("any") & (customers != blinked)
+    cut_off, locked_out = (
+        (customers * each).groupby(hit).transform("sum") for each in (sustained, sustained & ~is_beside)
+    )
+    return cut_off, (blinked - locked_out).clip(lower=0)
 
 
 def index_table(rows: pd.DataFrame, groups: pd.Index, years: FloatArray | float, served: Served) -> pd.DataFrame:
