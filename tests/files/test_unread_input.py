@@ -137,3 +137,19 @@ def test_an_optional_column_in_another_unit(folder, clean, header, advice):
     assert "the unit differs" in message
     assert advice in message
     assert "Rename" not in message
+
+
+def test_a_row_of_units_is_held_to_the_columns(folder, complaints, clean):
+    def with_units(unit):
+        return {"sections.csv": clean["sections.csv"].replace("\n", f"\n,,,1/yr,{unit}\n", 1)}
+
+    with pytest.warns(FeederoptWarning, match="row 2 is taken as a row of units"):
+        assert load_problem(folder(with_units("[h]"))).network.sections.ids == ("S1", "S2", "S3")
+    with pytest.warns(FeederoptWarning):
+        [message] = complaints(with_units("[min]"))
+    assert 'row 2: the unit "[min]" differs: repair_h is in hours' in message
+
+
+def test_a_no_break_space_makes_no_other_sector(folder):
+    loads = "id,bus,customers,average_kw,sector\nL1,7,1,1,dairy farm\nL2,7,1,1,dairy\u00a0farm\n"
+    assert load_problem(folder({"loads.csv": loads})).network.loads.sector == ("dairy farm", "dairy farm")

@@ -292,3 +292,8 @@ def test_rates_draw_the_momentary_limit_where_the_problem_does(cli, examples):
     command = ["rates", LOGS / "four-minutes.csv", "--problem", examples / "valley", "--json"]
     options = ([], ["--momentary-limit-min", 3], ["--set", "operation.momentary_limit_min=3"])
     assert [cli(*command, *each).json["kinds"]["all"]["faults"] for each in options] == [1, 2, 2]
+
+
+def test_a_shared_column_of_zones_is_no_shared_date(table):
+    log = table("customers,off,on,zone", "1,2024-01-05 10:00,2024-01-07 11:00,EST")
+    assert read_log(log, {"start": ["off", "zone"], "end": ["on", "zone"]}).rows["duration_h"].tolist() == [49]

@@ -69,6 +69,11 @@ def text(name: str, expected: str = "text", *, required: bool = False) -> Column
     return Column(name, expected, str, required, "")
 
 
+def keyword(name: str, expected: str = "text", *, required: bool = False) -> Column:
+    """Text that must match a word elsewhere, where a no-break space would pass for a plain one."""
+    return Column(name, expected, lambda cell: cell.replace("\u00a0", " "), required, "")
+
+
 def number(
     name: str,
     expected: str,

@@ -2,7 +2,7 @@
 
 import math
 
-from feederopt.files.columns import Schema, device_kind, device_kinds, number, phase_count, text
+from feederopt.files.columns import Schema, device_kind, device_kinds, keyword, number, phase_count, text
 
 _HOURS, _RATE, _A_BUS = "a number of hours", "a number of faults a year", "the id of a bus"
 _ID = text("id", "an id", required=True).also("codigo identificador")
@@ -36,7 +36,7 @@ SECTIONS = Schema(
         number("temporary_repair_h", _HOURS).also("reparacion_temporal_h tiempo_reparacion_temporal_h"),
         number("length_km", "a length in km").also("longitud_km largo_km distancia_km"),
         phase_count("phases").also("fases numero_fases"),
-        text("kind").also("tipo"),
+        keyword("kind").also("tipo"),
         number("r_ohm", "a resistance in ohms").also("resistencia_ohm"),
         number("x_ohm", "a reactance in ohms").also("reactancia_ohm"),
         number("rating_a", "a current in amperes").also("ampacidad_a capacidad_a corriente_nominal_a"),
@@ -58,7 +58,7 @@ LOADS = Schema(
         ),
         number("peak_kw", "a demand in kW").also("demanda_maxima_kw demanda_pico_kw carga_maxima_kw pico_kw kw_pico"),
         number("installed_kva", "a rating in kVA").also("kva_instalados kva_instalado potencia_instalada_kva"),
-        text("sector").also("tipo_cliente"),
+        keyword("sector").also("tipo_cliente"),
         number("power_factor", "a number from 0.01 to 1", low=0.01, high=1).also("factor_potencia cos_phi"),
     ),
     aliases=("cargas",),
@@ -107,7 +107,7 @@ PROFILES = Schema(
     "profiles",
     "sector",
     (
-        text("sector", 'a sector or "default"', required=True),
+        keyword("sector", 'a sector or "default"', required=True),
         number("hour", "a whole hour from 0 to 8759", required=True, high=8759, whole=True).also("hora"),
         number("factor", "a relative demand", required=True),
     ),

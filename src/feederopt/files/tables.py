@@ -1,5 +1,6 @@
 """The one reader of tables."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, zip_longest
@@ -12,10 +13,12 @@ from feederopt.files.columns import CellError, Column, Schema
 from feederopt.files.grids import read_grid
 from feederopt.files.headers import Header, OwnHeaders, find_header, possible_headers
 from feederopt.files.numerals import NumberStyle
+from feederopt.files.units import unit_row_difference
 from feederopt.settings.files import FileSettings
 
 # What databases and GIS programs export in place of a number that they lack.
 _NO_NUMBER = frozenset({"null", "<null>", "<nulo>", "n/a", "na", "n/d"})
+_NUMBER = re.compile(r"[-+\d.,\s]*\d")
 _LONGEST_QUOTE = 60
 
 
@@ -84,6 +87,7 @@ def parse_table(
         return empty_table(schema, grid.label)
     header = find_header(grid, schema, settings, headers or {}, complaints)
     rows = _body(grid, header)
+    _drop_row_of_units(grid.label, rows, header, schema, complaints)
     table = Table(schema, grid.label, list(rows), {}, frozenset(header.places), set(), header.unread)
     cells = _cells_by_column(rows.values(), header)
     numbers = chain.from_iterable(cells.get(column.name, ()) for column in schema.columns if column.is_number)
@@ -112,6 +116,22 @@ def _body(grid: Grid, header: Header) -> dict[int, list[str]]:
         for row in filter(None, map(rows.get, range(top + 1, min(bottom + 1, len(grid.rows)) + 1))):
             row[left : right + 1] = row[left : left + 1] * len(row[left : right + 1])
     return rows
+
+
+def _drop_row_of_units(
+    label: str, rows: dict[int, list[str]], header: Header, schema: Schema, complaints: Complaints
+) -> None:
+    """People write [h] and [km] under the headers. Each must be the unit of its column."""
+    number = next(iter(rows), 0)
+    cells = _cells_by_column([rows.get(number, [])], header)
+    texts = {column: cells[column.name][0] for column in schema.columns if column.is_number and column.name in cells}
+    differences = {column: unit_row_difference(text, column) for column, text in texts.items()}
+    has_number = any(map(_NUMBER.fullmatch, texts.values()))
+    if len(rows) > 1 and not has_number and any(each is not None for each in differences.values()):
+        del rows[number]
+        warn(f"{label}: row {number} is taken as a row of units, and skipped.")
+        for column in filter(differences.get, texts):
+            complaints.add(f'{label}, row {number}: the unit "{texts[column]}" differs: {differences[column]}')
 
 
 def _cells_by_column(rows: Collection[list[str]], header: Header) -> dict[str, list[str]]:

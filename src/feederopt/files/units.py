@@ -79,7 +79,6 @@ _BY_ENDING = {
     "rate": (_PER_TIME, "year"),
     "h": (_TIME, "h"),
     "min": (_TIME, "min"),
-    "s": (_TIME, "s"),
     "km": (_LENGTH, "km"),
     "kw": (_POWER, "kw"),
     "kva": (_RATING, "kva"),
@@ -114,6 +113,12 @@ def stated_unit_difference(header: str, column: Column) -> str:
     if folded(header) in map(folded, column.spellings):
         return ""
     return unit_difference(header, column) or (_conversion(units[last], column) if last in units else "")
+
+
+def unit_row_difference(cell: str, column: Column) -> str | None:
+    """The same for a cell in a row of units. None if it is no unit of the column's quantity."""
+    units, key = _units_of(column)[0], "".join(_words(cell))
+    return _conversion(units[key], column) if key in units else None
 
 
 def _words(header: str) -> list[str]:

@@ -95,7 +95,7 @@ def read_log(
     headers, complaints = _own_headers(columns or {}), Complaints()
     table = _read(source, settings, headers, sheet, needs_counts, complaints)
     planning = planning_of(table, [planned_words] if isinstance(planned_words, str) else planned_words, complaints)
-    ends_share_date = len(headers.get("end", ())) > 1 and _shares(headers["end"], headers.get("start", ()))
+    ends_share_date = len(headers.get("end", ())) > 1 and _shares(headers["end"][:1], headers.get("start", ()))
     start, duration_h = starts_and_durations(table, date_order, zone, ends_share_date, complaints)
     rows = pd.DataFrame({name: table[name] for name in _KEPT_COLUMNS}, pd.Index(table.row_numbers, name="row")).assign(
         **{name: _spelled_alike(table, name) for name in ("feeder", "cause")},

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import replace
 
-from feederopt.files.columns import Column, Schema, number, text
+from feederopt.files.columns import Column, Schema, keyword, number, text
 from feederopt.files.names import folded
 
 HOW_TO_MAP = "Name your own headers with --column NAME=HEADER, and join two with +, as in --column start=Date+Time."
@@ -14,6 +14,7 @@ _UNKNOWN_WORDS = (
     "pendiente desconhecido naoinformado"
 )
 _UNKNOWN = frozenset({"", *_UNKNOWN_WORDS.split()})
+_NO_NAME = frozenset({"null", "<null>", "nulo", "na", "n/a", "n/d", "nan", "none", "-", "?"})
 _CLOCK_SPAN = re.compile(
     r"(-?)(?:(\d+) (?:days?,? |d )?|1900-01-(\d\d) ?)?(?:(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?)?"
 )
@@ -44,9 +45,7 @@ def _hours(name: str) -> Column:
 
 def _name(name: str) -> Column:
     """Rows that share such a name belong together, which two cells that say NULL do not."""
-    return replace(
-        text(name), parse=lambda cell: "" if folded(cell) in ("", "null", "nulo", "na", "nan") else str(cell)
-    )
+    return replace(text(name), parse=lambda cell: "" if cell.lower() in _NO_NAME else str(cell))
 
 
 def _moment(name: str) -> Column:
@@ -73,7 +72,6 @@ LOG = Schema(
         _amount("duration_min", "a number of minutes", low=-math.inf).also(
             "duration_minutes minutes duracion_min duracion_minutos minutos duracao_min"
         ),
-        _amount("duration_s", "a number of seconds", low=-math.inf).also("duration_seconds duracion_s duracao_s"),
         _name("load_point").also("punto_carga"),
         _amount("kw", "a demand in kW").also("potencia_kw carga_kw"),
         _amount("kva", "a rating in kVA").also("kva_afectados kva_afetados"),
@@ -81,8 +79,8 @@ LOG = Schema(
         text("cause").also("causa"),
         text("planned").also("scheduled programada programado"),
         text("type").also("outage_type interruption_type tipo tipo_interrupcion tipo_interrupcao"),
-        _name("section").also("tramo seccion"),
-        text("kind").also("equipment equipo"),
+        text("section").also("tramo seccion"),
+        keyword("kind").also("equipment equipo"),
     ),
 )
 SERVED = Schema(

@@ -13,7 +13,7 @@ from feederopt.studies.logs.dates import FIRST_DAY, Day, Moment, parse_moment, s
 from feederopt.studies.logs.listings import row_listing
 from feederopt.studies.logs.schema import HOW_TO_MAP
 
-DURATION_UNITS_H = {"duration_h": 1.0, "duration_min": 1 / 60, "duration_s": 1 / 3600}
+DURATION_UNITS_H = {"duration_h": 1.0, "duration_min": 1 / 60}
 
 _EPOCH = date(1970, 1, 1)
 _MOST_CHANCE_MIDNIGHTS = 3

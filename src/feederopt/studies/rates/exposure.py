@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from feederopt.errors import Complaints
-from feederopt.files.columns import Schema, number, text
+from feederopt.files.columns import Schema, keyword, number
 from feederopt.problem import Problem
 from feederopt.settings.files import FileSettings
 from feederopt.studies.inputs import TableSource, complain_of_repeats, read_input
@@ -19,7 +19,7 @@ EXPOSURE = Schema(
     "exposure",
     "kind",
     (
-        text("kind", "a kind of equipment", required=True).also("equipment tipo equipo"),
+        keyword("kind", "a kind of equipment", required=True).also("equipment tipo equipo"),
         number("length_km", "a length in km").also("longitud_km"),
         number("units", "a number of units").also("count unidades cantidad"),
         number("years", "a number of years").also("años"),
