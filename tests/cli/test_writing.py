@@ -283,6 +283,16 @@ def test_ctrl_c_in_a_search_gives_the_best_design_so_far(cli, monkeypatch):
     assert "search was interrupted" in Path("plan/report.html").read_text(encoding="utf-8")
 
 
+def test_a_report_that_cannot_be_made_leaves_the_design_on_the_screen(cli, monkeypatch, capsys):
+    def fail(page):
+        raise MemoryError
+
+    monkeypatch.setattr(writing, "page_html", fail)
+    with pytest.raises(MemoryError):
+        cli("optimize", "four-load", "--out", "plan")
+    assert ("fuse" in capsys.readouterr().out, snapshot()) == (True, {})
+
+
 def test_a_closed_pipe_loses_nothing():
     reading, written = os.pipe()
     os.close(reading)

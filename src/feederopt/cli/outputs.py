@@ -26,6 +26,9 @@ def deliver(writers: Iterable[Callable[[], None]], show: Callable[[], None]) -> 
                 write()
             except (InputError, WriteError) as error:
                 failures.append(str(error))
+            except Exception:
+                show()
+                raise
         show()
         if failures:
             raise InputError(*failures)
