@@ -1,8 +1,11 @@
+import json
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from feederopt import evaluate
-from feederopt.errors import InputError
+from feederopt.errors import FeederoptWarning, InputError
 from feederopt.files.importers.importing import import_network
 from feederopt.files.problems import load_problem
 from feederopt.files.saving import problem_rows
@@ -62,7 +65,7 @@ def net():
 
 
 def test_referred_impedances_give_pandapowers_own_losses(imported, net):
-    network = imported(net).problem.network
+    network = imported(net, keep_substations=True).problem.network
     sections, path = network.sections, [network.section_number[name] for name in ("=T", "A", "B")]
     pp.runpp(net, numba=False)
     amperes, grid = 1000 * net.res_trafo.i_hv_ka[0], net.res_ext_grid
@@ -95,12 +98,11 @@ def test_switches_and_added_columns(imported, net):
     net.line["failure_rate_per_km"], net.line["repair_h"], net.load["customers"] = [0.5, None, 0], [7, None, None], 120
     rows = problem_rows(imported(net).problem)
     assert [tuple(row.values()) for row in rows["devices"]] == [
-        ("A", "mv", "breaker"),
         ("B", "b", "switch"),
         ("C", "a", "fuse"),
     ]
     assert rows["ties"] == [{"id": "N.O.", "bus_a": "b", "bus_b": "c"}]
-    assert [(row["failure_rate"], row["repair_h"]) for row in rows["sections"][1:]] == [(1, 7), (0.13, 5), (0, 5)]
+    assert [(row["failure_rate"], row["repair_h"]) for row in rows["sections"]] == [(1, 7), (0.13, 5), (0, 5)]
     assert rows["loads"] == [{"id": "mill", "bus": "b", "customers": 120, "average_kw": 2000, "power_factor": 0.8}]
 
 
@@ -128,3 +130,98 @@ def test_empty_cell_is_named(imported, net):
     net.line.loc[1, "length_km"] = np.nan
     with pytest.raises(InputError, match=r"net\.json, line 1 \(B\): length_km is empty"):
         imported(net)
+
+
+def add_feeder(net, busbar, name):
+    end = pp.create_bus(net, 20, f"{name} end")
+    pp.create_line_from_parameters(net, busbar, end, 10, 0.2, 0.4, 0, 0.33, name=name, type="ol")
+    pp.create_load(net, end, 1, name=f"{name} load")
+
+
+def test_each_line_that_leaves_a_busbar_is_a_feeder(imported, net):
+    other_half, second_grid_bus = pp.create_bus(net, 20, "mv2"), pp.create_bus(net, 110, "hv2")
+    pp.create_switch(net, 0, second_grid_bus, "b")
+    pp.create_switch(net, 1, other_half, "b", type="CB", name="coupler")
+    pp.create_transformer_from_parameters(net, second_grid_bus, other_half, 10, 110, 20, 0.6, 10, 0, 0)
+    add_feeder(net, other_half, "D")
+    add_feeder(net, other_half, "E")
+    problem = imported(net).problem
+    network = problem.network
+    assert (network.feeder_ids, network.sources.buses, len(network.ties)) == (("A", "D", "E"), ("mv2",), 0)
+    assert network.sources.voltage_kv.tolist() == [20]
+    assert evaluate(problem).system.saifi == pytest.approx((0.39 + 0.65 + 0.65) / 3)
+
+
+@pytest.mark.parametrize(
+    ("example", "feeders"),
+    [("mv_oberrhein", 4), ("create_cigre_network_lv", 3), ("simple_mv_open_ring_net", 2)],
+)
+def test_feeders_of_the_examples(imported, example, feeders):
+    network = imported(getattr(networks, example)()).problem.network
+    assert len(network.heads) == feeders
+    assert "transformer" not in network.sections.kind
+
+
+def test_two_transformers_in_one_row_stand_in_for_each_other(imported, net):
+    net.trafo["parallel"] = 2
+    sections = imported(net, keep_substations=True, transformer_failure_rate=0.02).problem.network.sections
+    assert sections.failure_rate[0] == pytest.approx(0.02**2 * 20 / 8760)
+    assert (sections.x_ohm[0], sections.rating_a[0]) == pytest.approx((60.39, 104.97), rel=1e-3)
+
+
+def test_demand_is_the_mean_of_a_simbench_profile(imported, net):
+    net.load["profile"] = "G0"
+    net["profiles"] = {"load": pd.DataFrame({"G0_pload": [0.2, 0.4, 0.9], "G0_qload": [0.0, 0.0, 0.0]})}
+    loads = imported(net).problem.network.loads
+    assert (loads.average_kw[0], loads.peak_kw[0], loads.power_factor[0]) == pytest.approx((1000, 1800, 1))
+
+
+@pytest.mark.parametrize(("variable", "kw"), [("p_mw", (1000, 1500)), ("scaling", (8000, 12000))])
+def test_demand_is_the_mean_of_a_controllers_series(imported, net, variable, kw):
+    from pandapower.control import ConstControl
+    from pandapower.timeseries import DFData
+
+    ConstControl(net, "load", variable, [0], profile_name=[7], data_source=DFData(pd.DataFrame({7: [1.0, 3.0]})))
+    loads = imported(net).problem.network.loads
+    assert (loads.average_kw[0], loads.peak_kw[0], loads.power_factor[0]) == pytest.approx((*kw, 0.8))
+
+
+def test_set_point_and_switch_impedance_are_kept(imported, net):
+    net.ext_grid["vm_pu"] = 1.03
+    pp.create_switch(net, 3, pp.create_bus(net, 20), "b", z_ohm=0.5, name="S")
+    problem = imported(net).problem
+    sections, number = problem.network.sections, problem.network.section_number["S"]
+    assert problem.settings.power_flow.source_voltage_pu == 1.03
+    assert abs(complex(sections.r_ohm[number], sections.x_ohm[number])) == pytest.approx(0.5)
+    pp.create_ext_grid(net, 4, vm_pu=1.01, name="other")
+    assert "other (1.01 pu)" in " ".join(imported(net).left_out.lines())
+
+
+def test_source_out_of_service_is_a_tie_and_switch_names_give_kinds(imported, net):
+    pp.create_ext_grid(net, 3, in_service=False, name="spare")
+    pp.create_switch(net, 4, 2, "l", name="FU 7")
+    rows = problem_rows(imported(net, kinds={"fu *": "fuse"}).problem)
+    assert rows["ties"] == [{"id": "spare", "bus_a": "b", "bus_b": None}]
+    assert rows["devices"] == [{"section": "C", "bus": "c", "kind": "fuse"}]
+
+
+def test_workbook_gives_the_same_problem(imported, net, tmp_path):
+    pp.create_switch(net, 3, 4, "b", closed=False)
+    pp.to_excel(net, str(tmp_path / "net.xlsx"))
+    assert problem_rows(import_network(tmp_path / "net.xlsx").problem) == problem_rows(imported(net).problem)
+
+
+def test_pickle_is_not_opened(tmp_path):
+    with pytest.raises(InputError, match=r"save it as JSON: pandapower\.to_json"):
+        import_network(tmp_path / "net.p")
+
+
+def test_what_is_left_out_may_be_faulty(net, tmp_path):
+    pp.create_line_from_parameters(net, 3, 4, np.nan, np.nan, np.nan, 0, 1, in_service=False, name="spare")
+    net.bus.loc[2, "geo"] = "somewhere"
+    whole = json.loads(pp.to_json(net))
+    whole["_object"]["extra"] = {"_module": "not_installed", "_class": "Thing", "_object": "{}"}
+    (tmp_path / "net.json").write_text(json.dumps(whole))
+    with pytest.warns(FeederoptWarning, match="cannot read extra"):
+        network = import_network(tmp_path / "net.json").problem.network
+    assert (network.ties.ids, "a" in network.coordinates) == (("spare",), False)

@@ -4,13 +4,16 @@ from typing import Annotated
 import typer
 
 from feederopt.cli import options
+from feederopt.errors import InputError
 
 app = typer.Typer()
 
 
 @app.command("import")
 def import_(
-    source: Annotated[Path, typer.Argument(metavar="SOURCE", help="An OpenDSS master file or a pandapower JSON file.")],
+    source: Annotated[
+        Path, typer.Argument(metavar="SOURCE", help="An OpenDSS master file or a pandapower .json or .xlsx.")
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A folder, or a workbook if it ends in .xlsx.")],
     failure_rate_per_km: Annotated[
         float | None, typer.Option(metavar="RATE", help="Permanent faults a year and km of line [0.065].")
@@ -37,6 +40,25 @@ def import_(
     fold_secondaries: Annotated[
         bool, typer.Option("--fold-secondaries", help="Fold low-voltage lines into their service transformer.")
     ] = False,
+    load_factor: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Mean over peak demand, for loads without a shape [1].")
+    ] = None,
+    feeder_heads: Annotated[
+        list[str] | None,
+        typer.Option("--feeder-head", metavar="NAME", help="A branch that starts a feeder. Repeatable; * is any text."),
+    ] = None,
+    keep_substations: Annotated[
+        bool, typer.Option("--keep-substations", help="Keep substations and their supply as sections that can fail.")
+    ] = False,
+    kinds: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--kind", metavar="PATTERN=KIND", help="The kind of devices so named, as in 'FU*=fuse'. Repeatable."
+        ),
+    ] = None,
+    kinds_table: Annotated[
+        Path | None, typer.Option("--kinds", metavar="TABLE", help="The same from a table with columns name and kind.")
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a problem that is there.")] = False,
     assignments: options.Assignments = None,
     as_json: options.AsJson = False,
@@ -61,16 +83,34 @@ def import_(
         "transformer_repair_h": transformer_repair_h,
         "length_unit": length_unit,
         "fold_secondaries": fold_secondaries,
+        "load_factor": load_factor,
+        "feeder_heads": feeder_heads,
+        "keep_substations": keep_substations,
+        "kinds": _kinds_by_pattern(kinds or []),
+        "kinds_table": kinds_table,
     }
     saving.check_destination(out, overwrite=overwrite)
     given = {name: value for name, value in chosen.items() if value is not None}
     imported = import_network(source, parse_assignments(assignments or []), **given)
     saving.save_with_notes(imported.problem, out, imported.report(), overwrite=overwrite)
     whole, doubts = review.totals(imported.problem)[0], review.doubts(imported.problem)
+    doubts = list(dict.fromkeys([*imported.warnings, *doubts]))
     for doubt in doubts:
         warn(doubt)
     if as_json:
         notes = {"assumed": imported.assumed.to_list(), "left_out": imported.left_out.to_list()}
-        print_json({"path": str(out), "total": whole, **notes, "warnings": doubts})
+        print_json({"path": str(out), "total": whole, "key_points": imported.key_points(), **notes, "warnings": doubts})
     else:
-        print(f"Wrote {out}. {review.summary(whole)}", *imported.report(), sep="\n")
+        spaced = (line if line.startswith("-") else f"\n{line}" for line in imported.report())
+        print(f"Wrote {out}. {review.summary(whole)}", *spaced, sep="\n")
+
+
+def _kinds_by_pattern(assignments: list[str]) -> dict[str, str]:
+    kinds: dict[str, str] = {}
+    for assignment in assignments:
+        pattern, _, kind = (part.strip() for part in assignment.rpartition("="))
+        if not pattern:
+            raise InputError(f'--kind is "{assignment}", expected PATTERN=KIND, as in "FU*=fuse".')
+        if kinds.setdefault(pattern, kind) != kind:
+            raise InputError(f"--kind gives {pattern} both {kinds[pattern]} and {kind}, expected one kind.")
+    return kinds

@@ -7,41 +7,100 @@ from typing import Any
 from feederopt.errors import InputError
 from feederopt.files.importers.circuit import Circuit, UniqueNames
 from feederopt.files.importers.failures import assume_failures
-from feederopt.files.importers.options import ImportOptions
+from feederopt.files.importers.kinds import apply_kinds, note_missing_protection
+from feederopt.files.importers.meshes import with_opened_loops
+from feederopt.files.importers.notes import Affects
+from feederopt.files.importers.options import ImportOptions, flag
+from feederopt.files.importers.phases import drop_ties_short_of_phases
 from feederopt.files.importers.secondaries import fold_secondaries, fuse_service_transformers, offer_folding
+from feederopt.files.importers.substations import start_feeders
 from feederopt.files.importers.topology import make_radial
 from feederopt.files.importers.tree import Link, outward_links
 from feederopt.files.problems import problem_from_rows
 from feederopt.files.typical import TYPICAL_SETTINGS
 from feederopt.network.devices import Kind
 from feederopt.problem import Problem
-from feederopt.settings.base import overridden
+from feederopt.settings.base import overridden, validated
+from feederopt.settings.effects import PowerFlowSettings
+from feederopt.settings.problem import Settings
 
 Rows = list[dict[str, Any]]
 
 _LEAST_POWER_FACTOR = 0.01
+_NEEDED_BY_OPTION = {
+    "failure_rate_per_km": "no line is without failure data",
+    "temporary_rate_per_km": "no overhead line is without failure data",
+    "repair_h": "no line that fails is without a repair time",
+    "cable_failure_rate_per_km": "no cable is without failure data, or the file marks no line as a cable",
+    "cable_repair_h": "no cable that fails is without a repair time, or the file marks no line as a cable",
+    "transformer_failure_rate": "no transformer on the feeders is without failure data (see --keep-substations)",
+    "transformer_repair_h": "no transformer that fails is without a repair time",
+    "length_unit": "every length has a unit",
+    "load_factor": "every load has a mean demand of its own",
+    "fold_secondaries": "no service transformer has a line behind it",
+    "keep_substations": "no substation was found",
+}
 
 
-def assemble(circuit: Circuit, name: str, options: ImportOptions, overrides: Mapping[str, Any]) -> Problem:
+def assemble(
+    circuit: Circuit, name: str, options: ImportOptions, overrides: Mapping[str, Any]
+) -> tuple[Problem, list[str]]:
+    """The problem, and a warning for each option that changed nothing in it."""
+    settings = overridden(_settings(circuit), overrides)
+    checked = validated(Settings, settings, "settings")
+    warnings = apply_kinds(circuit, options)
+    _number_shared_names(circuit)
+    has_substations = start_feeders(circuit, options)
+    assume_failures(circuit, options)
+    make_radial(circuit, checked.operation.switching_h)
+    links = outward_links(circuit)
+    drop_ties_short_of_phases(circuit, links)
+    note_missing_protection(circuit, links)
+    fuse_service_transformers(circuit, links)
+    used = {option for link in links for option in link.branch.options_used}
+    could_apply = {
+        "keep_substations": has_substations,
+        "fold_secondaries": any(link.near.service for link in links),
+        "load_factor": any(math.isnan(load.peak_kw) for load in circuit.loads),
+    }
+    warnings += _unused(options, used.union(filter(could_apply.get, could_apply)))
+    if options.fold_secondaries:
+        links = fold_secondaries(circuit, links)
+    else:
+        offer_folding(circuit, links)
+    rows = _tables(circuit, links, options, checked.operation.remote_switching_h)
+    settings["description"] = with_opened_loops(checked.description, circuit.opened_loops)
+    return problem_from_rows(name, rows, settings), warnings
+
+
+def _number_shared_names(circuit: Circuit) -> None:
     names = UniqueNames()
     for branch in circuit.branches:
         wanted, branch.name = branch.name, names.claim(branch.name)
         if branch.name != wanted:
             circuit.assumed.add("Branches that share a name are numbered", branch.name)
-    assume_failures(circuit, options)
-    make_radial(circuit)
-    links = outward_links(circuit)
-    fuse_service_transformers(circuit, links)
-    if options.fold_secondaries:
-        links = fold_secondaries(circuit, links)
-    else:
-        offer_folding(circuit, links)
+    circuit.ties = [tie._replace(name=names.claim(tie.name)) for tie in circuit.ties]
+
+
+def _unused(options: ImportOptions, used: set[str]) -> list[str]:
+    return [
+        f"{flag(option)} is not used: {reason}."
+        for option, reason in _NEEDED_BY_OPTION.items()
+        if options.is_given(option) and getattr(options, option) is not False and option not in used
+    ]
+
+
+def _tables(circuit: Circuit, links: list[Link], options: ImportOptions, remote_switching_h: float) -> dict[str, Rows]:
     rows = {
         "sections": [_section_row(link, circuit) for link in links],
-        "loads": _load_rows(circuit),
+        "loads": _load_rows(circuit, options.load_factor),
         "sources": [{"bus": bus, "voltage_kv": _rounded(kv)} for bus, kv in circuit.source_kv.items()],
         "devices": [row for link in links for row in _device_rows(link, circuit)],
-        "ties": [{"id": tie.name, "bus_a": tie.bus_a, "bus_b": tie.bus_b} for tie in circuit.ties],
+        "ties": [
+            {"id": tie.name, "bus_a": tie.bus_a, "bus_b": tie.bus_b}
+            | ({"switching_h": remote_switching_h} if tie.is_remote else {})
+            for tie in circuit.ties
+        ],
         "buses": _bus_rows(links, circuit),
     }
     if any(link.is_service_transformer for link in links):
@@ -49,7 +108,7 @@ def assemble(circuit: Circuit, name: str, options: ImportOptions, overrides: Map
             {"section": link.branch.name, "bus": link.near.name} for link in links if _is_candidate(link, circuit)
         ]
         circuit.assumed.add("Service transformers and secondaries are not candidates for new devices (candidates.csv)")
-    return problem_from_rows(name, rows, overridden(_settings(circuit), overrides))
+    return rows
 
 
 def _rounded(value: float) -> float | None:
@@ -99,7 +158,7 @@ def _is_candidate(link: Link, circuit: Circuit) -> bool:
     return not (is_fixed or link.is_service_transformer or link.near.service)
 
 
-def _load_rows(circuit: Circuit) -> Rows:
+def _load_rows(circuit: Circuit, load_factor: float | None) -> Rows:
     rows, names = [], UniqueNames()
     for load in circuit.loads:
         if load.kw < 0:
@@ -109,8 +168,19 @@ def _load_rows(circuit: Circuit) -> Rows:
             circuit.assumed.add("Leading power factors count as 1", load.name)
         kva = math.hypot(load.kw, max(load.kvar, 0))
         power_factor = _rounded(max(load.kw / kva, _LEAST_POWER_FACTOR)) if kva else None
+        kw, peak_kw = load.kw, load.peak_kw
+        if math.isnan(peak_kw) and load_factor:
+            kw, peak_kw = kw * load_factor, kw
+            statement = f"Loads without a shape state their peak, and draw {load_factor:g} of it on average"
+            circuit.assumed.add(f"{statement} (--load-factor)", load.name, affects=Affects.DEMAND)
+        elif math.isnan(peak_kw):
+            statement = "Loads without a shape draw their stated kW all year; if that is the peak, give --load-factor"
+            circuit.assumed.add(statement, load.name, affects=Affects.DEMAND)
         row = {"id": names.claim(load.name), "bus": load.bus, "customers": load.customers}
-        rows.append({**row, "average_kw": _rounded(load.kw), "power_factor": power_factor})
+        rows.append({**row, "average_kw": _rounded(kw), "peak_kw": _rounded(peak_kw), "power_factor": power_factor})
+        if load.bus in circuit.source_kv:
+            statement = "Loads on a busbar are never interrupted, yet count in the indices"
+            circuit.assumed.add(statement, f"{load.name} ({kw:g} kW)", affects=Affects.DEMAND)
     if not rows:
         raise InputError("No load is supplied, expected at least one that is in service and connected to a source.")
     return rows
@@ -127,5 +197,21 @@ def _bus_rows(links: list[Link], circuit: Circuit) -> Rows:
 def _settings(circuit: Circuit) -> dict[str, Any]:
     if circuit.breakers_reclose is None:
         circuit.assumed.add("Breakers reclose, unless you set operation.breaker_recloses to false")
-    circuit.assumed.add("Prices, outage costs and switching times are typical ones; put your own in the settings")
-    return {"operation": {"breaker_recloses": circuit.breakers_reclose is not False}, **TYPICAL_SETTINGS}
+    statement = "Prices, outage costs and switching times are typical ones; put your own in the settings"
+    circuit.assumed.add(statement, affects=Affects.COSTS)
+    operation = {"breaker_recloses": circuit.breakers_reclose is not False}
+    return {"operation": operation, **_voltage_setting(circuit), **TYPICAL_SETTINGS}
+
+
+def _voltage_setting(circuit: Circuit) -> dict[str, Any]:
+    """A problem has one voltage for all its sources."""
+    usual, set_points = PowerFlowSettings(), set(circuit.source_pu.values())
+    if set_points <= {usual.source_voltage_pu}:
+        return {}
+    if len(set_points) == 1 and usual.min_voltage_pu < (pu := set_points.pop()) <= usual.max_voltage_pu:
+        circuit.assumed.add(f"Feeders start at the source's set point of {pu:g} pu (power_flow.source_voltage_pu)")
+        return {"power_flow": {"enabled": False, "source_voltage_pu": pu}}
+    for source, pu in circuit.source_pu.items():
+        statement = "Voltage set points (pu, vm_pu) that differ or lie outside the band of [power_flow]"
+        circuit.left_out.add(statement, f"{source} ({pu:g} pu)")
+    return {}

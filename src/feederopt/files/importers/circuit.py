@@ -1,36 +1,21 @@
-"""A network as another tool describes it, and the notes that are taken while it becomes a problem."""
+"""A network as another tool describes it, on its way to becoming a problem."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from feederopt.errors import listing
+from feederopt.files.importers.notes import Notes
 from feederopt.network.devices import Kind
 
 ALL_PHASES = frozenset({1, 2, 3})
+OUTSIDE = ""
+"""Stands for a bus at the end of a tie that is an outside supply."""
+LOW_VOLTAGE_KV = 1.0
 _BY_RISING_RANK = (Kind.SWITCH, Kind.REMOTE_SWITCH, Kind.FUSE, Kind.BREAKER, Kind.RECLOSER)
 
 
-class Notes:
-    """Statements for the user, each with the names of the elements that it applies to."""
-
-    def __init__(self) -> None:
-        self._names: dict[str, list[str]] = {}
-
-    def add(self, statement: str, *names: str) -> None:
-        self._names.setdefault(statement, []).extend(names)
-
-    def lines(self) -> list[str]:
-        return [
-            f"{statement}: {listing(names, most=6)}." if names else f"{statement}."
-            for statement, names in self._names.items()
-        ]
-
-    def to_list(self) -> list[dict[str, Any]]:
-        return [{"text": statement, "elements": names} for statement, names in self._names.items()]
-
-
-@dataclass
+@dataclass(eq=False)
 class Branch:
     """A line, cable, transformer, reactor or switch. A number that the file does not give is NaN."""
 
@@ -39,22 +24,36 @@ class Branch:
     ends: tuple[str, str]
     length_km: float = 0.0
     phases: frozenset[int] = ALL_PHASES
+    """Those that it is connected to at its first end."""
+    second_phases: frozenset[int] = ALL_PHASES
     impedance_ohm: complex = 0j
     """Of one phase, at the voltage of the first end, as is the rating."""
     rating_a: float = math.nan
     voltage_ratio: float = 1.0
-    """The second end's voltage over the first's."""
+    """The second end's line-to-line voltage over the first's."""
     failure_rate: float = math.nan
     temporary_rate: float = math.nan
     repair_h: float = math.nan
     has_assumed_rate: bool = False
+    options_used: frozenset[str] = frozenset()
+    """The options of the import that gave it a value."""
     open_at: set[str] = field(default_factory=set)
     """The ends at which it is disconnected: both, if it is out of service."""
     devices: dict[str, Kind] = field(default_factory=dict)
+    device_names: dict[str, str] = field(default_factory=dict)
+    """By bus, for devices that the file names apart from the branch."""
+    is_metered: bool = False
+    is_in_substation: bool = False
+    """Whether the file says so."""
 
     @property
     def is_conductor(self) -> bool:
         return self.kind in ("line", "cable")
+
+    @property
+    def changes_voltage(self) -> bool:
+        """Unlike a regulator."""
+        return not 0.8 < self.voltage_ratio < 1.25
 
     def other_end(self, bus: str) -> str:
         return self.ends[bus == self.ends[0]]
@@ -75,33 +74,54 @@ class Branch:
         self.failure_rate = rate
         self.temporary_rate += other.temporary_rate
         self.has_assumed_rate |= other.has_assumed_rate
+        self.options_used |= other.options_used
 
 
 class Load(NamedTuple):
     name: str
     bus: str
     kw: float
+    """The mean."""
     kvar: float
     customers: float
+    peak_kw: float = math.nan
+    phases: frozenset[int] = ALL_PHASES
 
 
 class Tie(NamedTuple):
     name: str
     bus_a: str
     bus_b: str
+    phases: frozenset[int] = ALL_PHASES
+    is_remote: bool = False
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.bus_a, self.bus_b
 
 
 @dataclass
 class Circuit:
     source_kv: dict[str, float] = field(default_factory=dict)
+    source_pu: dict[str, float] = field(default_factory=dict)
+    """The voltage set points, by the name of the source."""
     branches: list[Branch] = field(default_factory=list)
     loads: list[Load] = field(default_factory=list)
     ties: list[Tie] = field(default_factory=list)
     coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
     breakers_reclose: bool | None = None
     """None if the file does not say."""
+    opened_loops: int = 0
     assumed: Notes = field(default_factory=Notes)
     left_out: Notes = field(default_factory=Notes)
+
+    def move_loads_and_ties(self, moved: Mapping[str, str]) -> None:
+        """From each bus to the one that takes its place."""
+        self.loads = [load._replace(bus=moved.get(load.bus, load.bus)) for load in self.loads]
+        self.ties = [
+            tie._replace(bus_a=moved.get(tie.bus_a, tie.bus_a), bus_b=moved.get(tie.bus_b, tie.bus_b))
+            for tie in self.ties
+        ]
 
 
 class UniqueNames:

@@ -1,57 +1,125 @@
 """Imports a network from the file of another tool."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from feederopt.errors import InputError
-from feederopt.files.decoding import decode, read_bytes
+from feederopt.errors import InputError, warn
+from feederopt.files.decoding import read_bytes
+from feederopt.files.importers import isolation
 from feederopt.files.importers.assembly import assemble
-from feederopt.files.importers.circuit import Circuit, Notes
+from feederopt.files.importers.circuit import Circuit
+from feederopt.files.importers.meshes import mesh_doubts
+from feederopt.files.importers.notes import Affects, Notes
 from feederopt.files.importers.options import ImportOptions
+from feederopt.files.workbooks import Workbook
 from feederopt.problem import Problem
 from feederopt.settings.base import validated
+
+_EXPECTED = "an OpenDSS master file (.dss) or a pandapower file (.json or .xlsx)"
 
 
 @dataclass(frozen=True)
 class Imported:
+    """A problem, with what the import assumed and left out to make it."""
+
     problem: Problem
     assumed: Notes
     left_out: Notes
+    warnings: list[str] = field(default_factory=list)
+
+    def key_points(self) -> list[str]:
+        """The notes that change the result, those first that change it most."""
+        left_out = [(rank, f"Left out: {line[0].lower()}{line[1:]}") for rank, line in self.left_out.ranked_lines()]
+        ranked = sorted([*self.assumed.ranked_lines(), *left_out], key=lambda note: note[0])
+        return [line for affects, line in ranked if affects is not Affects.DETAIL]
 
     def report(self) -> list[str]:
-        """What was assumed and what was left out, as lines of text."""
-        parts = {"Assumed:": self.assumed.lines(), "Left out:": self.left_out.lines()}
+        """The key points and then the other notes, as lines of text."""
+        parts = {"What most changes the result:": self.key_points()}
+        for title, notes in (("Assumed:", self.assumed), ("Left out:", self.left_out)):
+            parts[title] = [line for affects, line in notes.ranked_lines() if affects is Affects.DETAIL]
         return [line for title, notes in parts.items() if notes for line in (title, *(f"- {note}" for note in notes))]
 
 
 def import_network(source: str | Path, overrides: Mapping[str, Any] | None = None, **options: Any) -> Imported:
-    """Read an OpenDSS master file or a pandapower JSON file. `options` are the fields of `ImportOptions`."""
+    """Turn an OpenDSS or pandapower network into a problem.
+
+    Args:
+        source: An OpenDSS master file, or a network that pandapower saved as JSON or as a workbook.
+        overrides: New values for dotted settings of the problem.
+        **options: The fields of `ImportOptions`. One that changes nothing draws a warning.
+
+    Returns:
+        The problem, with notes on what was assumed and left out.
+
+    Raises:
+        InputError: If the file or an option cannot be used, or if the script crashes OpenDSS.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     master = Path(folder, "master.dss")
+        ...     _ = master.write_text("New Circuit.c bus1=s\\nNew Line.trunk s a length=2\\nNew Load.homes bus1=a kW=9")
+        ...     import_network(master, failure_rate_per_km=0.1).problem.network.sections.failure_rate.tolist()
+        [0.2]
+    """
     path, checked = Path(source), validated(ImportOptions, options, "import")
     circuit = _read(path, checked)
-    problem = assemble(circuit, path.stem, checked, {"description": f"Imported from {path.name}", **(overrides or {})})
-    return Imported(problem, circuit.assumed, circuit.left_out)
+    settings = {"description": f"Imported from {path.name}", **(overrides or {})}
+    problem, warnings = assemble(circuit, path.stem, checked, settings)
+    network = problem.network
+    busbars = (network.sections.near_bus[head] for head in network.heads)
+    feeders = (f"{feeder} (at {bus})" for feeder, bus in zip(network.feeder_ids, busbars, strict=True))
+    statement = f"Feeders, {len(network.heads)} in all (--feeder-head names them by hand)"
+    circuit.assumed.add(statement, *feeders, affects=Affects.FEEDERS)
+    warnings += mesh_doubts(problem)
+    for warning in warnings:
+        warn(warning)
+    return Imported(problem, circuit.assumed, circuit.left_out, warnings)
 
 
 def _read(path: Path, options: ImportOptions) -> Circuit:
+    suffix = path.suffix.lower()
     if path.is_dir():
-        raise InputError(f"{path} is a folder, expected an OpenDSS master file or a pandapower JSON file.")
-    if path.suffix.lower() == ".json":
+        raise InputError(f"{path} is a folder, expected {_EXPECTED}.")
+    if suffix in (".dss", ".txt"):
+        return _read_opendss(path, options)
+    if suffix == ".json" or (suffix in (".xlsx", ".xlsm", ".xls") and _is_from_pandapower(path)):
         _require("pandapower", "pandapower", extra="pandapower")
+        from feederopt.files.importers.pandapower_files import load_net
         from feederopt.files.importers.pandapower_net import read_pandapower
 
-        return read_pandapower(decode(read_bytes(path), path.name), path.name)
-    if path.suffix.lower() in (".dss", ".txt"):
-        _require("opendssdirect", "OpenDSSDirect.py", extra="opendss")
-        from feederopt.files.importers.opendss_circuit import read_opendss
-
-        return read_opendss(path, options)
+        return read_pandapower(load_net(path), path.name)
+    if suffix in (".p", ".pkl", ".pickle", ".db", ".sqlite"):
+        what = "a database" if suffix in (".db", ".sqlite") else "a pickle, which can run any code when it is opened"
+        raise InputError(
+            f'{path.name} is {what}. Load it in pandapower and save it as JSON: pandapower.to_json(net, "net.json").'
+        )
     raise InputError(
-        f"{path.name} is of an unknown type, expected an OpenDSS master file (.dss) or a pandapower file (.json). "
-        "Spreadsheets need no import: `feederopt init` shows how to lay them out."
+        f"{path.name} is of an unknown type, expected {_EXPECTED}. "
+        "Your own spreadsheets need no import: `feederopt init` shows how to lay them out."
     )
+
+
+def _read_opendss(path: Path, options: ImportOptions) -> Circuit:
+    _require("opendssdirect", "OpenDSSDirect.py", extra="opendss")
+    try:
+        circuit: Circuit = isolation.read_in_isolation(
+            "feederopt.files.importers.opendss_circuit:read_opendss", path.absolute(), options
+        )
+    except isolation.StoppedError as stopped:
+        raise InputError(
+            f"{stopped.args[0] or path.name}: OpenDSS crashed here, or gave no answer in "
+            f"{isolation.LONGEST_STEP_S:g} s. Correct this part of the script, or take it out."
+        ) from None
+    return circuit
+
+
+def _is_from_pandapower(path: Path) -> bool:
+    return {"bus", "parameters"} <= set(Workbook(read_bytes(path), path.name).sheet_names)
 
 
 def _require(module: str, library: str, extra: str) -> None:

@@ -5,20 +5,26 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from feederopt.files.importers.circuit import Branch, Circuit, Load
-from feederopt.files.importers.opendss_elements import BranchReader, bus_of, stated_properties
+from feederopt.files.importers.circuit import OUTSIDE, Branch, Circuit, Tie
+from feederopt.files.importers.isolation import Progress
+from feederopt.files.importers.notes import Affects
+from feederopt.files.importers.opendss_controls import Control
+from feederopt.files.importers.opendss_elements import BranchReader, phases_at
+from feederopt.files.importers.opendss_loads import LoadReader
 from feederopt.files.importers.opendss_script import Script, compiled
+from feederopt.files.importers.opendss_syntax import bus_of
 from feederopt.files.importers.options import ImportOptions
 from feederopt.network.devices import Kind
 
-_DEVICE_KINDS = {"Relay": Kind.BREAKER, "Recloser": Kind.RECLOSER, "Fuse": Kind.FUSE, "SwtControl": Kind.SWITCH}
+_DEVICE_KINDS = {"relay": Kind.BREAKER, "recloser": Kind.RECLOSER, "fuse": Kind.FUSE, "swtcontrol": Kind.SWITCH}
 _SERIES_CLASSES = ("Line", "Transformer", "AutoTrans", "Reactor", "Capacitor")
 _WHOLE_MATRIX = 1
 
 
-def read_opendss(master: Path, options: ImportOptions) -> Circuit:
+def read_opendss(progress: Progress, master: Path, options: ImportOptions) -> Circuit:
+    """The engine can crash, so this is for `read_in_isolation` to call."""
     circuit = Circuit()
-    with compiled(master, circuit) as script:
+    with compiled(master, circuit, progress) as script:
         _Reader(script, circuit, options).read()
     _join_open_buses(circuit)
     return circuit
@@ -28,6 +34,7 @@ class _Reader:
     def __init__(self, script: Script, circuit: Circuit, options: ImportOptions) -> None:
         engine = script.engine
         self.engine, self.element, self.circuit = engine, engine.CktElement, circuit
+        self.script = script
         self.branch_reader = BranchReader(script, circuit, options)
         self.branches: dict[str, list[Branch]] = {}
         self.unread: defaultdict[str, list[str]] = defaultdict(list)
@@ -38,15 +45,17 @@ class _Reader:
     def read(self) -> None:
         self._read_branches()
         self._read_devices()
-        self._read_loads()
+        loads = LoadReader(self.script, self.circuit)
+        self.circuit.loads = [loads.load(name) for name in self._each("Load")]
         self._read_sources()
         self._read_coordinates()
-        for kind, names in self.unread.items():
+        for kind, names in self.script.objects.skipped.items():
             self.circuit.left_out.add(f"{kind} elements", *names)
 
     def _each(self, kind: str, *, disabled_too: bool = False) -> Iterator[str]:
         """Makes each element of a class the active one in turn."""
         for name in self.unread.pop(kind, []):
+            self.script.progress.at(f"{kind}.{name}")
             self.engine.Circuit.SetActiveElement(f"{kind}.{name}")
             if disabled_too or self.element.Enabled():
                 yield name
@@ -96,49 +105,70 @@ class _Reader:
         return []
 
     def _read_devices(self) -> None:
-        value, reclosing = self.engine.Properties.Value, []
-        for kind_name, kind in _DEVICE_KINDS.items():
-            for name in self._each(kind_name):
-                if kind is Kind.BREAKER:
-                    reclosing.append(int(value("shots")) > 1)
-                is_open = "closed" not in value("normal").lower() and "open" in value("normal").lower()
-                if not self._place(kind, value("switchedobj"), int(value("switchedterm")), is_open=is_open):
-                    self.circuit.left_out.add("Devices that are on no line or transformer", f"{kind_name}.{name}")
-        if len(set(reclosing)) == 1:
-            self.circuit.breakers_reclose = reclosing[0]
+        recloses: dict[str, bool] = {}
+        for control in self.script.objects.controls:
+            label = f"{self.script.objects.class_names[control.kind]}.{control.name}"
+            if not control.is_enabled:
+                self.circuit.left_out.add(f"{label.partition('.')[0]} elements that are disabled", control.name)
+            elif control.kind not in _DEVICE_KINDS:
+                for branch in self.branches.get(control.element, []):
+                    branch.is_metered |= control.kind == "energymeter"
+                self.circuit.left_out.add(f"{label.partition('.')[0]} elements", control.name)
+            elif not self._place(control, kind := self._kind_of(control, label)):
+                # One on a generator or a capacitor is no loss, but one on a line that is missing is a slip.
+                is_slip = control.element.startswith("line.") or "." not in control.element
+                affects = Affects.PROTECTION if is_slip else Affects.DETAIL
+                self.circuit.left_out.add("Devices that are on no line or transformer", label, affects=affects)
+            elif kind.clears_faults:
+                self.circuit.left_out.add("The curves and trip settings of devices", label)
+                recloses |= {label: control.recloses} if kind is Kind.BREAKER else {}
+        if len(set(recloses.values())) == 1:
+            self.circuit.breakers_reclose = all(recloses.values())
+        for label in (label for label, does in recloses.items() if not does):
+            statement = (
+                "No breaker recloses, since these have one shot (operation.breaker_recloses)"
+                if self.circuit.breakers_reclose is False
+                else "All breakers reclose alike, and so do these, which have one shot (operation.breaker_recloses)"
+            )
+            self.circuit.assumed.add(statement, label, affects=Affects.PROTECTION)
 
-    def _place(self, kind: Kind, full_name: str, terminal: int, *, is_open: bool) -> bool:
-        if not (branches := self.branches.get(full_name.lower())):
+    def _kind_of(self, control: Control, label: str) -> Kind:
+        if not control.senses_faults:
+            self.circuit.assumed.add("Relays that do not sense overcurrent are switches", label)
+            return Kind.SWITCH
+        if control.kind == "recloser" and not control.recloses:
+            self.circuit.assumed.add("Reclosers with Shots=1 are breakers", label)
+            return Kind.BREAKER
+        return _DEVICE_KINDS[control.kind]
+
+    def _place(self, control: Control, kind: Kind) -> bool:
+        if not (branches := self.branches.get(control.element)):
             return False
-        self.engine.Circuit.SetActiveElement(full_name)
-        bus = bus_of(self.element.BusNames()[terminal - 1])
+        self.engine.Circuit.SetActiveElement(control.element)
+        buses = {str(number): bus_of(each) for number, each in enumerate(self.element.BusNames(), start=1)}
+        if not (bus := buses.get(control.terminal.partition(".")[0])):
+            return False
         for branch in (each for each in branches if bus in each.ends):
             branch.add_device(bus, kind, self.circuit.assumed)
-            if is_open:
+            branch.device_names[bus] = control.name
+            if control.is_open:
                 branch.open_at.add(bus)
         return True
 
-    def _read_loads(self) -> None:
-        loads, multiplier = self.engine.Loads, self.engine.Solution.LoadMult()
-        for name in self._each("Load"):
-            stated = stated_properties(self.engine)
-            loads.Name(name)
-            scale = multiplier if str(stated.get("status", "variable")).lower() == "variable" else 1.0
-            bus = bus_of(self.element.BusNames()[0])
-            self.circuit.loads.append(Load(name, bus, loads.kW() * scale, loads.kvar() * scale, loads.NumCust()))
-            if "numcust" not in stated:
-                self.circuit.assumed.add("Loads without NumCust have one customer", name)
-            if stated.keys() & {"yearly", "daily", "duty"}:
-                self.circuit.left_out.add("The load shapes of loads", name)
-        self.circuit.assumed.add(f"average_kw is each load's kW, times LoadMult={multiplier:g} where that applies")
-
     def _read_sources(self) -> None:
         sources = self.engine.Vsources
-        for name in self._each("Vsource"):
+        switched_off = {each.element for each in self.script.objects.controls if each.is_enabled and each.is_open}
+        for name in self._each("Vsource", disabled_too=True):
+            terminal, count = self.element.BusNames()[0], self.element.NumPhases()
+            if self._close_terminals(f"Vsource.{name}") or f"vsource.{name}" in switched_off:
+                self.circuit.ties.append(Tie(name, bus_of(terminal), OUTSIDE, phases_at(terminal, count, count)))
+                statement = "Sources that are open or disabled are ties to an outside supply"
+                self.circuit.assumed.add(statement, name, affects=Affects.NETWORK)
+                continue
             sources.Name(name)
-            line_kv = sources.BasekV() * (math.sqrt(3) if sources.Phases() == 1 else 1)
-            self.circuit.source_kv.setdefault(bus_of(self.element.BusNames()[0]), line_kv)
-            self.circuit.left_out.add("The impedance and voltage set point of sources", name)
+            self.circuit.source_kv.setdefault(bus_of(terminal), sources.BasekV() * (math.sqrt(3) if count == 1 else 1))
+            self.circuit.source_pu[name] = sources.PU()
+            self.circuit.left_out.add("The impedance of sources", name)
 
     def _read_coordinates(self) -> None:
         bus = self.engine.Bus

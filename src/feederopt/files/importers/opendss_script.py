@@ -5,7 +5,6 @@ started, an error has a file and a line, and file names are found as Windows wou
 """
 
 import re
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,103 +13,124 @@ from typing import Any
 import opendssdirect
 
 from feederopt.errors import InputError
-from feederopt.files.decoding import decode, read_bytes
 from feederopt.files.importers.circuit import Circuit
+from feederopt.files.importers.isolation import Progress
+from feederopt.files.importers.notes import Affects
+from feederopt.files.importers.opendss_objects import Objects, complaint
+from feederopt.files.importers.opendss_syntax import Parameter, commands, find, parameters, spelled_out
 
-_BUILDING = {
-    "new", "edit", "more", "m", "~", "select", "enable", "disable", "open", "close", "clear", "clearall", "batchedit",
-    "var", "remove", "reconductor", "reduce", "calcvoltagebases", "setkvbase", "setloadandgenkv", "makebuslist",
-    "reprocessbuses", "setbusxy", "interpolate", "allocateloads",
+_ON_NAMED_OBJECT = {"new", "edit", "select", "enable", "disable", "open", "close", "batchedit"}
+_ON_ACTIVE_OBJECT = {"more", "m", "~"}
+_BUILDING = {"var", "remove", "reconductor", "reduce", "makebuslist", "reprocessbuses"}
+_DISPENSABLE = {"calcvoltagebases", "setkvbase", "setloadandgenkv", "setbusxy", "interpolate"}
+_BUILDING_OPTIONS = {
+    "loadmult", "year", "%growth", "allocationfactors", "cfactors", "defaultbasefrequency", "basefrequency",
+    "earthmodel", "allowduplicates", "keeplist", "reduceoption", "keepload", "zmag", "numallociterations", "cktmodel",
+    "longlinecorrection", "type", "class", "circuit",
 }  # fmt: skip
-_NAME = r"""(?:"([^"]*)"|'([^']*)'|\(([^)]*)\)|\[([^\]]*)\]|\{([^}]*)\}|([^\s,)\]}"']+))"""
-_FIRST_ARGUMENT = re.compile(rf"(?:\w+\s*=\s*)?{_NAME}")
-_DATA_FILE = re.compile(rf"\b((?:csv|sng|dbl|pqcsv)?file)\s*=\s*{_NAME}", re.IGNORECASE)
-_DATA_PATH = re.compile(rf"\bdatap\w*\s*=\s*{_NAME}", re.IGNORECASE)
-_UNIT = re.compile(r"\bunits?\s*=\s*(\w+)", re.IGNORECASE)
-_BEFORE_COMMENT = re.compile(r"""(?:"[^"]*"|'[^']*'|[^!/]|/(?!/))*""")
-_REDEFINITION_ERROR = 266
+_DISPENSABLE_OPTIONS = {"voltagebases", "maxiterations", "tolerance"}
+_DATA_FILE = re.compile(
+    r"""\b((?:csv|sng|dbl|pqcsv)?file)\s*=\s*("[^"]*"|'[^']*'|\([^)]*\)|\[[^\]]*\]|\{[^}]*\}|[^\s,)\]}"']+)""", re.I
+)
 
 
 @contextmanager
-def compiled(master: Path, circuit: Circuit) -> Iterator["Script"]:
+def compiled(master: Path, circuit: Circuit, progress: Progress) -> Iterator["Script"]:
     """The script, run in an engine of its own. What is skipped is noted in `circuit`."""
-    # This switch is one for the whole process.
-    could_change_folder = opendssdirect.Basic.AllowChangeDir()
     opendssdirect.Basic.AllowChangeDir(False)
+    engine = opendssdirect.NewContext()
     try:
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-            engine = opendssdirect.NewContext()
-            engine.Basic.DataPath(scratch)
-            script = Script(engine, master.parent, circuit)
-            script.run(master)
-            if not engine.Basic.NumCircuits():
-                raise InputError(f'{master.name} defines no circuit, expected the master file, with "New Circuit".')
-            yield script
-            engine.Basic.ClearAll()
+        engine.Basic.DataPath(str(progress.folder))
+        script = Script(engine, master.parent, circuit, progress)
+        script.run(master)
+        if not engine.Basic.NumCircuits():
+            raise InputError(f'{master.name} defines no circuit, expected the master file, with "New Circuit".')
+        progress.at(master.name)
+        script.objects.drop_faulty_shunts()
+        yield script
     except opendssdirect.DSSException as error:
-        raise InputError(f"{master.name}: {_complaint(error)}") from None
+        raise InputError(f"{master.name}: {complaint(error)}") from None
     finally:
-        opendssdirect.Basic.AllowChangeDir(could_change_folder)
+        engine.Basic.ClearAll()
 
 
 class Script:
-    def __init__(self, engine: Any, folder: Path, circuit: Circuit) -> None:
-        self.engine, self.folder, self.circuit = engine, folder.absolute(), circuit
+    def __init__(self, engine: Any, folder: Path, circuit: Circuit, progress: Progress) -> None:
+        self.engine, self.folder, self.circuit, self.progress = engine, folder, circuit, progress
         self.running: list[Path] = []
-        self.typed_units: dict[str, str] = {}
-        """By full name. The engine forgets a line's unit if an impedance comes after it."""
-        self.verbs = [engine.Executive.Command(n + 1).lower() for n in range(engine.Executive.NumCommands())]
+        self.objects = Objects(engine, circuit, self._with_paths)
+        executive = engine.Executive
+        self.verbs = tuple(executive.Command(n + 1).lower() for n in range(executive.NumCommands()))
+        self.options = tuple(executive.Option(n + 1).lower() for n in range(executive.NumOptions()))
 
     def run(self, path: Path) -> None:
         self.running.append(path.resolve())
-        self.folder = path.absolute().parent
-        for number, command in _commands(_script_text(path)):
+        self.folder = path.parent
+        for number, command in commands(path):
             where = f"{path.name}, line {number}"
+            self.progress.at(where)
             try:
                 self._obey(command, where)
             except opendssdirect.DSSException as error:
-                raise InputError(f"{where}: {_complaint(error)}") from None
+                raise InputError(f"{where}: {complaint(error)}") from None
         self.running.pop()
 
     def _obey(self, command: str, where: str) -> None:
-        verb, arguments = self._split(command)
-        if verb in ("redirect", "compile"):
-            self._include(self._locate(self._argument(arguments), where, ".dss"), where, stays=verb == "compile")
+        command = f"~ {command[1:]}" if command.startswith("~") else command
+        if not (given := parameters(command)):
+            return
+        first, *given = (each._replace(text=self._expanded(each.text)) if "@" in each.text else each for each in given)
+        verb = spelled_out(first.value.lower(), self.verbs)
+        argument = given[0].value if given else ""
+        if first.name:
+            target, _, name = first.name.rpartition(".")
+            self.objects.obey("edit", target, [first._replace(name=name), *given], command, where)
+        elif verb in _ON_NAMED_OBJECT:
+            self.objects.obey(verb, argument, given[1:], command, where)
+        elif verb in _ON_ACTIVE_OBJECT:
+            self.objects.obey("edit", "", given, command, where)
+        elif verb in ("redirect", "compile"):
+            self._include(self._locate(argument, where, ".dss"), where, stays=verb == "compile")
         elif verb in ("buscoords", "latlongcoords"):
-            self._read_coordinates(verb, self._argument(arguments), where)
+            self._read_coordinates(verb, argument, where)
         elif verb == "cd":
-            self._change_folder(self._argument(arguments), where)
+            self._change_folder(argument, where)
         elif verb in ("set", "solve"):
-            self._set(arguments, where)
-            if verb == "solve":
-                self.engine.Text.Command("makebuslist")
-        elif verb is None or verb in _BUILDING:
-            self._build(_DATA_FILE.sub(lambda match: self._data_file(match, where), command), where)
+            # Solve takes options too. It is not run, since it changes nothing that is read.
+            self._set(given, where)
+        else:
+            self._obey_on_circuit(verb, command, where)
+
+    def _obey_on_circuit(self, verb: str, command: str, where: str) -> None:
+        if verb in ("clear", "clearall"):
+            self.objects.clear()
+            self.engine.Text.Command(command)
+        elif verb == "allocateloads":
+            self.objects.add_meters()
+            for step in ("set controlmode=off", "solve", command):
+                self.engine.Text.Command(step)
+            statement = "AllocateLoads scales the loads to the meters, here without generators and controls"
+            self.circuit.assumed.add(statement, where, affects=Affects.DEMAND)
+        elif verb in _DISPENSABLE:
+            self._try(command, where)
+        elif verb in _BUILDING or verb not in self.verbs:
+            if verb in ("remove", "reconductor", "reduce"):
+                self._find_meter_zones()
+            self.engine.Text.Command(command)
         else:
             self.circuit.left_out.add("Commands that do not build the circuit", f"{verb} ({where})")
 
-    def _build(self, command: str, where: str) -> None:
+    def _find_meter_zones(self) -> None:
+        self.objects.add_meters()
+        self.engine.Text.Command("makebuslist")
+
+    def _try(self, command: str, where: str) -> None:
         try:
+            if command.lower().startswith("interp"):
+                self._find_meter_zones()
             self.engine.Text.Command(command)
-        except opendssdirect.DSSException as error:
-            if error.args[0] != _REDEFINITION_ERROR:
-                raise
-            self.engine.Text.Command(f"edit {self._split(command)[1]}")
-            self.circuit.assumed.add("An element that is defined twice takes the later values", where)
-        if unit := _UNIT.search(command):
-            self.typed_units[self.engine.Element.Name().lower()] = unit[1].lower()
-
-    def _split(self, command: str) -> tuple[str | None, str]:
-        """The verb, which may be cut short, and the rest. An assignment or an unknown word has no verb."""
-        match = re.match(r"([^\s=,]+)[\s,]*(.*)", command)
-        if not match or match[2].startswith("="):
-            return None, command
-        word = match[1].lower()
-        return word if word in self.verbs else next((v for v in self.verbs if v.startswith(word)), None), match[2]
-
-    def _argument(self, arguments: str) -> str:
-        match = _FIRST_ARGUMENT.match(arguments)
-        return _name_in(match) if match else ""
+        except opendssdirect.DSSException:
+            self.circuit.left_out.add("Commands on voltage bases or coordinates that have an error", where)
 
     def _include(self, path: Path, where: str, *, stays: bool) -> None:
         if path.resolve() in self.running:
@@ -121,72 +141,47 @@ class Script:
             self.folder = folder
 
     def _read_coordinates(self, verb: str, name: str, where: str) -> None:
-        if path := _find(self.folder, self._expanded(name)):
-            self.engine.Text.Command("makebuslist")
-            self.engine.Text.Command(f'{verb} "{path}"')
+        if path := find(self.folder, name):
+            self._try("makebuslist", where)
+            self._try(f'{verb} "{path}"', where)
         else:
             self.circuit.left_out.add("Files of coordinates that are missing", f"{name} ({where})")
 
     def _change_folder(self, name: str, where: str) -> None:
-        if path := _find(self.folder, self._expanded(name)):
+        if path := find(self.folder, name):
             self.folder = path
         else:
             self.circuit.left_out.add("Changes to a folder that is missing", f"{name} ({where})")
 
-    def _set(self, options: str, where: str) -> None:
-        """Solve takes options too. It is not run, since controls could trip and change what is open."""
-        if match := _DATA_PATH.search(options):
-            self._change_folder(_name_in(match), where)
-        if others := _DATA_PATH.sub("", options).strip():
-            self.engine.Text.Command(f"set {others}")
+    def _set(self, given: list[Parameter], where: str) -> None:
+        for parameter in given:
+            option = spelled_out(parameter.name, self.options) if parameter.name else parameter.value
+            if option == "datapath":
+                self._change_folder(parameter.value, where)
+            elif option in ("element", "object"):
+                self.objects.obey("select", parameter.value, [], f"set {parameter}", where)
+            elif option in _BUILDING_OPTIONS:
+                self.engine.Text.Command(f"set {parameter}")
+            elif option in _DISPENSABLE_OPTIONS:
+                self._try(f"set {parameter}", where)
+            else:
+                shown = f"mode={parameter.value}" if option == "mode" else option
+                self.circuit.left_out.add("Options that do not build the circuit", shown)
 
-    def _data_file(self, match: re.Match[str], where: str) -> str:
-        return f'{match[1]}="{self._locate(_name_in(match), where)}"'
+    def _with_paths(self, command: str, where: str) -> str:
+        def with_path(match: re.Match[str]) -> str:
+            return f'{match[1]}="{self._locate(self._expanded(Parameter("", match[2]).value), where)}"'
+
+        return _DATA_FILE.sub(with_path, command) if "file" in command.lower() else command
 
     def _locate(self, name: str, where: str, usual_suffix: str = "") -> Path:
-        name = self._expanded(name)
-        path = _find(self.folder, name) or _find(self.folder, name + usual_suffix)
+        path = find(self.folder, name) or find(self.folder, name + usual_suffix)
         if path is None or not path.is_file():
             raise InputError(f'{where}: the file "{name}" is missing from {self.folder}.')
         return path
 
-    def _expanded(self, name: str) -> str:
-        if not (variable := re.match(r"@\w+", name)):
-            return name
-        self.engine.Text.Command(f"var {variable[0]}")
-        return str(self.engine.Text.Result()) + name[variable.end() :]
-
-
-def _script_text(path: Path) -> str:
-    """Real scripts have stray zero bytes, and comments in any code page. Latin-1 takes every byte."""
-    data = read_bytes(path)
-    is_utf16 = data.count(0) > len(data) / 4
-    return decode(data if is_utf16 else data.replace(b"\0", b" "), path.name, "latin-1")
-
-
-def _commands(script: str) -> Iterator[tuple[int, str]]:
-    is_in_comment = False
-    for number, line in enumerate(script.split("\n"), start=1):
-        if is_in_comment or line.lstrip().startswith("/*"):
-            is_in_comment = "*/" not in line
-        elif (code := _BEFORE_COMMENT.match(line)) and code[0].strip():
-            yield number, code[0].strip()
-
-
-def _name_in(match: re.Match[str]) -> str:
-    return match[match.lastindex or 0]
-
-
-def _find(folder: Path, name: str) -> Path | None:
-    """The path that Windows would open: either slash, and any letter case."""
-    path = folder
-    for part in Path(name.replace("\\", "/")).parts:
-        if not (path / part).exists():
-            entries = sorted(path.iterdir()) if path.is_dir() else []
-            part = next((entry.name for entry in entries if entry.name.lower() == part.lower()), part)
-        path /= part
-    return path if path.exists() else None
-
-
-def _complaint(error: Exception) -> str:
-    return f"OpenDSS says: {' '.join(str(error.args[-1]).split())}"
+    def _expanded(self, text: str) -> str:
+        if not (variable := re.match(r"""(["'(\[{]?)(@\w+)""", text)):
+            return text
+        self.engine.Text.Command(f"var {variable[2]}")
+        return f"{variable[1]}{self.engine.Text.Result() or variable[2]}{text[variable.end() :]}"

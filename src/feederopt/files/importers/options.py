@@ -1,6 +1,9 @@
 """What the user can choose about an import."""
 
-from typing import Literal
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from feederopt.settings.base import NonNegative, SettingsTable
 
@@ -29,3 +32,18 @@ class ImportOptions(SettingsTable):
     length_unit: Literal["km", "m", "mi", "kft", "ft"] = "km"
     """Of OpenDSS lines that state none."""
     fold_secondaries: bool = False
+    load_factor: Annotated[float, Field(gt=0, le=1, strict=True)] | None = None
+    """Mean over peak demand, for loads that have no shape."""
+    feeder_heads: tuple[str, ...] = ()
+    """Names or patterns of branches."""
+    keep_substations: bool = False
+    kinds: dict[str, str] = Field(default_factory=dict)
+    """The kind of device for each name or pattern."""
+    kinds_table: Path | None = None
+
+    def is_given(self, option: str) -> bool:
+        return option in self.model_fields_set and getattr(self, option) is not None
+
+
+def flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"

@@ -1,6 +1,6 @@
 """The low-voltage lines behind service transformers."""
 
-from feederopt.files.importers.circuit import Circuit, Tie
+from feederopt.files.importers.circuit import Circuit
 from feederopt.files.importers.tree import Link
 from feederopt.network.devices import Kind
 
@@ -32,12 +32,11 @@ def fold_secondaries(circuit: Circuit, links: list[Link]) -> list[Link]:
             )
             if link.branch.devices or link.branch.kind == "switch":
                 circuit.left_out.add("Devices on folded secondaries", link.branch.name)
-    circuit.loads = [load._replace(bus=moved.get(load.bus, load.bus)) for load in circuit.loads]
-    ties = [Tie(name, moved.get(bus_a, bus_a), moved.get(bus_b, bus_b)) for name, bus_a, bus_b in circuit.ties]
-    circuit.ties = [tie for tie in ties if tie.bus_a != tie.bus_b]
-    for tie in ties:
+    circuit.move_loads_and_ties(moved)
+    for tie in circuit.ties:
         if tie.bus_a == tie.bus_b:
             circuit.left_out.add("Ties within one folded secondary", tie.name)
+    circuit.ties = [tie for tie in circuit.ties if tie.bus_a != tie.bus_b]
     return [link for link in links if not link.near.service]
 
 

@@ -2,88 +2,31 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
 
 import networkx as nx
 
 from feederopt.errors import InputError
-from feederopt.files.importers.circuit import Branch, Circuit, Tie, UniqueNames
+from feederopt.files.importers.circuit import OUTSIDE, Branch, Circuit, Tie, UniqueNames
+from feederopt.files.importers.notes import Affects
+from feederopt.files.importers.parallels import merge_parallel
+from feederopt.files.importers.supply import Supply
+from feederopt.network.devices import Kind
 
-# Branches without a length still count for something, so that distance grows along every path.
-_LEAST_KM = 1e-6
 
-
-def make_radial(circuit: Circuit) -> None:
+def make_radial(circuit: Circuit, switching_h: float) -> None:
     """Afterwards every branch is closed and supplied, and all that was open is among the ties."""
     for branch in circuit.branches:
         if branch.ends[0] == branch.ends[1]:
             circuit.left_out.add("Branches from a bus to itself", branch.name)
     circuit.branches = [branch for branch in circuit.branches if branch.ends[0] != branch.ends[1]]
-    _merge_parallel(circuit)
-    distance_km = _distances_km(circuit)
+    merge_parallel(circuit, switching_h)
+    distance_km = Supply(circuit).distance_km
+    if distance_km.keys() <= circuit.source_kv.keys():
+        raise InputError("No line or transformer is connected to a source, expected a network that is supplied.")
     _open_loops(circuit, distance_km)
     supplied = set(distance_km)
     _turn_open_into_ties(circuit, supplied)
-    _drop_unsupplied(circuit, supplied)
-
-
-def _merge_parallel(circuit: Circuit) -> None:
-    groups: defaultdict[frozenset[str], list[Branch]] = defaultdict(list)
-    for branch in circuit.branches:
-        if not branch.open_at:
-            groups[frozenset(branch.ends)].append(branch)
-    opened = [branch for branch in circuit.branches if branch.open_at]
-    circuit.branches = [group[0] if len(group) == 1 else _merged(group, circuit) for group in groups.values()] + opened
-
-
-def _merged(group: list[Branch], circuit: Circuit) -> Branch:
-    first = max(group, key=lambda branch: (branch.kind == "transformer", branch.is_conductor))
-    group = [branch if branch.ends == first.ends else _reversed(branch) for branch in group]
-    # Units on different phases stand side by side; only those on the same phases share a current.
-    abreast = len({branch.phases for branch in group})
-    impedances = [branch.impedance_ohm for branch in group]
-    admittance = sum(1 / impedance for impedance in impedances) if all(impedances) else 0
-    merged = replace(
-        first,
-        length_km=max(branch.length_km for branch in group),
-        phases=frozenset[int]().union(*(branch.phases for branch in group)),
-        impedance_ohm=abreast / admittance if admittance else 0j,
-        rating_a=sum(branch.rating_a for branch in group) / abreast,
-    )
-    for branch in group:
-        if branch is not first:
-            merged.take_faults_of(branch)
-            for bus, kind in branch.devices.items():
-                merged.add_device(bus, kind, circuit.assumed)
-    circuit.assumed.add(
-        "Elements between the same two buses are one section, which fails when any of them does",
-        " + ".join(branch.name for branch in group),
-    )
-    return merged
-
-
-def _reversed(branch: Branch) -> Branch:
-    ratio = branch.voltage_ratio
-    return replace(
-        branch,
-        ends=(branch.ends[1], branch.ends[0]),
-        impedance_ohm=branch.impedance_ohm * ratio**2,
-        rating_a=branch.rating_a / ratio,
-        voltage_ratio=1 / ratio,
-    )
-
-
-def _distances_km(circuit: Circuit) -> dict[str, float]:
-    """How far each supplied bus is from its nearest source."""
-    graph = nx.Graph()
-    graph.add_weighted_edges_from(
-        (*branch.ends, max(branch.length_km, 0) + _LEAST_KM) for branch in circuit.branches if not branch.open_at
-    )
-    sources = [bus for bus in circuit.source_kv if bus in graph]
-    if not sources:
-        raise InputError("No line or transformer is connected to a source, expected a network that is supplied.")
-    graph.add_nodes_from(circuit.source_kv)
-    return dict(nx.multi_source_dijkstra_path_length(graph, list(circuit.source_kv)))
+    _drop_unsupplied(circuit, supplied | {OUTSIDE})
 
 
 def _open_loops(circuit: Circuit, distance_km: dict[str, float]) -> None:
@@ -112,8 +55,11 @@ def _open_loops(circuit: Circuit, distance_km: dict[str, float]) -> None:
         branch.open_at = {max(switched_ends(branch) or branch.ends, key=distance_km.__getitem__)}
         where = "switch" if switched_ends(branch) else "branch"
         circuit.assumed.add(
-            f"Closed loops are opened at their farthest {where} from the sources, with a tie", branch.name
+            f"Closed loops are opened at their farthest {where} from the sources, with a tie",
+            branch.name,
+            affects=Affects.NETWORK,
         )
+        circuit.opened_loops += 1
 
 
 def _turn_open_into_ties(circuit: Circuit, supplied: set[str]) -> None:
@@ -121,14 +67,15 @@ def _turn_open_into_ties(circuit: Circuit, supplied: set[str]) -> None:
     for branch in (each for each in circuit.branches if each.open_at):
         bus = min(branch.open_at)
         live_bus = branch.other_end(bus)
+        is_remote = any(branch.devices.get(end) in (Kind.REMOTE_SWITCH, Kind.RECLOSER) for end in branch.open_at)
         if len(branch.open_at) == 2 or not branch.is_conductor or live_bus not in supplied:
-            circuit.ties.append(Tie(branch.name, *branch.ends))
+            circuit.ties.append(Tie(branch.name, *branch.ends, branch.phases, is_remote))
             continue
         open_end = bus_names.claim(f"{branch.name}_open")
         branch.ends, branch.open_at = (live_bus, open_end), set()
         branch.devices.pop(bus, None)
         supplied.add(open_end)
-        circuit.ties.append(Tie(branch.name, open_end, bus))
+        circuit.ties.append(Tie(branch.name, open_end, bus, branch.phases, is_remote))
         if bus in circuit.coordinates:
             circuit.coordinates[open_end] = circuit.coordinates[bus]
         circuit.assumed.add(
@@ -146,7 +93,9 @@ def _drop_unsupplied(circuit: Circuit, supplied: set[str]) -> None:
     buses = {bus for branch in circuit.branches for bus in branch.ends}
     for load in circuit.loads:
         if load.bus not in buses:
-            circuit.left_out.add("Loads that no branch supplies", f"{load.name} ({load.kw:g} kW)")
+            circuit.left_out.add(
+                "Loads that no branch supplies", f"{load.name} ({load.kw:g} kW)", affects=Affects.NETWORK
+            )
     circuit.loads = [load for load in circuit.loads if load.bus in buses]
     idle = [bus for bus in circuit.source_kv if bus not in buses]
     for bus in idle:
@@ -159,37 +108,42 @@ def _drop_unsupplied(circuit: Circuit, supplied: set[str]) -> None:
 def _bridged(circuit: Circuit, dead: list[Branch], supplied: set[str]) -> list[Tie]:
     """The ties between supplied buses. A dead stretch with an open switch at each end is one tie."""
     stretches = nx.utils.UnionFind()
-    for ends in (*(branch.ends for branch in dead), *(tie[1:] for tie in circuit.ties)):
+    for ends in (*(branch.ends for branch in dead), *(tie.ends for tie in circuit.ties)):
         if supplied.isdisjoint(ends):
             stretches.union(*ends)
     ties, entries = [], defaultdict(list)
     for tie in circuit.ties:
-        if supplied.issuperset(tie[1:]):
+        if supplied.issuperset(tie.ends):
             ties.append(tie)
-        elif supplied.isdisjoint(tie[1:]):
+        elif supplied.isdisjoint(tie.ends):
             circuit.left_out.add("Open branches that lead to no other supply", tie.name)
         else:
-            live_bus, dead_bus = tie[1:] if tie.bus_a in supplied else (tie.bus_b, tie.bus_a)
-            entries[stretches[dead_bus]].append((tie.name, live_bus))
-    for (first_name, first_bus), *others in entries.values():
+            live_bus, dead_bus = tie.ends if tie.bus_a in supplied else (tie.bus_b, tie.bus_a)
+            entries[stretches[dead_bus]].append((tie, live_bus))
+    for (first, first_bus), *others in entries.values():
         if not others:
-            circuit.left_out.add("Open branches that lead to no other supply", first_name)
-        for name, bus in others:
-            ties.append(Tie(name, first_bus, bus))
-            circuit.assumed.add("A dead stretch between two open points is one tie", f"{first_name} + {name}")
+            circuit.left_out.add("Open branches that lead to no other supply", first.name)
+        for tie, bus in others:
+            ties.append(Tie(tie.name, first_bus, bus, min(first.phases, tie.phases, key=len)))
+            circuit.assumed.add("A dead stretch between two open points is one tie", f"{first.name} + {tie.name}")
     return ties
 
 
 def _facing_network(tie: Tie, buses: set[str], idle_sources: set[str]) -> Tie:
-    bus_a, bus_b = tie[1:] if tie.bus_a in buses else (tie.bus_b, tie.bus_a)
-    return Tie(tie.name, bus_a, "" if bus_b in idle_sources else bus_b)
+    bus_a, bus_b = tie.ends if tie.bus_a in buses else (tie.bus_b, tie.bus_a)
+    return tie._replace(bus_a=bus_a, bus_b=OUTSIDE if bus_b in idle_sources else bus_b)
 
 
 def _distinct(ties: Iterable[Tie], buses: set[str], circuit: Circuit) -> list[Tie]:
     by_ends: dict[frozenset[str], Tie] = {}
+    supplies = {OUTSIDE, *circuit.source_kv}
     for tie in ties:
-        if tie.bus_a == tie.bus_b or tie.bus_a not in buses:
+        ends = frozenset(tie.ends)
+        if ends <= supplies:
+            circuit.left_out.add("Open branches between two supplies, which never fail", tie.name)
+        elif tie.bus_a == tie.bus_b or tie.bus_a not in buses:
             circuit.left_out.add("Open branches that lead to no other supply", tie.name)
-        elif (first := by_ends.setdefault(frozenset(tie[1:]), tie)) is not tie:
+        elif (first := by_ends.setdefault(ends, tie)) is not tie:
+            by_ends[ends] = first._replace(phases=first.phases | tie.phases)
             circuit.assumed.add("Open branches between the same two buses are one tie", f"{first.name} + {tie.name}")
     return list(by_ends.values())

@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-from feederopt.files.importers.circuit import Branch, Circuit
+from feederopt.files.importers.circuit import LOW_VOLTAGE_KV, Branch, Circuit
 from feederopt.network.radial import radial_order
-
-_LOW_VOLTAGE_KV = 1.0
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,7 @@ class Link:
     @property
     def is_service_transformer(self) -> bool:
         """A transformer to low voltage right at the source is the substation of a low-voltage network instead."""
-        return self.near.service is None and self.far_kv < _LOW_VOLTAGE_KV <= self.near.kv and self.near.distance_km > 0
+        return self.near.service is None and self.far_kv < LOW_VOLTAGE_KV <= self.near.kv and self.near.distance_km > 0
 
     @property
     def to_source_voltage(self) -> float:
