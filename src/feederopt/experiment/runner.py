@@ -15,6 +15,7 @@ from feederopt.experiment.plan import plan_experiment
 from feederopt.experiment.processes import perform_locally
 from feederopt.experiment.records import Run
 from feederopt.experiment.results import Results, load_results
+from feederopt.files.replacing import finishing
 from feederopt.progress import Progress, no_progress
 from feederopt.report.writing import FIGURE_FORMATS
 
@@ -64,7 +65,7 @@ def _check_options(workers: int | None, scheduler: str | None) -> None:
         raise InputError("--scheduler is empty, expected an address such as tcp://host:8786.")
 
 
-def _collect(earlier: Results, finishing: Generator[Run, None, None], progress: Progress) -> Results:
+def _collect(earlier: Results, coming: Generator[Run, None, None], progress: Progress) -> Results:
     """Store each run as it comes. results.csv is rewritten as often as takes a small share of the time."""
     runs, table_is_due = list(earlier.runs), 0.0
 
@@ -72,10 +73,11 @@ def _collect(earlier: Results, finishing: Generator[Run, None, None], progress: 
         return replace(earlier, runs=sorted(runs, key=lambda run: run.number))
 
     try:
-        with closing(finishing):
-            for run in finishing:
-                store.save_run(earlier, run)
-                runs.append(run)
+        with closing(coming):
+            for run in coming:
+                with finishing():
+                    store.save_run(earlier, run)
+                    runs.append(run)
                 progress(len(runs) / earlier.manifest.run_count)
                 if time.monotonic() >= table_is_due:
                     started = time.thread_time()

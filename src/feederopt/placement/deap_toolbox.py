@@ -64,15 +64,21 @@ def deap_toolbox(
     last_kinds = (space.option_counts - 2).clip(0).tolist()
 
     def individual(density: float = 0.1) -> Individual:
-        changed = [random.random() < density for _ in last_kinds]
+        draw = random.random
+        changed = [draw() < density for _ in last_kinds]
         present = [int(change != bool(old)) for change, old in zip(changed, space.installed, strict=True)]
         kinds = [0 if old else random.randint(0, last) for old, last in zip(space.installed, last_kinds, strict=True)]
         return Individual(present + kinds)
 
     def mutate(individual: Individual, indpb: float = 0.01) -> tuple[Individual]:
-        (present,) = tools.mutFlipBit(individual[: len(space)], indpb)
-        (kinds,) = tools.mutUniformInt(individual[len(space) :], 0, last_kinds, indpb)
-        individual[:] = present + kinds
+        # DEAP's mutFlipBit and mutUniformInt, but those look up `random.random` for each gene, which a search slows.
+        draw = random.random
+        for gene in range(len(last_kinds)):
+            if draw() < indpb:
+                individual[gene] = int(not individual[gene])
+        for gene, last in enumerate(last_kinds, start=len(last_kinds)):
+            if draw() < indpb:
+                individual[gene] = random.randint(0, last)
         return (individual,)
 
     def evaluate_all(individuals: Sequence[Chromosome]) -> list[tuple[float, float]]:
