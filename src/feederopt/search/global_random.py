@@ -30,9 +30,7 @@ def seeded_global_random(seed: int) -> Iterator[None]:
     To the rest of the program, the generators go on as if the block had never run.
     """
     with holding(_lock), ExitStack() as undo:
-        python_copy, numpy_copy = random.Random(), np.random.RandomState(type(np.random.get_bit_generator())())
-        python_copy.setstate(random.getstate())
-        numpy_copy.set_state(np.random.get_state(legacy=False))  # noqa: NPY002
+        python_copy, numpy_copy = _copies_of_global_generators()
         if not _seeds_by_thread:
             undo.callback(_seeds_by_thread.clear)
             _seeds_by_thread[get_ident()] = np.random.SeedSequence([seed % 2**32, 4])
@@ -43,6 +41,14 @@ def seeded_global_random(seed: int) -> Iterator[None]:
         random.seed(int(seed))
         np.random.seed(seed % 2**32)  # noqa: NPY002
         yield
+
+
+def _copies_of_global_generators() -> tuple[random.Random, np.random.RandomState]:
+    numpy_state: Any = np.random.get_state(legacy=False)  # noqa: NPY002
+    python_copy, numpy_copy = random.Random(), np.random.RandomState(getattr(np.random, numpy_state["bit_generator"])())
+    python_copy.setstate(random.getstate())
+    numpy_copy.set_state(numpy_state)
+    return python_copy, numpy_copy
 
 
 def _divert(module: ModuleType, copy: Any, for_search: dict[str, Any], undo: ExitStack) -> None:
