@@ -7,12 +7,12 @@ demo: .venv/installed
 	rm -rf out/demo
 	$(BIN)/feederopt run rbts-bus2 --out out/demo
 
-test: .venv/installed-dev .venv/kernels-current
+test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check src tests benchmarks experiments
+	$(BIN)/ruff format --check src tests benchmarks experiments .ci
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
@@ -29,8 +29,3 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ .venv/installed
-
-# Numba does not notice when a kernel that it inlined from another file has changed.
-.venv/kernels-current: $(shell grep -rl --include='*.py' '^@.*kernel' src) | $(BIN)/python
-	find src -name '*.nb[ic]' -delete
-	touch $@
