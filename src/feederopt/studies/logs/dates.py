@@ -32,6 +32,8 @@ _WEEKDAYS = (
 )
 _FILLERS = {spelling for day in _WEEKDAYS.split() for spelling in (day, day[:3])} | {"at", "of", "a", "la", "las", "as"}
 
+_PLAIN = re.compile(r"(?!1899|1900)(\d{4}-\d\d-\d\d|\d\d?/\d\d?/20\d\d)[ T]((?:[01]?\d|2[0-3])(?::[0-5]\d){1,2})")
+"""Most cells, which need no closer look."""
 _CLOCK = re.compile(
     r"""(?:^|[\s,T_]|(?<=\d{4})[:-](?=\d\d:\d\d))(?P<hour>\d{1,2})
     (?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?\s*m\b))
@@ -87,6 +89,8 @@ class Moment(NamedTuple):
 
 def parse_moment(text: str) -> Moment:
     """Raises ValueError for what is no date or time."""
+    if plain := _PLAIN.fullmatch(text):
+        return Moment(text, _day(plain[1]), _plain_seconds(plain[2]))
     try:
         return _moment(text, _respelled(_PADDING.sub("", text)))
     except ValueError:
@@ -127,6 +131,11 @@ def _with_plain_clock(text: str) -> str:
         minutes, seconds = divmod(round(86400 * float(match["share"].replace(",", "."))), 60)
         return f"{match['day'] or ''} {minutes // 60}:{minutes % 60:02}:{seconds:02}"
     return f"{match['day'] or ''} {match['hour']}:{match['minute']}"
+
+
+@lru_cache(maxsize=86400)
+def _plain_seconds(clock: str) -> float:
+    return sum(unit_s * float(part) for unit_s, part in zip((3600, 60, 1), clock.split(":"), strict=False))
 
 
 def _seconds(clock: re.Match[str]) -> float:

@@ -1,5 +1,6 @@
 """When each row of a log starts, and how long it lasts."""
 
+import math
 from datetime import date, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
@@ -108,37 +109,36 @@ def _times(
     order: str,
     default_zone: tzinfo | None,
     complaints: Complaints,
-    days_later: BoolArray | None = None,
+    days_later: BoolArray | int = 0,
 ) -> _Times:
-    midnights_s: dict[Day, float] = {}
-    times = np.full((len(table), 4), np.nan)
-    for row, moment in enumerate(moments):
-        if moment and moment.day:
-            try:
-                if moment.day not in midnights_s:
-                    midnights_s[moment.day] = (moment.day.under(order) - _EPOCH).total_seconds()
-            except ValueError:
-                how = moment.day.order or order
-                complaints.add(f'{table.where(row)}: {column} is "{moment.text}", which is no date in the order {how}.')
-                continue
-            local_s = (
-                midnights_s[moment.day] + (moment.seconds or 0) + 86400 * (days_later is not None and days_later[row])
-            )
-            times[row] = (
-                local_s,
-                _offset_s(moment.zone or default_zone, local_s),
-                moment.seconds,
-                moment.may_be_midnight,
-            )
-    local_s, zone_s, clock_s, is_stored = times.T
+    dated = {row: moment for row, moment in enumerate(moments) if moment and moment.day}
+    midnights_s = {day: _midnight_s(day, order) for day in {moment.day for moment in dated.values()} if day}
+    midnight_s, clock_s, is_stored, zone_s = times = np.full((4, len(table)), np.nan)
+    if dated:
+        parts = [(midnights_s[each.day], each.seconds, each.may_be_midnight) for each in dated.values() if each.day]
+        times[:3, list(dated)] = np.array(parts, dtype=float).T
+    local_s = midnight_s + np.nan_to_num(clock_s) + 86400 * days_later
+    for row, moment in dated.items():
+        if moment.day and math.isnan(midnights_s[moment.day]):
+            how = moment.day.order or order
+            complaints.add(f'{table.where(row)}: {column} is "{moment.text}", which is no date in the order {how}.')
+        elif zone := moment.zone or default_zone:
+            zone_s[row] = _offset_s(zone, local_s[row])
     if any(moments) and np.isnan(local_s).all() and not complaints.messages:
         complaints.add(f"{table.label}: {column} has times of day but no dates. {HOW_TO_MAP}")
     is_midnight = (is_stored == 1) & (clock_s > 0).any()
     return _Times(local_s, zone_s, np.isnan(clock_s) & ~np.isnan(local_s) & ~is_midnight, is_stored == 1)
 
 
-def _offset_s(zone: tzinfo | None, local_s: float) -> float:
-    offset = zone.utcoffset(datetime(1970, 1, 1) + timedelta(seconds=float(local_s))) if zone else None
+def _midnight_s(day: Day, order: str) -> float:
+    try:
+        return (day.under(order) - _EPOCH).total_seconds()
+    except ValueError:
+        return math.nan
+
+
+def _offset_s(zone: tzinfo, local_s: float) -> float:
+    offset = zone.utcoffset(datetime(1970, 1, 1) + timedelta(seconds=float(local_s)))
     return np.nan if offset is None else offset.total_seconds()
 
 
