@@ -435,3 +435,24 @@ def test_summary_starts_with_what_changes_most(cli, tmp_path):
     first_detail = lines.index("Assumed:")
     assert any("--failure-rate-per-km" in line for line in lines[:first_detail])
     assert any("Coordinates" in line for line in lines[first_detail:])
+
+
+def test_load_on_a_busbar_whose_only_line_is_opened_stays(imported):
+    script = STATION + SECOND + "New Line.across low low2 length=1 units=km\nNew Load.yard bus1=low2 kw=5\n"
+    network = imported(script + "New Load.shed bus1=low kw=5\n").problem.network
+    assert sorted(network.loads.ids) == ["shed", "yard"]
+
+
+def test_named_head_that_is_merged_says_so(imported):
+    with pytest.warns(FeederoptWarning, match="--feeder-head twin starts no feeder of its own"):
+        imported(FEEDER + "New Line.twin s a length=1 units=km", feeder_heads=["twin"])
+
+
+def test_circuit_that_opendss_saved_gives_the_same_indices(imported, tmp_path):
+    script = STATION + switch("in", "low", "bar") + TWO + METERS + lateral("p", "east_end", 2) + "New Fuse.f Line.p 1\n"
+    script += "New Loadshape.day npts=2 mult=[.2 1]\nEdit Load.east daily=day\nNew Generator.g bus1=bar\n"
+    engine = opendssdirect.NewContext()
+    engine.Commands(f'{script}Set voltagebases=[69 12.47]\nCalcv\nSave circuit dir="{tmp_path / "saved"}"')
+    ours, theirs = imported(script).problem, import_network(tmp_path / "saved" / "Master.dss").problem
+    assert evaluate(theirs).system.to_dict() == pytest.approx(evaluate(ours).system.to_dict())
+    assert np.isnan(theirs.network.sections.rating_a).all()

@@ -7,7 +7,7 @@ from typing import Any
 from feederopt.errors import InputError
 from feederopt.files.importers.circuit import Circuit, UniqueNames
 from feederopt.files.importers.failures import assume_failures
-from feederopt.files.importers.kinds import apply_kinds, note_missing_protection
+from feederopt.files.importers.kinds import Patterns, apply_kinds, note_missing_protection
 from feederopt.files.importers.meshes import with_opened_loops
 from feederopt.files.importers.notes import Affects
 from feederopt.files.importers.options import ImportOptions, flag
@@ -64,6 +64,7 @@ def assemble(
         "load_factor": any(math.isnan(load.peak_kw) for load in circuit.loads),
     }
     warnings += _unused(options, used.union(filter(could_apply.get, could_apply)))
+    warnings += _unused_heads(circuit, links, options)
     if options.fold_secondaries:
         links = fold_secondaries(circuit, links)
     else:
@@ -88,6 +89,15 @@ def _unused(options: ImportOptions, used: set[str]) -> list[str]:
         for option, reason in _NEEDED_BY_OPTION.items()
         if options.is_given(option) and getattr(options, option) is not False and option not in used
     ]
+
+
+def _unused_heads(circuit: Circuit, links: list[Link], options: ImportOptions) -> list[str]:
+    patterns = Patterns(options.feeder_heads)
+    for link in links:
+        if link.near.name in circuit.source_kv or options.keep_substations:
+            patterns.match(link.branch.name)
+    reason = "that branch is in parallel with another, or closes a loop"
+    return [f"--feeder-head {name} starts no feeder of its own: {reason}." for name in patterns.unmatched]
 
 
 def _tables(circuit: Circuit, links: list[Link], options: ImportOptions, remote_switching_h: float) -> dict[str, Rows]:

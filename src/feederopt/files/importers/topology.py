@@ -20,8 +20,9 @@ def make_radial(circuit: Circuit, switching_h: float) -> None:
             circuit.left_out.add("Branches from a bus to itself", branch.name)
     circuit.branches = [branch for branch in circuit.branches if branch.ends[0] != branch.ends[1]]
     merge_parallel(circuit, switching_h)
-    distance_km = Supply(circuit).distance_km
-    if distance_km.keys() <= circuit.source_kv.keys():
+    supply = Supply(circuit)
+    distance_km = supply.distance_km
+    if not any(supply.branches_at[bus] for bus in circuit.source_kv):
         raise InputError("No line or transformer is connected to a source, expected a network that is supplied.")
     _open_loops(circuit, distance_km)
     supplied = set(distance_km)
@@ -91,13 +92,16 @@ def _drop_unsupplied(circuit: Circuit, supplied: set[str]) -> None:
         circuit.left_out.add("Branches that no source reaches", branch.name)
     # A source that feeds nothing is still an outside supply to the ties that reach it, but its bus is gone.
     buses = {bus for branch in circuit.branches for bus in branch.ends}
+    idle = [bus for bus in circuit.source_kv if bus not in buses]
+    if live := [bus for bus in circuit.source_kv if bus in buses]:
+        # A load on a source is never interrupted, whichever source that is.
+        circuit.loads = [load._replace(bus=live[0]) if load.bus in idle else load for load in circuit.loads]
     for load in circuit.loads:
         if load.bus not in buses:
             circuit.left_out.add(
                 "Loads that no branch supplies", f"{load.name} ({load.kw:g} kW)", affects=Affects.NETWORK
             )
     circuit.loads = [load for load in circuit.loads if load.bus in buses]
-    idle = [bus for bus in circuit.source_kv if bus not in buses]
     for bus in idle:
         circuit.left_out.add("Sources that feed nothing; a tie to one is an outside supply", bus)
         del circuit.source_kv[bus]
