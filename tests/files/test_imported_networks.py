@@ -425,6 +425,7 @@ def test_saved_mesh_is_still_known_as_one(cli, tmp_path, imported):
     (doubt,) = mesh_doubts(load_problem(tmp_path / "grid.xlsx"))
     assert "9 closed loops" in doubt
     assert answer["warnings"] == [doubt]
+    assert doubt in cli("check", tmp_path / "grid.xlsx", "--json").json["warnings"]
     assert mesh_doubts(load_problem("baran-wu-33")) == []
 
 

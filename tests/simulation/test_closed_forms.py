@@ -122,3 +122,10 @@ def test_one_seed_gives_one_result_for_any_number_of_threads():
         with using_threads(threads):
             results.append(fo.evaluate(fo.load_problem("oberrhein-storms"), years=150, seed=2).to_dict())
     assert results[0] == results[1]
+
+
+def test_check_warns_of_limits_that_are_broken_with_no_fault(cli):
+    found = cli(
+        "check", "baran-wu-33", "--set=power_flow.enabled=true", "--set=power_flow.min_voltage_pu=0.95", "--json"
+    )
+    assert any("is at 0.913 pu" in warning for warning in found.json["warnings"])

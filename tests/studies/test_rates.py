@@ -8,6 +8,7 @@ from networks import chain
 
 import feederopt as fo
 from feederopt.files import destinations, replacing
+from feederopt.files.saving import problem_rows
 from feederopt.reliability.laws import draw, unit_law
 from feederopt.studies import apply_rates, calibrate, estimate_rates
 from feederopt.studies.rates.lifetimes import fit_laws
@@ -124,3 +125,10 @@ def test_the_problem_and_the_report_are_written_both_or_neither(
     assert (outcome.status, snapshot()) == (2, before)
     assert "No space left" in outcome.err
     assert "failure_rate" in outcome.out
+
+
+def test_calibration_says_when_scaled_repairs_cross_the_momentary_limit():
+    rows = problem_rows(chain(2, repair_h=4))
+    rows["sections"][0]["repair_h"] = 0.1
+    with pytest.warns(fo.FeederoptWarning, match="saifi could not be met"):
+        calibrate(fo.problem_from_rows("quick", rows), saifi=1, saidi=1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from feederopt.arrays import HOURS_PER_YEAR, BoolArray, FloatArray, IntArray
 from feederopt.errors import listing
+from feederopt.files.importers.meshes import mesh_doubts
 from feederopt.files.setting_doubts import setting_doubts
 from feederopt.network.devices import Design
 from feederopt.network.network import Network
@@ -64,6 +65,7 @@ def _by_feeder(network: Network, sections: IntArray, weights: FloatArray | None 
 def doubts(problem: Problem, design: Design = ()) -> list[str]:
     """A sentence for each kind of value that is allowed but unlikely, in the problem and in another `design` for it."""
     found = [
+        *mesh_doubts(problem),
         *network_doubts(problem.network),
         *_about_switching(problem),
         *design_doubts(problem.installed),

@@ -43,7 +43,7 @@ def search_section(result: "Optimization") -> Section:
 def _verdict(result: "Optimization") -> Fact:
     if result.proven_optimal:
         return Fact("Optimality", "proven", "no design costs less")
-    if result.gap is None:
+    if result.gap is None or not result.lower_bound:
         return Fact("Optimality", "not proven", "this is the best design found")
     return Fact("Optimality", f"within {100 * result.gap:.3g} %", f"none costs below {format_cell(result.lower_bound)}")
 

@@ -1,6 +1,11 @@
+from typing import TYPE_CHECKING
+
 import typer
 
 from feederopt.cli import options
+
+if TYPE_CHECKING:
+    from feederopt.problem import Problem
 
 app = typer.Typer()
 
@@ -26,6 +31,8 @@ def check(
     from feederopt.files.review import totals
 
     problem = options.open_problem(problem_name, assignments)
+    if problem.settings.power_flow.enabled:
+        _check_normal_state(problem)
     messages = with_gathered_warnings()
     whole, feeders = totals(problem)
     if as_json:
@@ -37,3 +44,15 @@ def check(
     ]
     print(f"{problem.name} is valid. Feeders: {len(feeders):,}. Ties: {whole['ties']:,}. Warnings: {len(messages)}.")
     print_table("Totals by feeder", ["Feeder", *_HEADERS.values()], rows)
+
+
+def _check_normal_state(problem: "Problem") -> None:
+    """Warns where the network breaks its electrical limits with no fault."""
+    from feederopt.errors import InputError, warn
+    from feederopt.reliability.chronological.setting import Setting
+
+    try:
+        Setting(problem)
+    except InputError as error:
+        for message in error.messages:
+            warn(message)

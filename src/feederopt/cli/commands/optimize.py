@@ -94,7 +94,7 @@ def _print_result(result: "Optimization") -> None:
     print()
     if result.proven_optimal:
         print("This design is proven optimal.")
-    elif result.gap is not None:
+    elif result.gap is not None and result.lower_bound:
         print(f"No design costs less than {format_cell(result.lower_bound)}, a gap of {result.gap:.3%}.")
     else:
         print("This is the best design found; it is not proven optimal.")

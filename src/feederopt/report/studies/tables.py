@@ -13,7 +13,7 @@ _MOST_TAB_LETTERS = 16
 def label(name: str) -> str:
     """ "ens_saved_kwh" reads "ENS saved (kWh)"."""
     text = " ".join(_SPELLINGS.get(word, word) for word in name.split("_"))
-    return text[:1].upper() + text[1:]
+    return "MAIFI_E" if name == "maifi_e" else text[:1].upper() + text[1:]
 
 
 def table_block(table: TitledTable) -> Table:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 from scipy.optimize import brentq
 
-from feederopt.errors import InputError
+from feederopt.errors import InputError, listing, warn
+from feederopt.files.review import doubts
 from feederopt.problem import Problem
 from feederopt.studies.study import UNLISTED, Study, table
 from feederopt.studies.variants import analytic_notes, expected, scale_failure_rates, scale_repair_times
@@ -44,8 +45,17 @@ def calibrate(problem: Problem, *, saifi: float | None = None, saidi: float | No
     repair_factor = 1.0 if saidi is None else _repair_factor(scaled, saidi)
     scaled = scale_repair_times(scaled, repair_factor)
     columns = {"before": before, "after": _indices(scaled), "observed": pd.Series(observed)}
+    if missed := [
+        name for name, value in observed.items() if not math.isclose(columns["after"][name], value, rel_tol=1e-6)
+    ]:
+        warn(
+            f"The scaled repair times take some faults across the momentary limit, so {listing(missed)} could not be "
+            "met exactly. Check that the observed SAIDI is in hours."
+        )
     return Calibration(
         subject=problem.name,
+        design="installed",
+        warnings=doubts(scaled),
         notes=analytic_notes(problem),
         problem=scaled,
         factors=pd.Series({"failure_rate": rate_factor, "repair_time": repair_factor}),
