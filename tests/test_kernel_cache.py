@@ -6,12 +6,14 @@ from pathlib import Path
 
 import feederopt
 
+CONSTANTS = "import collections; BASE = {0}; Pair{0} = collections.namedtuple('Pair{0}', 'a b'); ONE = Pair{0}(1, 2)"
 CALLER = """
+from feederopt import constants
 from feederopt.compiled import kernel
 from feederopt.doubling import doubled
 
 @kernel
-def answer():
+def answer(_):
     return doubled()
 """
 CALLED = """
@@ -24,7 +26,7 @@ def doubled():
 """
 
 
-def test_cached_code_follows_the_kernels_and_constants_of_other_files(tmp_path):
+def test_cached_code_follows_the_kernels_constants_and_tuples_of_other_files(tmp_path):
     package = tmp_path / "feederopt"
     shutil.copytree(Path(feederopt.__file__).parent / "compiled", package / "compiled")
     for name, source in {"__init__": "", "caller": CALLER, "unrelated": ""}.items():
@@ -33,11 +35,11 @@ def test_cached_code_follows_the_kernels_and_constants_of_other_files(tmp_path):
     def answer_after(**sources):
         for name, source in sources.items():
             (package / f"{name}.py").write_text(source)
-        code = "from feederopt.caller import answer; print(answer(), sum(answer.stats.cache_hits.values()))"
+        code = "from feederopt.caller import answer, constants; print(answer(constants.ONE), sum(answer.stats.cache_hits.values()))"
         environment = os.environ | {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
         return subprocess.check_output([sys.executable, "-c", code], env=environment, text=True).split()
 
-    assert answer_after(doubling=CALLED.format(2), constants="BASE = 10") == ["20", "0"]
+    assert answer_after(doubling=CALLED.format(2), constants=CONSTANTS.format(10)) == ["20", "0"]
     assert answer_after(unrelated="# changed") == ["20", "1"]
     assert answer_after(doubling=CALLED.format(3)) == ["30", "0"]
-    assert answer_after(constants="BASE = 11") == ["33", "0"]
+    assert answer_after(constants=CONSTANTS.format(11)) == ["33", "0"]

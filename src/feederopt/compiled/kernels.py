@@ -41,5 +41,7 @@ def _compiled(function: Function, **options: bool) -> Function:
         # Numba would compile the function again for each constant that another kernel passes to it.
         dispatcher.get_call_template = lambda args, kws: template_for(tuple(map(numba.types.unliteral, args)), kws)
         if options.get("cache"):
-            dispatcher._cache._cache_file._source_stamp = digest_of_sources(Path(function.__code__.co_filename))
+            index, digest = dispatcher._cache._cache_file, digest_of_sources(Path(function.__code__.co_filename))
+            # The version is compared before the index is unpickled, which fails if it names a class that is gone.
+            index._version, index._source_stamp = f"{index._version} {digest}", digest
     return cast(Function, dispatcher)
