@@ -42,8 +42,8 @@ def searched(
     scorer = scorer_for(problem, None, None, seed, surrogate=fo.Surrogate(name) if name else None)
     if earlier:
         started = time.perf_counter()
-        scorer.simulated.analyst = earlier.simulated.analyst
-        scorer.simulated.analyst.counts.clear()
+        scorer.simulated.evaluator = earlier.simulated.evaluator
+        scorer.simulated.evaluator.check.counts.clear()
     search = Search(scorer, np.random.default_rng([seed, 2]), budget)
     with search.stage():
         search.score(scorer.space.installed)
@@ -61,7 +61,7 @@ def searches(problem: fo.Problem, algorithm: str, budget: int, seeds: int) -> No
             exact, design = exact or search.scorer, search.space.decode(search.best.genes)
             if design not in true_cost:
                 true_cost[design] = evaluate_alone(problem, design, "montecarlo", SCORING_YEARS, seed).total_cost
-            measured.append((seconds, search.scorer.simulated.analyst.counts["power_flows"], true_cost[design]))
+            measured.append((seconds, search.scorer.simulated.evaluator.check.counts["power_flows"], true_cost[design]))
     without, rows = np.array(runs["exact"]), list[list[Cell]]()
     for label, measured in runs.items():
         (seconds, flows, cost), excess = np.mean(measured, axis=0), 100 * (np.array(measured)[:, 2] / without[:, 2] - 1)

@@ -35,7 +35,7 @@ def test_cached_code_follows_the_kernels_constants_and_tuples_of_other_files(tmp
     def answer_after(**sources):
         for name, source in sources.items():
             (package / f"{name}.py").write_text(source)
-        code = "from feederopt.caller import answer, constants; print(answer(constants.ONE), sum(answer.stats.cache_hits.values()))"
+        code = "from feederopt.caller import *; print(answer(constants.ONE), sum(answer.stats.cache_hits.values()))"
         environment = os.environ | {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
         return subprocess.check_output([sys.executable, "-c", code], env=environment, text=True).split()
 

@@ -11,6 +11,7 @@ import numpy as np
 from feederopt.arrays import FloatArray
 from feederopt.economics.changes import Change, changes_between, warn_of_free_kinds
 from feederopt.economics.present_value import interruption_cost_factor
+from feederopt.engines import engine_for, engine_with
 from feederopt.files.review import doubts
 from feederopt.network.devices import Design, Device
 from feederopt.problem import Problem
@@ -18,7 +19,7 @@ from feederopt.progress import Progress, no_progress
 from feederopt.reliability.analytic.engine import expected_load_totals
 from feederopt.reliability.effects import simulated_effects
 from feederopt.reliability.indices import CUSTOMERS_HIT, TOTALS, Indices, Served, indices_of, weighted_totals
-from feederopt.reliability.methods import Method, choose_method, engine_for
+from feederopt.reliability.methods import Method, choose_method
 from feederopt.reliability.montecarlo.blocks import LoadYears
 from feederopt.reliability.montecarlo.history import blocks_of
 from feederopt.reliability.montecarlo.simulation import Simulation, simulate
@@ -183,11 +184,8 @@ def evaluate_alone(
         load_totals = expected_load_totals(problem, design)
         system, feeders = _indices(problem, load_totals, None)
         return Evaluation(problem, method, system, design, feeders, load_totals, changes)
-    engine = (
-        surrogate.engine(problem, design, np.random.default_rng([seed, 3]))
-        if surrogate
-        else engine_for(problem, design)
-    )
+    rng = np.random.default_rng([seed, 3])
+    engine = engine_with(surrogate, problem, design, rng) if surrogate else engine_for(problem, design)
     simulation = simulate(problem, engine, years, np.random.default_rng(seed), progress)
     load_totals = engine.load_totals(simulation.outages) / simulation.years
     system, feeders = _indices(problem, load_totals, simulation.customers_above / simulation.years)

@@ -8,7 +8,7 @@ import numpy as np
 
 from feederopt.arrays import FloatArray
 from feederopt.errors import Complaints, listing, suggestion, warn
-from feederopt.network.devices import Candidate, Design, Device, Kind
+from feederopt.network.devices import TRAITS, Candidate, Design, Device, Kind
 from feederopt.network.network import Network
 from feederopt.settings.base import overridden, validated
 from feederopt.settings.problem import Settings
@@ -82,7 +82,7 @@ def checked_design(network: Network, devices: Iterable[tuple[str, Device]]) -> D
         if position in by_position:
             complaints.add(f"{where}: a second device at bus {device.bus}, expected one at each end at most.")
         if network.is_head(position):
-            if device.kind not in (Kind.BREAKER, Kind.RECLOSER):
+            if not TRAITS[device.kind].has_relay:
                 complaints.add(
                     f'{where}: kind is "{device.kind}", expected breaker or recloser, because a section that '
                     "leaves a source always has one of them at the source end."

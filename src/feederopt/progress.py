@@ -1,5 +1,6 @@
 """How long work says how far it has come."""
 
+import sys
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -9,3 +10,11 @@ Progress: TypeAlias = Callable[[float], None]
 
 def no_progress(share: float) -> None:
     """The `Progress` of a caller that shows none."""
+
+
+on_first_compile: list[Callable[[], object]] = []
+"""Each is called once, when this process first has to compile a kernel."""
+
+
+def announce_compiling() -> None:
+    print("Compiling what this command needs. That happens once, and later runs start quickly.", file=sys.stderr)

@@ -7,7 +7,7 @@ import feederopt as fo
 from feederopt.compiled import using_threads
 from feederopt.evaluation import load_years
 from feederopt.files.saving import problem_rows
-from feederopt.reliability.chronological.timeline import TimelineSampler
+from feederopt.reliability.timeline.sampling import TimelineSampler
 
 pytestmark = pytest.mark.filterwarnings("ignore:costs.damage")
 STORMS = {"per_year": 4, "duration_h": 20, "share": 0.7}

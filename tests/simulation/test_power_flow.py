@@ -8,18 +8,20 @@ from networks import chain, random_case
 import feederopt as fo
 from feederopt.compiled import using_threads
 from feederopt.files.saving import problem_rows
-from feederopt.reliability.chronological import analyst, forests, sketches
-from feederopt.reliability.chronological.forests import solve_cases
-from feederopt.reliability.chronological.layout import Setting
-from feederopt.reliability.chronological.limits import verdicts_of
-from feederopt.reliability.chronological.power_flow import Topologies, solve
-from feederopt.reliability.chronological.verdicts import DIVERGED, FITS, OVERLOAD, VOLTAGE
+from feederopt.reliability.restoration import evaluator, features
+from feederopt.reliability.system import PowerSystem
+from feederopt.reliability.transfers import balanced
+from feederopt.reliability.transfers.balanced import solve_cases
+from feederopt.reliability.transfers.circuit import Topologies
+from feederopt.reliability.transfers.limits import verdicts_of
+from feederopt.reliability.transfers.power_flow import solve
+from feederopt.reliability.transfers.verdicts import DIVERGED, FITS, OVERLOAD, VOLTAGE
 
 pytestmark = pytest.mark.filterwarnings("ignore:No current is too high")
 
 
 def baran_wu():
-    circuit = Setting(fo.load_problem("baran-wu-33", {"power_flow.enabled": True})).circuit
+    circuit = PowerSystem(fo.load_problem("baran-wu-33", {"power_flow.enabled": True})).circuit
     normal = Topologies.blank(circuit, 1)
     normal.buses[:] = normal.sections[:] = True
     return circuit, normal
@@ -59,20 +61,20 @@ def by_pandapower(problem, topology, levels, load_class):
 def test_restored_topologies_are_radial_and_agree_with_pandapower(monkeypatch):
     problem, seen = fo.load_problem("oberrhein-storms"), []
 
-    def spy(setting, topologies, topology, levels):
-        verdicts = solve_cases(setting, topologies, topology, levels)
+    def spy(system, topologies, topology, levels, strained):
+        verdicts = solve_cases(system, topologies, topology, levels, strained)
         seen.extend(zip(map(topologies.rows, topology[:, None]), levels, verdicts, strict=True))
         return verdicts
 
-    monkeypatch.setattr(analyst, "solve_cases", spy)
+    monkeypatch.setattr(balanced, "solve_cases", spy)
     fo.evaluate(problem, years=400)
     assert all(each.buses.sum() == each.sections.sum() + each.ties.sum() for each, _, _ in seen)
-    setting = Setting(problem)
+    system = PowerSystem(problem)
     chosen = {(int(case[0].ties.sum()), case[2]): case for case in seen}
     assert {(1, FITS), (1, OVERLOAD), (1, VOLTAGE), (2, FITS)} <= chosen.keys()
     for topology, levels, verdict in chosen.values():
-        flows = solve(setting.circuit, topology, levels[None, None])
-        voltage_pu, current_a = by_pandapower(problem, topology, levels, setting.demand.load_class)
+        flows = solve(system.circuit, topology, levels[None, None])
+        voltage_pu, current_a = by_pandapower(problem, topology, levels, system.demand.load_class)
         np.testing.assert_allclose(flows.voltage_pu[0], voltage_pu, atol=1e-5)
         np.testing.assert_allclose(flows.current_a[0], current_a, atol=0.02)
         is_within = (
@@ -84,24 +86,24 @@ def test_restored_topologies_are_radial_and_agree_with_pandapower(monkeypatch):
 
 def test_the_guesses_decide_nothing(monkeypatch):
     problem = fo.load_problem("oberrhein-storms")
-    usual, checks = fo.evaluate(problem, years=100), analyst.Desks.checks
+    usual, lookup = fo.evaluate(problem, years=100), evaluator.StateEvaluator.lookup
 
-    def misleading(desks, *arguments):
-        circuit = desks.circuit._replace(per_limit_squared=100 * desks.circuit.per_limit_squared)
-        return checks(desks, *arguments)._replace(circuit=circuit)
+    def misleading(self):
+        circuit = self.system.circuit
+        return lookup(self)._replace(circuit=circuit._replace(per_limit_squared=100 * circuit.per_limit_squared))
 
-    monkeypatch.setattr(analyst.Desks, "checks", misleading)
+    monkeypatch.setattr(evaluator.StateEvaluator, "lookup", misleading)
     misled = fo.evaluate(problem, years=100)
     assert misled.system == usual.system
     assert misled.simulation.counts["power_flows"] > usual.simulation.counts["power_flows"]
 
 
-def test_little_room_for_sketches_questions_and_topologies_changes_nothing(monkeypatch):
+def test_little_room_for_estimates_transfers_and_topologies_changes_nothing(monkeypatch):
     problem = fo.load_problem("oberrhein-storms")
     usual = fo.evaluate(problem, years=100)
-    monkeypatch.setattr(sketches, "_MOST_WEIGHTS", 100)
-    monkeypatch.setattr(analyst, "_QUESTIONS_AT_ONCE", 2)
-    monkeypatch.setattr(analyst, "_BUSES_AT_ONCE", 10_000)
+    monkeypatch.setattr(features, "_MOST_WEIGHTS", 100)
+    monkeypatch.setattr(evaluator, "_PENDING_AT_ONCE", 2)
+    monkeypatch.setattr(balanced, "_BUSES_AT_ONCE", 10_000)
     cramped = fo.evaluate(problem, years=100)
     assert (cramped.system, cramped.simulation.counts) == (usual.system, usual.simulation.counts)
 
@@ -129,28 +131,28 @@ def test_threads_lose_no_flow_that_diverged():
 
 
 @pytest.mark.filterwarnings("ignore::feederopt.FeederoptWarning")
-def test_a_host_gives_each_topology_its_own_verdict(monkeypatch):
+def test_a_union_gives_each_topology_its_own_verdict(monkeypatch):
     for problem in (fo.load_problem("oberrhein-storms"), *map(weak_network, range(12))):
         results = []
         for cases in (0, 10**9):
-            monkeypatch.setattr(forests, "_CASES_WORTH_A_TREE", cases)
+            monkeypatch.setattr(balanced, "_CASES_WORTH_A_TREE", cases)
             results.append(fo.evaluate(problem, years=20))
-        own, hosted = results
-        assert (hosted.system, hosted.simulation.counts) == (own.system, own.simulation.counts)
+        own, united = results
+        assert (united.system, united.simulation.counts) == (own.system, own.simulation.counts)
 
 
 @pytest.mark.filterwarnings("ignore::feederopt.FeederoptWarning")
 def test_features_tell_the_verdict_wherever_they_are_clear_of_the_limits(monkeypatch):
-    judge, headrooms, verdicts = analyst.ExactAnalyst.judge, [], []
+    decide, headrooms, verdicts = balanced.BalancedFlow.decide, [], []
 
-    def spy(self, docket):
-        headrooms.append(docket.questions.features[:, :2].min(axis=1))
-        verdicts.append(judge(self, docket))
+    def spy(self, transfers):
+        headrooms.append(transfers.features[:, :2].min(axis=1))
+        verdicts.append(decide(self, transfers))
         return verdicts[-1]
 
-    monkeypatch.setattr(analyst.ExactAnalyst, "judge", spy)
+    monkeypatch.setattr(balanced.BalancedFlow, "decide", spy)
     # The features measure against the stated limits, and know nothing of what the normal state excuses.
-    monkeypatch.setattr(forests, "verdicts_of", lambda *arguments: verdicts_of(*arguments[:4]))
+    monkeypatch.setattr(balanced, "verdicts_of", lambda *arguments: verdicts_of(*arguments[:4]))
     for problem in (fo.load_problem("oberrhein-storms"), *map(weak_network, range(25))):
         fo.evaluate(problem, years=20)
     headroom, fits = np.concatenate(headrooms), np.concatenate(verdicts) == FITS

@@ -9,12 +9,13 @@ from networks import chain, random_case, seeds
 from reference import SUPPLY, Reference
 
 import feederopt as fo
-from feederopt.reliability.chronological.analyst import ExactAnalyst
-from feederopt.reliability.chronological.demand import highest_demand
-from feederopt.reliability.chronological.layout import layout_of
-from feederopt.reliability.chronological.setting import Setting
-from feederopt.reliability.chronological.states import run_of, whole
-from feederopt.reliability.chronological.timeline import TimelineSampler
+from feederopt.reliability.demand import highest_demand
+from feederopt.reliability.restoration.evaluator import StateEvaluator
+from feederopt.reliability.restoration.layout import layout_of
+from feederopt.reliability.restoration.states import all_events, chronology_of
+from feederopt.reliability.system import PowerSystem
+from feederopt.reliability.timeline.sampling import TimelineSampler
+from feederopt.reliability.transfers.balanced import BalancedFlow
 
 pytestmark = pytest.mark.filterwarnings("ignore:costs.damage")
 
@@ -56,17 +57,17 @@ def test_several_faults_at_once_agree_with_the_reference(seed):
     numbers = np.array([problem.network.section_number[section] for section in sections])
     start_h, end_h = np.array([fault[1:] for fault in faults]).T
     timeline = TimelineSampler(problem).arrange(numbers, 0 * numbers, start_h, end_h, 0 * start_h)
-    setting = Setting(problem)
-    protection, layout = layout_of(setting, problem.installed)
-    run = run_of(setting, layout, timeline)
-    ExactAnalyst(setting).settle([whole(run)])
+    system = PowerSystem(problem)
+    protection, layout = layout_of(system, problem.installed)
+    chronology = chronology_of(system, layout, timeline)
+    StateEvaluator(system, BalancedFlow(system)).evaluate([all_events(chronology)])
 
-    episode = np.searchsorted(timeline.episode_start, run.moments.last - 1, side="right")
-    zones_out = np.unpackbits(run.out.view(np.uint8), axis=1, bitorder="little").astype(bool)
+    episode = np.searchsorted(timeline.episode_start, chronology.events.last - 1, side="right")
+    zones_out = np.unpackbits(chronology.out.view(np.uint8), axis=1, bitorder="little").astype(bool)
     reference, loads = Reference(rows, options), np.array(problem.network.loads.ids)
-    is_blink = (run.moments.event >= 0) & ~run.faults.lasts[run.moments.event]
-    for time_h in run.moments.time_h + 1e-7:
-        latest = {episode[moment]: moment for moment in np.flatnonzero((run.moments.time_h <= time_h) & ~is_blink)}
+    is_blink = (chronology.events.starting >= 0) & ~chronology.faults.lasts[chronology.events.starting]
+    for time_h in chronology.events.time_h + 1e-7:
+        latest = {episode[event]: event for event in np.flatnonzero((chronology.events.time_h <= time_h) & ~is_blink)}
         is_out = np.append(zones_out[list(latest.values())].any(axis=0), False)[protection.slots.of_load]
         assert set(loads[is_out]) == out_by_reference(reference, faults, time_h)
 
@@ -125,7 +126,7 @@ def levels_between(demand, start_h, end_h):
 
 
 def test_a_transfer_is_planned_for_the_highest_demand_until_the_repair():
-    demand, rng = Setting(fo.load_problem("oberrhein-storms")).demand, np.random.default_rng(0)
+    demand, rng = PowerSystem(fo.load_problem("oberrhein-storms")).demand, np.random.default_rng(0)
     for start_h, hours in [(8755.5, 20), (-3.2, 1), (7, 0), (5, 20_000), *rng.uniform(0, [30_000, 40], (200, 2))]:
         touched = np.arange(np.floor(start_h), max(start_h + hours, np.floor(start_h) + 1)).astype(int) % 8760
         assert (

@@ -6,7 +6,7 @@ from networks import chain
 
 import feederopt as fo
 from feederopt.files.saving import problem_rows
-from feederopt.reliability.chronological.timeline import PERMANENT, TEMPORARY, TimelineSampler
+from feederopt.reliability.timeline.sampling import PERMANENT, TEMPORARY, TimelineSampler
 
 
 def test_a_backlog_after_storms_gives_the_known_saidi():

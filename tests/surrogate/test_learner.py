@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import feederopt as fo
-from feederopt.reliability.chronological.verdicts import FITS, UNKNOWN
-from feederopt.surrogate.chart import COARSE, FINE, chart_of
+from feederopt.reliability.transfers.verdicts import FITS, UNKNOWN
+from feederopt.surrogate.grid import COARSE, FINE, grid_of
 from feederopt.surrogate.learner import Learner
 
 
@@ -37,11 +37,11 @@ def test_what_is_far_from_the_samples_is_analysed_and_learnt(learner):
 
 
 @pytest.mark.parametrize("cells", [COARSE, FINE])
-def test_a_chart_says_what_the_classifier_would(learner, cells):
+def test_a_grid_says_what_the_classifier_would(learner, cells):
     features = points(20_000, -1, 1)
-    charted = chart_of(learner, cells)[tuple(((features + 1) / 2 * cells).astype(int).T)]
+    on_grid = grid_of(learner, cells)[tuple(((features + 1) / 2 * cells).astype(int).T)]
     labels, is_sure = learner.predict(features)
-    is_charted = charted != UNKNOWN
-    assert np.array_equal(charted[is_charted] != FITS, labels[is_charted])
-    assert is_sure[is_charted].mean() > 0.99
-    assert is_charted[is_sure].mean() > 0.5
+    is_on_grid = on_grid != UNKNOWN
+    assert np.array_equal(on_grid[is_on_grid] != FITS, labels[is_on_grid])
+    assert is_sure[is_on_grid].mean() > 0.99
+    assert is_on_grid[is_sure].mean() > 0.5

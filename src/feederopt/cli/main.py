@@ -15,6 +15,7 @@ from feederopt.cli import commands
 from feederopt.cli.invocation import guarded
 from feederopt.cli.streams import outlast_closed_pipes
 from feederopt.errors import InfeasibleError, InputError, WriteError, gathering_warnings
+from feederopt.progress import announce_compiling, on_first_compile
 
 BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
 
@@ -68,6 +69,7 @@ def run() -> None:
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     outlast_closed_pipes()
+    on_first_compile.append(announce_compiling)
     try:
         main()
     except SystemExit as stop:

@@ -1,6 +1,7 @@
 """How hot loops are compiled and spread over threads."""
 
-from feederopt.compiled.kernels import inline_kernel, inner_kernel, kernel, lean_kernel
+from feederopt.compiled.first_use import working_clock_s
+from feederopt.compiled.kernels import inline_kernel, inner_kernel, kernel, lean_kernel, shared_kernel
 from feederopt.compiled.memory import prefetch
 from feederopt.compiled.references import by_reference
 from feederopt.compiled.threads import list_in_threads, map_in_threads, thread_count, using_threads
@@ -14,6 +15,8 @@ __all__ = [
     "list_in_threads",
     "map_in_threads",
     "prefetch",
+    "shared_kernel",
     "thread_count",
     "using_threads",
+    "working_clock_s",
 ]

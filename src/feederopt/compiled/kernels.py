@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
+from feederopt.compiled.linking import InnerCompiler
 from feederopt.compiled.sources import digest_of_sources
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,15 +29,20 @@ def lean_kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """A `lean_kernel` that only other kernels call. Its code is kept inside theirs. Never call it from Python."""
-    return _compiled(function, _nrt=False, no_cpython_wrapper=True)
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True, pipeline_class=InnerCompiler)
 
 
 def inline_kernel(function: Function) -> Function:
     """An `inner_kernel` that is too hot for the cost of a call, however long the compiler finds it."""
-    return _compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True, pipeline_class=InnerCompiler)
 
 
-def _compiled(function: Function, **options: bool) -> Function:
+def shared_kernel(function: Function) -> Function:
+    """A plain function that kernels may call too."""
+    return cast(Function, register_jitable(_nrt=False)(function))
+
+
+def _compiled(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if template_for := getattr(dispatcher, "get_call_template", None):
         # Numba would compile the function again for each constant that another kernel passes to it.

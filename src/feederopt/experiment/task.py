@@ -1,7 +1,6 @@
 """Does one run, on whichever machine it was sent to."""
 
 import random
-import time
 import traceback
 import warnings
 from contextlib import suppress
@@ -13,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from feederopt.compiled import working_clock_s
 from feederopt.errors import FeederoptWarning, InfeasibleError, InputError
 from feederopt.evaluation import Evaluation, evaluate
 from feederopt.experiment.attachments import relocated, unpack
@@ -106,9 +106,9 @@ def _warm_up(algorithm: str, method: str, has_ties: bool) -> None:
 
 def _evaluate(task: Task, places: dict[str, Path]) -> dict[str, Any]:
     options = _options(task, task.problem, places)
-    started = time.perf_counter()
+    started = working_clock_s()
     result = evaluate(task.problem, task.design, **options)
-    seconds = time.perf_counter() - started
+    seconds = working_clock_s() - started
     return _figures(result) | {
         "method": result.method,
         "evaluations": 1,
@@ -122,9 +122,9 @@ def _search(task: Task, places: dict[str, Path]) -> dict[str, Any]:
     contender, options = task.contender, _options(task, task.searched, places)
     name, parameters = relocated([contender.algorithm, contender.parameters], places.__getitem__)
     options |= contender.model_dump(include={"evaluations", "time_limit_s", "by_count"})
-    started = time.perf_counter()
+    started = working_clock_s()
     result = optimize(task.searched, name, parameters=parameters, **options)
-    wall_seconds = time.perf_counter() - started
+    wall_seconds = working_clock_s() - started
     # A proof holds for the problem that was searched, and for the measure that was minimised.
     proof_holds = task.searched is task.problem and task.problem.settings.placement.objective == "total_cost"
     return _figures(_scored_alike(task, result)) | {

@@ -1,8 +1,8 @@
-"""Devices and designs."""
+"""Devices, what each kind does, and designs."""
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 
 class Kind(StrEnum):
@@ -14,15 +14,37 @@ class Kind(StrEnum):
 
     @property
     def clears_faults(self) -> bool:
-        return self in (Kind.FUSE, Kind.RECLOSER, Kind.BREAKER)
+        return TRAITS[self].clears_faults
 
     @property
     def is_remote(self) -> bool:
-        return self in (Kind.REMOTE_SWITCH, Kind.RECLOSER, Kind.BREAKER)
+        return TRAITS[self].is_remote
 
     @property
     def counts_in_series(self) -> bool:
-        return self in (Kind.FUSE, Kind.RECLOSER)
+        return TRAITS[self].counts_in_series
+
+
+class Traits(NamedTuple):
+    """What a kind of device does. A name in place of a flag is that of the setting in [operation] that decides."""
+
+    clears_faults: bool = False
+    has_relay: bool = False
+    """It may head a feeder, and no device above it recloses for a fault behind it."""
+    recloses: bool | str = False
+    is_saved: bool | str = False
+    """The nearest device with a relay, if it recloses, gets the first try at a fault that this one would clear."""
+    is_remote: bool = False
+    counts_in_series: bool = False
+
+
+TRAITS = {
+    Kind.SWITCH: Traits(),
+    Kind.REMOTE_SWITCH: Traits(is_remote=True),
+    Kind.FUSE: Traits(clears_faults=True, is_saved="fuse_saving", counts_in_series=True),
+    Kind.RECLOSER: Traits(clears_faults=True, has_relay=True, recloses=True, is_remote=True, counts_in_series=True),
+    Kind.BREAKER: Traits(clears_faults=True, has_relay=True, recloses="breaker_recloses", is_remote=True),
+}
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from feederopt.arrays import BoolArray, FloatArray, Genes
 from feederopt.compiled import by_reference, map_in_threads, thread_count
 from feederopt.economics.present_value import interruption_cost_factor
+from feederopt.engines import evaluator_with, exact_evaluator
 from feederopt.errors import warn
 from feederopt.placement import kernel
 from feederopt.placement.limits import limits_of
@@ -239,10 +240,8 @@ def _simulated_fitness(
     space: DesignSpace, years: int, rng: Generator, surrogate: "Surrogate | None"
 ) -> "SimulatedFitness":
     from feederopt.placement.simulated import SimulatedFitness
-    from feederopt.reliability.chronological.analyst import ExactAnalyst
-    from feederopt.reliability.chronological.setting import Setting
 
-    exact = ExactAnalyst(Setting(space.problem))
+    exact = exact_evaluator(space.problem)
     # Drawn from and not spawned, so that the history is the same with a surrogate and without.
-    analyst = surrogate.analyst(exact, np.random.default_rng(rng.integers(2**63))) if surrogate else exact
-    return SimulatedFitness(space, exact.setting, analyst, years, rng)
+    evaluator = evaluator_with(surrogate, exact, np.random.default_rng(rng.integers(2**63))) if surrogate else exact
+    return SimulatedFitness(space, exact.system, evaluator, years, rng)

@@ -16,7 +16,7 @@ from feederopt.errors import InputError
 from feederopt.network.devices import Design, Device, Kind
 from feederopt.problem import Problem
 from feederopt.reliability.indices import TOTALS
-from feederopt.reliability.protection import SAVED_FUSE, Behaviour, behaviour_of, devices_by_position, steps_for
+from feederopt.reliability.protection import Behaviour, behaviour_of, devices_by_position, steps_for
 from feederopt.reliability.slots import slots_at, sums_above, sums_behind
 
 
@@ -191,10 +191,9 @@ class DesignSpace:
     def _settled(self, behaviour: Behaviour, model: NDArray[np.int32]) -> BoolArray:
         """The slots at and behind fixed devices whose faults no design changes, like most transformer fuses."""
         slots, is_open = self.slots, np.zeros((len(self.slots), 1))
-        is_open[self.slot_of_gene] = is_open[slots.tie_marks.slot] = 1
+        is_open[self.slot_of_gene] = is_open[slots.tie_terminals.slot] = 1
         is_open[(slots.parent < 0) | (self.problem.settings.placement.max_in_series is not None)] = 1
-        is_sure = (behaviour.clears[model] == 1) & (behaviour.role[model] != SAVED_FUSE)
-        is_top = is_sure[:, None] & (sums_behind(slots.parent, is_open) == 0)
+        is_top = behaviour.is_final()[model][:, None] & (sums_behind(slots.parent, is_open) == 0)
         return np.asarray(sums_above(slots.parent, is_top.astype(float))[:, 0] > 0)
 
     def _catalogue(self, model_at: NDArray[np.int32]) -> Catalogue:

@@ -1,12 +1,10 @@
-"""Which method and engine a problem calls for."""
+"""Which method a problem calls for."""
 
 from typing import Literal
 
 from feederopt.errors import InputError, listing, suggestion, warn
-from feederopt.network.devices import Design
 from feederopt.problem import Problem
 from feederopt.reliability.effects import faults_overlap, simulated_effects
-from feederopt.reliability.montecarlo.blocks import Engine
 from feederopt.settings.simulation import MOST_YEARS
 
 Method = Literal["analytic", "montecarlo"]
@@ -42,16 +40,3 @@ def choose_method(
     if unused := [f"simulation.{key}" for key in ("relative_error", "yearly_limits") if getattr(simulation, key)]:
         warn(f"The analytic method has no use for {listing(unused)}; --method montecarlo has.")
     return "analytic"
-
-
-def engine_for(problem: Problem, design: Design) -> Engine:
-    if not simulated_effects(problem):
-        from feederopt.reliability.montecarlo.single_faults import SingleFaultEngine
-
-        return SingleFaultEngine(problem, design)
-    from feederopt.reliability.chronological.analyst import ExactAnalyst
-    from feederopt.reliability.chronological.engine import ChronologicalEngine
-    from feederopt.reliability.chronological.setting import Setting
-
-    setting = Setting(problem)
-    return ChronologicalEngine(setting, design, ExactAnalyst(setting))

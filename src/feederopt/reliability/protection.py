@@ -10,15 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederopt.arrays import FloatArray, IntArray
-from feederopt.compiled import by_reference
-from feederopt.network.devices import Design, Device, Kind
+from feederopt.arrays import BoolArray, FloatArray, IntArray
+from feederopt.compiled import by_reference, shared_kernel
+from feederopt.network.devices import TRAITS, Design, Device, Kind
 from feederopt.problem import Problem
 from feederopt.reliability.slots import Slots, slots_at
 from feederopt.settings.operation import OperationSettings
 
-# A device's part in reclosing.
-ABSENT, PLAIN, SAVED_FUSE, ONE_SHOT_BREAKER, RECLOSING = range(5)
+# A device's part in reclosing, which follows from its traits and the settings.
+ABSENT, PLAIN, SAVED, ONE_SHOT, RECLOSING = range(5)
+
+
+@shared_kernel
+def reclosers_at(role: int, here: int, above: int) -> tuple[int, int]:
+    """The one rule of reclosing, from the device that recloses for what lies `above`, or -1 if none does.
+
+    Returns the same for what lies behind the device `here`, and the reclosing device when this one clears.
+    """
+    behind = here if role == RECLOSING else -1 if role == ONE_SHOT else above
+    return behind, behind if role >= SAVED else -1
 
 
 @by_reference
@@ -31,11 +41,21 @@ class Behaviour(NamedTuple):
     first_step: IntArray
     """The first step in which it can be operated."""
 
+    def is_inert(self) -> BoolArray:
+        """Whether a fault behind it is cleared and reclosed as if it were not there."""
+        return np.asarray((self.clears == 0) & (self.role < ONE_SHOT))
+
+    def is_final(self) -> BoolArray:
+        """Whether no device above it has a part in clearing or reclosing a fault behind it."""
+        return np.asarray((self.clears == 1) & (self.role != SAVED))
+
 
 @dataclass(frozen=True, eq=False)
 class Steps:
     operable_by_h: FloatArray
     """In each step, what can be operated by this time has been."""
+    of_ties: IntArray
+    """The first step in which each tie can be closed."""
 
     def __len__(self) -> int:
         return len(self.operable_by_h)
@@ -44,8 +64,11 @@ class Steps:
     def end_h(self) -> FloatArray:
         return np.append(self.operable_by_h[1:], np.inf)
 
-    def first_step(self, switching_h: FloatArray) -> IntArray:
-        return np.searchsorted(self.operable_by_h, switching_h)
+    def used_by(self, first_steps: IntArray) -> BoolArray:
+        """[design, step]: whether a tie, or a device with one of the design's `first_steps`, becomes operable."""
+        is_used = np.zeros((len(first_steps), len(self) + 1), bool)
+        is_used[:, 0] = is_used[:, self.of_ties] = is_used[np.arange(len(first_steps))[:, None], first_steps] = True
+        return is_used[:, :-1]
 
 
 def steps_for(problem: Problem, devices: Iterable[Device | None]) -> Steps:
@@ -53,17 +76,18 @@ def steps_for(problem: Problem, devices: Iterable[Device | None]) -> Steps:
     limit_h = operation.momentary_limit_h
     times_h = {operation.switching_h_of(device) for device in devices if device}
     times_h.update(problem.tie_switching_h.tolist())
-    return Steps(np.array([limit_h, *sorted(time_h for time_h in times_h if limit_h < time_h < np.inf)]))
+    operable_by_h = np.array([limit_h, *sorted(time_h for time_h in times_h if limit_h < time_h < np.inf)])
+    return Steps(operable_by_h, np.searchsorted(operable_by_h, problem.tie_switching_h))
 
 
 def role_of(device: Device | None, operation: OperationSettings) -> int:
     if device is None:
         return ABSENT
-    if device.kind == Kind.RECLOSER or (device.kind == Kind.BREAKER and operation.breaker_recloses):
-        return RECLOSING
-    if device.kind == Kind.BREAKER:
-        return ONE_SHOT_BREAKER
-    return SAVED_FUSE if device.kind == Kind.FUSE and operation.fuse_saving else PLAIN
+    traits = TRAITS[device.kind]
+    recloses, is_saved = (
+        getattr(operation, flag) if isinstance(flag, str) else flag for flag in (traits.recloses, traits.is_saved)
+    )
+    return RECLOSING if recloses else ONE_SHOT if traits.has_relay else SAVED if is_saved else PLAIN
 
 
 def behaviour_of(devices: Sequence[Device | None], operation: OperationSettings, steps: Steps) -> Behaviour:
@@ -72,7 +96,7 @@ def behaviour_of(devices: Sequence[Device | None], operation: OperationSettings,
     return Behaviour(
         role=np.array([role_of(device, operation) for device in devices], dtype=np.int64),
         clears=np.array(clears, dtype=float),
-        first_step=steps.first_step(np.array(switching_h, dtype=float)),
+        first_step=np.searchsorted(steps.operable_by_h, np.array(switching_h, dtype=float)),
     )
 
 

@@ -21,15 +21,15 @@ CUSTOMERS, KW, KVA, MOMENTARY_COST, FIRST_CURVE_KW = range(5)
 
 
 @by_reference
-class TieMarks(NamedTuple):
-    """The ends of the ties, in order of slot, and the *joint* where the paths from a tie's two ends meet."""
+class TieTerminals(NamedTuple):
+    """The two ends of each tie in order of slot, and for a tie within one feeder, the ends' common ancestor too."""
 
     feeder_start: IntArray
     slot: IntArray
     tie: IntArray
-    """-1 at a joint."""
-    joint: IntArray
-    """The mark of the joint, or -1 where the tie leaves the feeder."""
+    """-1 at a common ancestor."""
+    ancestor: IntArray
+    """The row of the common ancestor, or -1 where the tie leaves the feeder."""
     other_end: IntArray
 
 
@@ -76,25 +76,25 @@ class Slots:
         return sums_behind(self.parent, self.own_weights)
 
     @cached_property
-    def tie_marks(self) -> TieMarks:
+    def tie_terminals(self) -> TieTerminals:
         ties = self.problem.network.ties
-        marks: list[tuple[int, int, int, int]] = []
+        terminals: list[tuple[int, int, int, int]] = []
         for tie in np.flatnonzero(np.isfinite(self.problem.tie_switching_h)).tolist():
             first, last = sorted(self.of_bus[[ties.section_a[tie], ties.section_b[tie]]].tolist())
             if first == last:
                 continue
             # In depth-first order, the smallest parent between two slots is their common ancestor.
-            joint, at = SUPPLY if first == SUPPLY else self.parent[first + 1 : last + 1].min(), len(marks)
-            if joint == SUPPLY:
-                marks += [(slot, tie, -1, -1) for slot in (first, last) if slot != SUPPLY]
+            ancestor, at = SUPPLY if first == SUPPLY else self.parent[first + 1 : last + 1].min(), len(terminals)
+            if ancestor == SUPPLY:
+                terminals += [(slot, tie, -1, -1) for slot in (first, last) if slot != SUPPLY]
             else:
-                marks += [(joint, -1, -1, -1), (first, tie, at, at + 2), (last, tie, at, at + 1)]
-        table = np.array(marks, dtype=np.int64).reshape(-1, 4)
+                terminals += [(ancestor, -1, -1, -1), (first, tie, at, at + 2), (last, tie, at, at + 1)]
+        table = np.array(terminals, dtype=np.int64).reshape(-1, 4)
         order = np.argsort(table[:, 0], kind="stable")
         moved_to = np.append(np.argsort(order), -1)
-        slot, tie_of_mark, joint_mark, other_end = np.ascontiguousarray(table[order].T)
+        slot, tie_of_terminal, ancestor_terminal, other_end = np.ascontiguousarray(table[order].T)
         feeder_start = np.searchsorted(slot, self.feeder_start)
-        return TieMarks(feeder_start, slot, tie_of_mark, moved_to[joint_mark], moved_to[other_end])
+        return TieTerminals(feeder_start, slot, tie_of_terminal, moved_to[ancestor_terminal], moved_to[other_end])
 
 
 def slots_at(problem: Problem, positions: IntArray) -> Slots:

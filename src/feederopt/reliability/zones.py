@@ -11,8 +11,8 @@ import numpy as np
 
 from feederopt.arrays import BoolArray, FloatArray, IntArray
 from feederopt.compiled import by_reference, inner_kernel, lean_kernel
-from feederopt.reliability.protection import ONE_SHOT_BREAKER, RECLOSING, SAVED_FUSE, Protection, Steps
-from feederopt.reliability.slots import Slots, TieMarks
+from feederopt.reliability.protection import Steps, reclosers_at
+from feederopt.reliability.slots import Slots, TieTerminals
 
 
 @by_reference
@@ -20,19 +20,19 @@ class Topology(NamedTuple):
     """What no design changes."""
 
     slot_end: IntArray
-    marks: TieMarks
-    mark_step: IntArray
-    """The first step in which each mark's tie can be closed; never, for a joint."""
+    terminals: TieTerminals
+    terminal_step: IntArray
+    """The first step in which each terminal's tie can be closed; never, for a common ancestor."""
 
 
 def topology_of(slots: Slots, steps: Steps) -> Topology:
-    tie_step = np.append(steps.first_step(slots.problem.tie_switching_h), len(steps))
-    return Topology(slots.end, slots.tie_marks, tie_step[slots.tie_marks.tie])
+    tie_step = np.append(steps.of_ties, len(steps))
+    return Topology(slots.end, slots.tie_terminals, tie_step[slots.tie_terminals.tie])
 
 
 @by_reference
-class Zones(NamedTuple):
-    """Room for one feeder's zones. The caller fills the first four arrays, and the kernels the rest."""
+class FeederZones(NamedTuple):
+    """A workspace for one feeder's zones. The caller fills the first four arrays, and the kernels the rest."""
 
     slot: IntArray
     role: IntArray
@@ -44,77 +44,67 @@ class Zones(NamedTuple):
     parent: IntArray
     reclosing: IntArray
     """The zone of the reclosing device when this one clears, or -1."""
-    saver: IntArray
+    recloser: IntArray
     """The nearest breaker or recloser at or above, if it recloses, or -1."""
-    of_mark: IntArray
+    of_terminal: IntArray
 
     owner: IntArray
     fed: BoolArray
     """Whether all behind an owner can be supplied while the zone above it is dead."""
     escape: IntArray
-    """The highest joint of any tie that can be closed behind this zone."""
+    """Of the ties that can be closed behind this zone, the highest zone in which the paths from a tie's ends meet."""
     depth: IntArray
     path: IntArray
     group: IntArray
-    branch_of_mark: IntArray
+    branch_of_terminal: IntArray
 
 
-def room_for_zones(slots: Slots) -> Zones:
-    most, marks = int(np.diff(slots.feeder_start).max()), len(slots.tie_marks.slot)
+def allocate_zones(slots: Slots) -> FeederZones:
+    most, terminals = int(np.diff(slots.feeder_start).max()), len(slots.tie_terminals.slot)
     dtypes = {"clears": np.float64, "fed": np.bool_}
-    return Zones._make(
-        np.zeros(marks if name.endswith("of_mark") else most + 1, dtypes.get(name, np.int64)) for name in Zones._fields
+    return FeederZones._make(
+        np.zeros(terminals if name.endswith("of_terminal") else most + 1, dtypes.get(name, np.int64))
+        for name in FeederZones._fields
     )
 
 
-def fill_zones(protection: Protection, feeder: int, zones: Zones) -> int:
-    """Enter the devices of one feeder, and return how many there are."""
-    first, last = protection.slots.feeder_start[feeder : feeder + 2].tolist()
-    zones.slot[: last - first] = np.arange(first, last)
-    for name, values in protection.behaviour._asdict().items():
-        getattr(zones, name)[: last - first] = values[first:last]
-    return int(last - first)
-
-
 @lean_kernel
-def nest_zones(topology: Topology, feeder: int, zones: Zones, count: int) -> None:
-    """Find each zone's parent and reclosing device, and the zone of each tie mark."""
-    slot_end, mark_slot = topology.slot_end, topology.marks.slot
-    mark, last_mark = topology.marks.feeder_start[feeder], topology.marks.feeder_start[feeder + 1]
+def nest_zones(topology: Topology, feeder: int, zones: FeederZones, count: int) -> None:
+    """Find each zone's parent and reclosing device, and the zone of each tie terminal."""
+    slot_end, terminal_slot = topology.slot_end, topology.terminals.slot
+    terminal, last_terminal = topology.terminals.feeder_start[feeder], topology.terminals.feeder_start[feeder + 1]
     above = -1
     for zone in range(count):
         while above > 0 and slot_end[zones.slot[above]] <= zones.slot[zone]:
             above = zones.parent[above]
         zones.parent[zone] = above
-        role = zones.role[zone]
-        saver = zones.saver[max(above, 0)]
-        saver = zone if role == RECLOSING else -1 if role == ONE_SHOT_BREAKER else saver
-        zones.saver[zone] = saver
-        zones.reclosing[zone] = saver if role >= SAVED_FUSE else -1
+        zones.recloser[zone], zones.reclosing[zone] = reclosers_at(
+            zones.role[zone], zone, zones.recloser[max(above, 0)]
+        )
         above = zone
-        while mark < last_mark and (zone + 1 == count or mark_slot[mark] < zones.slot[zone + 1]):
-            while slot_end[zones.slot[above]] <= mark_slot[mark]:
+        while terminal < last_terminal and (zone + 1 == count or terminal_slot[terminal] < zones.slot[zone + 1]):
+            while slot_end[zones.slot[above]] <= terminal_slot[terminal]:
                 above = zones.parent[above]
-            zones.of_mark[mark] = above
-            mark += 1
+            zones.of_terminal[terminal] = above
+            terminal += 1
 
 
 @lean_kernel
-def restore(topology: Topology, feeder: int, zones: Zones, count: int, step: int) -> bool:
+def restore(topology: Topology, feeder: int, zones: FeederZones, count: int, step: int) -> bool:
     """Fill `owner` for one step. Return whether ties can help, and if so fill `fed` as well."""
     zones.owner[0] = 0
     for zone in range(1, count):
         above = zones.owner[zones.parent[zone]]
         zones.owner[zone] = zone if zones.first_step[zone] <= step else above
-    marks, any_tie, any_within = topology.marks, False, False
-    for mark in range(marks.feeder_start[feeder], marks.feeder_start[feeder + 1]):
-        if topology.mark_step[mark] <= step:
+    terminals, any_tie, any_within = topology.terminals, False, False
+    for terminal in range(terminals.feeder_start[feeder], terminals.feeder_start[feeder + 1]):
+        if topology.terminal_step[terminal] <= step:
             if not any_tie:
                 zones.escape[:count] = count
                 any_tie = True
-            joint = zones.of_mark[marks.joint[mark]] if marks.joint[mark] >= 0 else -1
-            zones.escape[zones.of_mark[mark]] = min(zones.escape[zones.of_mark[mark]], joint)
-            any_within |= joint >= 0
+            ancestor = zones.of_terminal[terminals.ancestor[terminal]] if terminals.ancestor[terminal] >= 0 else -1
+            zones.escape[zones.of_terminal[terminal]] = min(zones.escape[zones.of_terminal[terminal]], ancestor)
+            any_within |= ancestor >= 0
     if any_tie:
         zones.fed[0] = False
         for zone in range(count - 1, 0, -1):
@@ -128,10 +118,10 @@ def restore(topology: Topology, feeder: int, zones: Zones, count: int, step: int
 
 
 @inner_kernel
-def _find_branches(topology: Topology, feeder: int, zones: Zones, count: int) -> None:
-    """For each tie end, the owner just under its joint's dead zone that it lies behind, or -1 if inside."""
-    marks = topology.marks
-    mark, last_mark = marks.feeder_start[feeder], marks.feeder_start[feeder + 1]
+def _find_branches(topology: Topology, feeder: int, zones: FeederZones, count: int) -> None:
+    """For each terminal, its owner just under the dead zone where the tie's two paths meet, or -1 if inside that."""
+    terminals = topology.terminals
+    terminal, last_terminal = terminals.feeder_start[feeder], terminals.feeder_start[feeder + 1]
     zones.depth[0] = 0
     for zone in range(count):
         zones.group[zone] = zone
@@ -139,21 +129,21 @@ def _find_branches(topology: Topology, feeder: int, zones: Zones, count: int) ->
             is_owner = zones.owner[zone] == zone
             zones.depth[zone] = zones.depth[zones.parent[zone]] + is_owner
             zones.path[zones.depth[zone] if is_owner else 0] = zone
-        while mark < last_mark and (zone + 1 == count or marks.slot[mark] < zones.slot[zone + 1]):
-            if marks.joint[mark] >= 0:
-                depth = zones.depth[zones.of_mark[marks.joint[mark]]]
-                is_below = zones.depth[zones.of_mark[mark]] > depth
-                zones.branch_of_mark[mark] = zones.path[depth + 1] if is_below else -1
-            mark += 1
+        while terminal < last_terminal and (zone + 1 == count or terminals.slot[terminal] < zones.slot[zone + 1]):
+            if terminals.ancestor[terminal] >= 0:
+                depth = zones.depth[zones.of_terminal[terminals.ancestor[terminal]]]
+                is_below = zones.depth[zones.of_terminal[terminal]] > depth
+                zones.branch_of_terminal[terminal] = zones.path[depth + 1] if is_below else -1
+            terminal += 1
 
 
 @inner_kernel
-def _chain_ties(topology: Topology, feeder: int, zones: Zones, count: int, step: int) -> None:
+def _chain_ties(topology: Topology, feeder: int, zones: FeederZones, count: int, step: int) -> None:
     """Let branches under one dead zone pass supply on to each other."""
-    marks, any_joined = topology.marks, False
-    for mark in range(marks.feeder_start[feeder], marks.feeder_start[feeder + 1]):
-        if marks.other_end[mark] > mark and topology.mark_step[mark] <= step:
-            one, other = zones.branch_of_mark[mark], zones.branch_of_mark[marks.other_end[mark]]
+    terminals, any_joined = topology.terminals, False
+    for terminal in range(terminals.feeder_start[feeder], terminals.feeder_start[feeder + 1]):
+        if terminals.other_end[terminal] > terminal and topology.terminal_step[terminal] <= step:
+            one, other = zones.branch_of_terminal[terminal], zones.branch_of_terminal[terminals.other_end[terminal]]
             if one >= 0 and other >= 0:
                 one, other = group_of(zones.group, one), group_of(zones.group, other)
                 zones.group[max(one, other)] = min(one, other)

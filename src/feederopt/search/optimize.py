@@ -146,8 +146,8 @@ def _result(
 ) -> Optimization:
     scorer, problem, seconds, findings = search.scorer, search.problem, search.seconds, search.findings
     if scorer.simulated:
-        warn_of_divergence(scorer.simulated.analyst.counts)
-        findings.details["search_counts"] = {"years": scorer.simulated.years, **scorer.simulated.analyst.counts}
+        warn_of_divergence(scorer.simulated.evaluator.check.counts)
+        findings.details["search_counts"] = {"years": scorer.simulated.years, **scorer.simulated.evaluator.check.counts}
     if stand_in:
         findings.details["surrogate"] = stand_in.report()
     evaluation = fresh.winner(years, seed)

@@ -1,7 +1,6 @@
 """What every algorithm works with: one fitness, one budget, one generator and one record of the best."""
 
 import math
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from feederopt.arrays import FloatArray, Genes, IntArray
+from feederopt.compiled import working_clock_s
 from feederopt.placement.scorer import Scorer, Scores
 from feederopt.progress import Progress, no_progress
 from feederopt.search.interruption import Interruption
@@ -81,11 +81,11 @@ class Search:
         self.observers: list[Callable[[Genes, Scores], None]] = []
         self.progress = progress
         self.interruption = Interruption()
-        self._started = time.perf_counter()
+        self._started = working_clock_s()
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._started
+        return working_clock_s() - self._started
 
     @property
     def seconds_left(self) -> float:

@@ -180,6 +180,10 @@ class Learner:
             raise InputError(f"The surrogate {self.definition.estimator} cannot be trained: {error}") from error
 
     @property
+    def has_samples(self) -> bool:
+        return len(self.training) > 0
+
+    @property
     def is_trained(self) -> bool:
         return self.model is not None or self._has_seen_enough
 

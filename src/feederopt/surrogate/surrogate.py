@@ -9,21 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from feederopt.arrays import Keys
 from feederopt.bundled import locate
 from feederopt.errors import InputError
 from feederopt.files.problems import read_toml
-from feederopt.network.devices import Design
 from feederopt.problem import Problem
-from feederopt.reliability.chronological.analyst import ExactAnalyst
-from feederopt.reliability.chronological.layout import layout_of
-from feederopt.reliability.chronological.setting import Setting
+from feederopt.reliability.system import PowerSystem
+from feederopt.reliability.transfers.check import TransferCheck
 from feederopt.settings.base import validated
 from feederopt.surrogate import storage
-from feederopt.surrogate.audit import AuditedEngine
 from feederopt.surrogate.definition import Definition, Form
 from feederopt.surrogate.learner import Learner
-from feederopt.surrogate.states import StateAnalyst, outcome_name
-from feederopt.surrogate.transfers import OUTCOME_NAMES, TransferAnalyst
+from feederopt.surrogate.transfers import OUTCOME_NAMES, ClassifierCheck
 
 # The labels of `states` simplify, which no held-out accuracy shows, and its audit needs no power flows as a rule.
 _LEAST_AUDIT_SHARE = {"transfers": 0.001, "states": 0.01}
@@ -44,7 +41,7 @@ class Surrogate:
             self._trained = storage.load(path)
             self.definition = self._trained.learner.definition
         self._outcome_name: Callable[[int], str] = OUTCOME_NAMES.__getitem__
-        self._work: Counter[str] = Counter()
+        self._check: TransferCheck | None = None
 
     def save(self, path: str | Path) -> None:
         if self._trained is None:
@@ -59,18 +56,18 @@ class Surrogate:
             raise InputError(f"The surrogate {self.name} stands in for power flows, but power_flow.enabled is off.")
         return form
 
-    def engine(self, problem: Problem, design: Design, rng: Generator) -> AuditedEngine:
-        setting = Setting(problem)
-        exact, share = ExactAnalyst(setting), self._audit_share
-        if self.form_for(setting.problem) == "transfers":
-            return AuditedEngine(design, self.analyst(exact, rng), exact, share)
-        layout, operation = layout_of(setting, design)[1], setting.problem.settings.operation
-        trained = self._start(exact, "states", [repr((design, operation)), layout.ties.first_step], rng)
-        self._outcome_name = lambda number: outcome_name(layout, trained.outcomes[number])
-        return AuditedEngine(design, StateAnalyst(exact, trained.learner, layout, trained.outcomes), exact, share)
+    def transfer_check(self, exact: TransferCheck, system: PowerSystem, rng: Generator) -> TransferCheck:
+        """A check of transfers that learns from the `exact` one."""
+        self._check = ClassifierCheck(exact, self._start(system, "transfers", [], rng).learner)
+        return self._check
 
-    def analyst(self, exact: ExactAnalyst, rng: Generator) -> TransferAnalyst:
-        return TransferAnalyst(exact, self._start(exact, "transfers", [], rng).learner)
+    def state_classifier(
+        self, system: PowerSystem, design_inputs: Iterable[Any], name_of: Callable[[Keys], str], rng: Generator
+    ) -> tuple[Learner, list[Keys]]:
+        """The classifier of outage states under one design, and what each of its classes stands for."""
+        trained = self._start(system, "states", design_inputs, rng)
+        self._outcome_name = lambda number: name_of(trained.outcomes[number])
+        return trained.learner, trained.outcomes
 
     def report(self) -> dict[str, Any]:
         """How it did in its latest use."""
@@ -81,7 +78,8 @@ class Surrogate:
         confusion: dict[str, Counter[str]] = {}
         for true, guess in sorted(zip(truth.tolist(), predicted.tolist(), strict=True)):
             confusion.setdefault(self._outcome_name(true), Counter())[self._outcome_name(guess)] += 1
-        exact = self._work["power_flows"] if learner.form == "transfers" else states - learner.counts["predicted"]
+        states += self._check.predictions_read if self._check else 0
+        exact = self._check.counts["power_flows"] if self._check else states - learner.counts["predicted"]
         return {
             "name": self.name,
             "form": learner.form,
@@ -94,7 +92,7 @@ class Surrogate:
             **{f"{activity}_s": seconds for activity, seconds in learner.seconds.items()},
         }
 
-    def _audit_share(self) -> float:
+    def audit_share(self) -> float:
         """The worse the classifier, the more its corrections scatter, and the more of them are worth having."""
         if (stated := self.definition.training.audit_share) is not None:
             return stated
@@ -103,14 +101,14 @@ class Surrogate:
         mistaken = np.count_nonzero(truth != predicted) / max(len(truth), 1)
         return min(1.0, _LEAST_AUDIT_SHARE[self._trained.learner.form] + float(mistaken) ** 2)
 
-    def _start(self, exact: ExactAnalyst, form: Form, also: Iterable[Any], rng: Generator) -> storage.Trained:
-        setting, digest = exact.setting, hashlib.sha256()
-        for part in (*setting.circuit, setting.demand.factor, *also):
+    def _start(self, system: PowerSystem, form: Form, also: Iterable[Any], rng: Generator) -> storage.Trained:
+        digest = hashlib.sha256()
+        for part in (*system.circuit, system.demand.factor, *also):
             # Rounded, so that the last bits of another machine's arithmetic do not make it another problem.
             digest.update(part.encode() if isinstance(part, str) else np.asarray(part, dtype="<f4").tobytes())
         if self._trained is None:
             self._trained = storage.Trained(
-                Learner(self.definition, form, rng), digest.hexdigest(), setting.problem.name, []
+                Learner(self.definition, form, rng), digest.hexdigest(), system.problem.name, []
             )
         elif self._trained.fingerprint != digest.hexdigest():
             what = "network, demand or power-flow settings" if form == "transfers" else "network, design or operation"
@@ -119,5 +117,4 @@ class Surrogate:
                 "Train one for this problem."
             )
         self._trained.learner.begin_use()
-        self._work = exact.counts
         return self._trained

@@ -48,11 +48,11 @@ def check(
 
 def _check_normal_state(problem: "Problem") -> None:
     """Warns where the network breaks its electrical limits with no fault."""
+    from feederopt.engines import exact_evaluator
     from feederopt.errors import InputError, warn
-    from feederopt.reliability.chronological.setting import Setting
 
     try:
-        Setting(problem)
+        exact_evaluator(problem)
     except InputError as error:
         for message in error.messages:
             warn(message)

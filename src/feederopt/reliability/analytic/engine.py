@@ -1,5 +1,7 @@
 """The expected outages of every load under one design."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from feederopt.arrays import FloatArray
@@ -11,7 +13,6 @@ from feederopt.reliability.indices import TOTALS
 from feederopt.reliability.modes import failure_modes
 from feederopt.reliability.outages import load_totals
 from feederopt.reliability.protection import protection_of
-from feederopt.reliability.zones import fill_zones
 
 
 def expected_load_totals(problem: Problem, design: Design) -> FloatArray:
@@ -19,8 +20,11 @@ def expected_load_totals(problem: Problem, design: Design) -> FloatArray:
     slots, steps = protection.slots, protection.steps
     tables = tables_for(slots, steps, expected_exposure(slots, steps, failure_modes(problem)))
     work, outages = workspace_for(slots), []
-    for feeder in range(len(problem.network.heads)):
-        count = fill_zones(protection, feeder, work.zones)
+    by_slot = {"slot": np.arange(len(slots)), **protection.behaviour._asdict()}
+    for feeder, (first, last) in enumerate(pairwise(slots.feeder_start.tolist())):
+        count = last - first
+        for name, values in by_slot.items():
+            getattr(work.zones, name)[:count] = values[first:last]
         score_feeder(tables, feeder, work, count, np.zeros(TOTALS))
         outages.append(work.outages[:count].copy())
     return load_totals(slots, np.concatenate(outages))

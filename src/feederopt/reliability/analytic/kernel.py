@@ -10,7 +10,7 @@ from feederopt.compiled import by_reference, inner_kernel, lean_kernel
 from feederopt.reliability.outages import EVENTS, FIRST_DAMAGE, HOURS_OUT, SUSTAINED, add_totals
 from feederopt.reliability.protection import Steps
 from feederopt.reliability.slots import Slots, sums_behind
-from feederopt.reliability.zones import Topology, Zones, nest_zones, restore, room_for_zones, topology_of
+from feederopt.reliability.zones import FeederZones, Topology, allocate_zones, nest_zones, restore, topology_of
 
 
 @by_reference
@@ -28,9 +28,9 @@ class Tables(NamedTuple):
 
 @by_reference
 class Workspace(NamedTuple):
-    """One thread's room, a row a zone."""
+    """One thread's arrays, a row a zone."""
 
-    zones: Zones
+    zones: FeederZones
     isolating: FloatArray
     """The chance that a permanent, and a temporary, fault is cleared by a device that can be operated."""
     passed_up: FloatArray
@@ -53,7 +53,7 @@ def tables_for(slots: Slots, steps: Steps, exposure: FloatArray) -> Tables:
 
 
 def workspace_for(slots: Slots) -> Workspace:
-    zones = room_for_zones(slots)
+    zones = allocate_zones(slots)
     rows, outage_columns = len(zones.slot), FIRST_DAMAGE + len(slots.damage.at_zero)
     return Workspace(zones, np.zeros((rows, 2)), np.zeros((rows, 5)), np.zeros(rows), np.zeros((rows, outage_columns)))
 

@@ -1,1 +1,1 @@
-"""Simulation in order of time: overlapping faults, storms, crews, hourly demand and limited transfers."""
+"""Monte Carlo in order of time: samples a timeline, has supply restored, and books the interruptions."""

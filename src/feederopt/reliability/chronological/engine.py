@@ -3,22 +3,23 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
 from feederopt.arrays import HOURS_PER_YEAR, FloatArray, IntArray
-from feederopt.compiled import kernel, lean_kernel, list_in_threads
+from feederopt.compiled import lean_kernel, list_in_threads
 from feederopt.network.devices import Design
 from feederopt.reliability.chronological import ledger
-from feederopt.reliability.chronological.analyst import WORDS_AT_ONCE, Analyst
-from feederopt.reliability.chronological.layout import CUSTOMERS_SERVED, Layout, layout_of
-from feederopt.reliability.chronological.setting import Setting
-from feederopt.reliability.chronological.states import Run, run_of, whole
-from feederopt.reliability.chronological.timeline import PLANNED, TimelineSampler
-from feederopt.reliability.chronological.verdicts import VERDICT_NAMES
-from feederopt.reliability.indices import CUSTOMERS_HIT, TOTALS
+from feederopt.reliability.indices import TOTALS
 from feederopt.reliability.montecarlo.blocks import Block, BlockTally, LoadYears
+from feederopt.reliability.montecarlo.customers import count_customers
+from feederopt.reliability.restoration.evaluator import WORDS_AT_ONCE, Evaluator
+from feederopt.reliability.restoration.layout import CUSTOMERS_SERVED, layout_of
+from feederopt.reliability.restoration.states import ANALYSED, Chronology, all_events, chronology_of
+from feederopt.reliability.system import PowerSystem
+from feederopt.reliability.timeline.sampling import PLANNED, TimelineSampler
+from feederopt.reliability.transfers.verdicts import VERDICT_NAMES
 
 _FEWEST_BLOCKS_AT_ONCE = 4
 
@@ -32,58 +33,68 @@ _COUNTED = (
 
 
 class ChronologicalEngine:
-    def __init__(self, setting: Setting, design: Design, analyst: Analyst) -> None:
-        self.setting, self.analyst, self._sampler = setting, analyst, TimelineSampler(setting.problem)
-        protection, self._layout = layout_of(setting, design)
+    def __init__(self, system: PowerSystem, design: Design, evaluator: Evaluator) -> None:
+        self.system, self.evaluator, self._sampler = system, evaluator, TimelineSampler(system.problem)
+        protection, self._layout = layout_of(system, design)
         self._zone_of_load = protection.slots.of_load
 
     def tally(self, blocks: Iterable[Block]) -> Iterator[BlockTally]:
-        for group in self.settled(blocks):
+        for group in self.evaluated(blocks):
             yield from list_in_threads(self.tally_of_block, group)
 
     def load_years(self, blocks: Iterable[Block]) -> Iterator[LoadYears]:
-        for group in self.settled(blocks):
-            for block, run in group:
-                by_year = self._booked(*whole(run), range(block.years))[1].by_year_and_zone.swapaxes(0, 1)
-                yield LoadYears(*self._of_loads(by_year).T)
+        for group in self.evaluated(blocks):
+            for block, chronology in group:
+                booked = self._booked(*all_events(chronology), range(block.years), hours_by_year=True)[1]
+                rows = np.arange(len(self._layout.key)) + self._layout.zones.feeder
+                hours, planned_hours = self._of_loads(booked.hours_by_year).transpose(1, 2, 0)
+                yield LoadYears(
+                    self._of_loads(booked.changes.cumsum(axis=0, dtype=float)[rows]).T, hours, planned_hours
+                )
 
     def load_totals(self, outages: FloatArray, *, planned: bool = False) -> FloatArray:
-        amounts, loads = self._of_loads(outages[:, int(planned)]), self.setting.problem.network.loads
-        columns = ledger.PER_CLASS + 2 * self.setting.demand.load_class[:, None] + np.arange(2)
+        amounts, loads = self._of_loads(outages[:, int(planned)]), self.system.problem.network.loads
+        columns = ledger.PER_CLASS + 2 * self.system.demand.load_class[:, None] + np.arange(2)
         energy_and_cost = np.take_along_axis(amounts, columns, axis=1) * loads.average_kw[:, None]
         return np.column_stack([amounts[:, : ledger.PER_CLASS], energy_and_cost])
 
     @property
     def counts(self) -> Counter[str]:
-        return self.analyst.counts
+        return self.evaluator.check.counts
 
-    def settled(self, blocks: Iterable[Block]) -> Iterator[Sequence[tuple[Block, Run]]]:
+    def evaluated(self, blocks: Iterable[Block]) -> Iterator[Sequence[tuple[Block, Chronology]]]:
         waiting = iter(blocks)
         first = self._sampled(next(waiting))
         size = max(_FEWEST_BLOCKS_AT_ONCE, WORDS_AT_ONCE // max(first[1].out.size, 1))
-        prepare = partial(self.analyst.prepare, whole(first[1]))
+        prepare = partial(self.evaluator.prepare, all_events(first[1]))
         group = [first, *list_in_threads(self._sampled, list(islice(waiting, size - 1)), meanwhile=prepare)]
         while group:
-            self.analyst.settle([whole(run) for _, run in group])
+            self.evaluator.evaluate([all_events(chronology) for _, chronology in group])
             yield group
             group = list_in_threads(self._sampled, list(islice(waiting, size)))
 
-    def _sampled(self, block: Block) -> tuple[Block, Run]:
-        return block, run_of(self.setting, self._layout, self._sampler.sample(block.years, block.rng))
+    def _sampled(self, block: Block) -> tuple[Block, Chronology]:
+        return block, chronology_of(self.system, self._layout, self._sampler.sample(block.years, block.rng))
 
-    def tally_of_block(self, settled: tuple[Block, Run]) -> BlockTally:
-        return self.tally_of(*whole(settled[1]), range(settled[0].years))
+    def tally_of_block(self, evaluated: tuple[Block, Chronology]) -> BlockTally:
+        return self.tally_of(*all_events(evaluated[1]), range(evaluated[0].years))
 
-    def tally_of(self, run: Run, moments: IntArray, years: range) -> BlockTally:
-        (yearly, booked), layout = self._booked(run, moments, years), self._layout
-        above = np.zeros((len(layout.feeder_start) - 1, self.setting.problem.settings.simulation.cemi_up_to + 1))
-        _count_customers(layout, booked.by_year_and_zone, yearly, above)
-        counts = dict(zip(_COUNTED, _count_states(run, moments, years.start, years.stop).tolist(), strict=True))
-        return BlockTally(yearly, booked.by_zone, above, Counter(counts))
+    def tally_of(self, chronology: Chronology, events: IntArray, years: range) -> BlockTally:
+        (yearly, booked), layout = self._booked(chronology, events, years), self._layout
+        above = np.zeros((len(layout.zones.feeder_start) - 1, self.system.problem.settings.simulation.cemi_up_to + 1))
+        for feeder, (first, last) in enumerate(pairwise(layout.zones.feeder_start.tolist())):
+            customers = layout.sizes[first:last, CUSTOMERS_SERVED].copy()
+            count_customers(booked.changes[first + feeder : last + feeder + 1], customers, yearly, above[feeder])
+        counts = np.zeros(len(_COUNTED), np.int64)
+        _count_states(chronology, events, years.start, years.stop, counts)
+        return BlockTally(yearly, booked.by_zone, above, Counter(dict(zip(_COUNTED, counts.tolist(), strict=True))))
 
-    def _booked(self, run: Run, moments: IntArray, years: range) -> tuple[FloatArray, ledger.Ledger]:
-        yearly, booked = np.zeros((len(years), TOTALS)), ledger.ledger_for(self.setting, run, years, by_zone=True)
-        ledger.book(run, booked, moments, yearly)
+    def _booked(
+        self, chronology: Chronology, events: IntArray, years: range, hours_by_year: bool = False
+    ) -> tuple[FloatArray, ledger.Ledger]:
+        yearly = np.zeros((len(years), TOTALS))
+        booked = ledger.ledger_for(self.system, chronology, years, by_zone=True, hours_by_year=hours_by_year)
+        ledger.book(chronology, booked, events, np.array([0, len(events)]), yearly[None])
         return yearly, booked
 
     def _of_loads(self, of_zones: FloatArray) -> FloatArray:
@@ -91,26 +102,13 @@ class ChronologicalEngine:
 
 
 @lean_kernel
-def _count_customers(layout: Layout, by_year_and_zone: FloatArray, yearly: FloatArray, above: FloatArray) -> None:
-    for year in range(len(yearly)):
-        for zone, feeder in enumerate(layout.feeder):
-            interruptions, customers = int(by_year_and_zone[year, zone, 0]), layout.sizes[zone, CUSTOMERS_SERVED]
-            yearly[year, CUSTOMERS_HIT] += customers * (interruptions > 0)
-            above[feeder, max(min(interruptions, above.shape[1]) - 1, 0)] += customers * (interruptions > 0)
-    for feeder in range(len(above)):
-        for n in range(above.shape[1] - 1, 0, -1):
-            above[feeder, n - 1] += above[feeder, n]
-
-
-@kernel
-def _count_states(run: Run, moments: IntArray, first_year: int, end_year: int) -> IntArray:
+def _count_states(chronology: Chronology, events: IntArray, first_year: int, end_year: int, counts: IntArray) -> None:
     """In the order of `_COUNTED`."""
-    counts = np.zeros(len(_COUNTED), np.int64)
-    for moment in moments:
-        if first_year * HOURS_PER_YEAR <= run.moments.time_h[moment] < end_year * HOURS_PER_YEAR:
-            event = run.moments.event[moment]
-            counts[int(event >= 0 and run.faults.timeline.cause[event] == PLANNED)] += event >= 0
-            for bit in range(len(VERDICT_NAMES)):
-                counts[2 + bit] += (run.notes[moment] >> bit) & 1
+    for event in events:
+        if first_year * HOURS_PER_YEAR <= chronology.events.time_h[event] < end_year * HOURS_PER_YEAR:
+            starting, flags = chronology.events.starting[event], chronology.flags[event]
+            counts[int(starting >= 0 and chronology.faults.timeline.cause[starting] == PLANNED)] += starting >= 0
+            counts[2] += flags & ANALYSED != 0
+            for verdict in range(1, len(VERDICT_NAMES)):
+                counts[2 + verdict] += (flags >> verdict) & 1
             counts[-1] += 1
-    return counts

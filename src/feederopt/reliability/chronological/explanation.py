@@ -10,17 +10,18 @@ from feederopt.arrays import BoolArray
 from feederopt.errors import InputError, suggestion
 from feederopt.network.devices import Design, Device
 from feederopt.problem import Problem
-from feederopt.reliability.chronological.analyst import ExactAnalyst
-from feederopt.reliability.chronological.demand import YEAR_H
-from feederopt.reliability.chronological.docket import replay
-from feederopt.reliability.chronological.layout import FIRST_CLASS_KW, layout_of
-from feederopt.reliability.chronological.limits import limits_at
-from feederopt.reliability.chronological.power_flow import Topologies, solve
-from feederopt.reliability.chronological.setting import Setting
-from feederopt.reliability.chronological.states import run_of, show_normal, whole, work_out
-from feederopt.reliability.chronological.supply import ATTEMPTS, TIES_CLOSED, Supply, room_for_supply
-from feederopt.reliability.chronological.timeline import PERMANENT, TEMPORARY, Timeline
-from feederopt.reliability.chronological.verdicts import DIVERGED, FITS, OVER_CAPACITY, OVERLOAD, VERDICT_NAMES
+from feederopt.reliability.demand import YEAR_H
+from feederopt.reliability.restoration.evaluator import StateEvaluator
+from feederopt.reliability.restoration.layout import FIRST_CLASS_KW, layout_of
+from feederopt.reliability.restoration.states import Trace, all_events, analyse, chronology_of
+from feederopt.reliability.restoration.supply import ATTEMPTS, TIES_CLOSED, Supply, allocate_supply
+from feederopt.reliability.system import PowerSystem
+from feederopt.reliability.timeline.sampling import PERMANENT, TEMPORARY, Timeline
+from feederopt.reliability.transfers.balanced import BalancedFlow
+from feederopt.reliability.transfers.circuit import Topologies
+from feederopt.reliability.transfers.limits import limits_at
+from feederopt.reliability.transfers.power_flow import solve
+from feederopt.reliability.transfers.verdicts import DIVERGED, FITS, OVER_CAPACITY, OVERLOAD, VERDICT_NAMES
 
 _ATTEMPTS_LOGGED = 256
 
@@ -98,9 +99,9 @@ class _Story:
     def __init__(
         self, problem: Problem, design: Design, sections: list[int], hour: int | None, temporary: bool
     ) -> None:
-        self.network, self.setting = problem.network, Setting(problem)
-        self.protection, layout = layout_of(self.setting, design)
-        demand_kw = self.setting.demand.factor @ layout.sizes[:, FIRST_CLASS_KW:].sum(axis=0)
+        self.network, self.system = problem.network, PowerSystem(problem)
+        self.protection, layout = layout_of(self.system, design)
+        demand_kw = self.system.demand.factor @ layout.sizes[:, FIRST_CLASS_KW:].sum(axis=0)
         self.hour = int(demand_kw.argmax()) if hour is None else hour
         repair_h = (problem.temporary_repair_h if temporary else problem.network.sections.repair_h)[sections]
         count, start_h = len(sections), np.full(len(sections), float(self.hour))
@@ -108,25 +109,26 @@ class _Story:
         timeline = Timeline(
             np.array([0, count]), np.array(sections), cause, start_h, start_h + repair_h, np.zeros(count)
         )
-        self.run, self.analyst = run_of(self.setting, layout, timeline), ExactAnalyst(self.setting)
-        self.analyst.settle([whole(self.run)])
+        self.chronology, self.zones = chronology_of(self.system, layout, timeline), layout.zones
+        self.flow = BalancedFlow(self.system)
+        self.evaluator = StateEvaluator(self.system, self.flow)
+        self.evaluator.evaluate([all_events(self.chronology)])
 
     def tell(self) -> Explanation:
-        loads, faults, moments = self.network.loads, self.run.faults, self.run.moments
+        loads, faults, events = self.network.loads, self.chronology.faults, self.chronology.events
         ids, hours_out = np.array(loads.ids), np.zeros(len(loads))
         stages: list[Stage] = []
-        was_open, was_out, since_h = self._open_devices(self._normal_supply()), np.zeros(len(loads), bool), 0.0
-        # The faults start one after the other at the same time, and only the last of those moments has them all.
-        for moment in range(len(faults.lasts) - 1, len(moments.time_h)) if faults.lasts.any() else ():
-            supply, time_h = self._normal_supply(), float(moments.time_h[moment] - self.hour)
-            work_out(self.run, self.analyst.checks(), supply, moment)
+        was_open, was_out, since_h = self._open_devices(self._traced([])[0]), np.zeros(len(loads), bool), 0.0
+        # The faults start one after the other at the same time, and only the last of those events has them all.
+        for event in range(len(faults.lasts) - 1, len(events.time_h)) if faults.lasts.any() else ():
+            supply, time_h = self._traced([event])[0], float(events.time_h[event] - self.hour)
             is_open, is_out = self._open_devices(supply), self._of_loads(supply.root < 0)
             hours_out += was_out * (time_h - since_h)
             stage = Stage(
                 time_h=round(time_h, 9),
                 opened=[name for name in is_open if name not in was_open],
                 closed=[name for name in was_open if name not in is_open],
-                refusals=self._refusals(supply, moment),
+                refusals=self._refusals(supply, event),
                 loads_back=ids[was_out & ~is_out].tolist(),
                 loads_out=ids[is_out].tolist(),
                 customers_out=float(loads.customers[is_out].sum()),
@@ -139,21 +141,23 @@ class _Story:
         outage_h = dict(zip(ids[hours_out > 0].tolist(), hours_out[hours_out > 0].round(9).tolist(), strict=True))
         return Explanation(self.hour, self._outcomes(), ids[blinked].tolist(), stages, outage_h)
 
-    def _normal_supply(self) -> Supply:
-        supply = room_for_supply(self.setting, _ATTEMPTS_LOGGED)
-        show_normal(self.run.layout, supply)
-        return supply
+    def _traced(self, events: list[int], stop_at: int = 0) -> tuple[Supply, Topologies]:
+        """The supply at an event, or with none the normal one; and the topology of a transfer to stop at."""
+        supply, found = allocate_supply(self.system, _ATTEMPTS_LOGGED), Topologies.blank(self.system.circuit, 1)
+        trace = Trace(np.array([stop_at], np.uint64), np.zeros(1, np.int64), found)
+        analyse(self.chronology, self.evaluator.lookup(), supply, np.array(events, np.int64), trace)
+        return supply, found
 
     def _name(self, zone: int) -> str:
         device = self.protection.devices[zone]
         return f"{device.kind} on {device.section} at {device.bus}"
 
     def _of_loads(self, of_zones: BoolArray) -> BoolArray:
-        return np.append(of_zones[: len(self.run.layout.end)], False)[self.protection.slots.of_load]
+        return np.append(of_zones[: len(self.zones.end)], False)[self.protection.slots.of_load]
 
     def _outcomes(self) -> list[FaultOutcome]:
-        faults, timeline = self.run.faults, self.run.faults.timeline
-        reclosing = self.run.layout.reclosing[faults.clearing]
+        faults, timeline = self.chronology.faults, self.chronology.faults.timeline
+        reclosing = self.zones.reclosing[faults.clearing]
         is_reclosed = (timeline.cause == TEMPORARY) & (reclosing >= 0)
         return [
             FaultOutcome(
@@ -166,28 +170,27 @@ class _Story:
         ]
 
     def _blinked(self) -> BoolArray:
-        layout, is_hit = self.run.layout, np.zeros(len(self.run.layout.end), bool)
-        for clearing in self.run.faults.clearing:
-            top = clearing if layout.reclosing[clearing] < 0 else layout.reclosing[clearing]
-            is_hit[top : layout.end[top]] = True
+        is_hit = np.zeros(len(self.zones.end), bool)
+        for top in self.zones.interrupted[self.chronology.faults.clearing]:
+            is_hit[top : self.zones.end[top]] = True
         return self._of_loads(is_hit)
 
     def _open_devices(self, supply: Supply) -> dict[str, None]:
         """Those between a supplied zone and one that it does not supply, and the ties that are not closed."""
-        parent = self.run.layout.parent
+        parent = self.zones.parent
         root, tie = supply.root[: len(parent)], supply.tie[: len(parent)]
         differs = (root != root[parent]) | (tie != tie[parent])
-        is_open = np.where(parent < 0, root != self.run.layout.feeder, differs & (np.maximum(root, root[parent]) >= 0))
-        closed_ties = set((supply.closed[: supply.sizes[TIES_CLOSED]] // 2).tolist())
+        is_open = np.where(parent < 0, root != self.zones.feeder, differs & (np.maximum(root, root[parent]) >= 0))
+        closed_ties = set((supply.closed[: supply.counts[TIES_CLOSED]] // 2).tolist())
         ties = [f"tie {name}" for tie, name in enumerate(self.network.ties.ids) if tie not in closed_ties]
         return dict.fromkeys([*map(self._name, np.flatnonzero(is_open).tolist()), *ties])
 
-    def _refusals(self, supply: Supply, moment: int) -> list[Refusal]:
+    def _refusals(self, supply: Supply, event: int) -> list[Refusal]:
         refusals = []
-        for row in range(supply.sizes[ATTEMPTS]):
+        for row in range(supply.counts[ATTEMPTS]):
             tie, demand_kw, is_whole, verdict, _ = supply.attempts[row].tolist()
             if verdict != FITS:
-                reason = self._reason(int(verdict), supply, moment, row)
+                reason = self._reason(int(verdict), supply, event, row)
                 refusals.append(
                     Refusal(
                         self.network.ties.ids[int(tie)], demand_kw, bool(is_whole), VERDICT_NAMES[int(verdict)], reason
@@ -195,21 +198,16 @@ class _Story:
                 )
         return list({(each.tie, each.demand_kw, each.reason): each for each in reversed(refusals)}.values())[::-1]
 
-    def _reason(self, verdict: int, supply: Supply, moment: int, attempt: int) -> str:
+    def _reason(self, verdict: int, supply: Supply, event: int, attempt: int) -> str:
         if verdict == OVER_CAPACITY:
             ties, full = self.network.ties, int(supply.attempts[attempt, -1])
             return f"tie {ties.ids[full]} would exceed its capacity of {ties.capacity_kw[full]:,.0f} kW"
         if verdict == DIVERGED:
             return "the power flow did not converge"
-        circuit, sections, found = (
-            self.setting.circuit,
-            self.network.sections,
-            Topologies.blank(self.setting.circuit, 1),
-        )
-        checks, key = self.analyst.checks(), supply.attempt_keys[attempt : attempt + 1]
-        replay(self.run, checks, self._normal_supply(), np.array([moment]), key, np.zeros(1, np.int64), found)
+        circuit, sections = self.system.circuit, self.network.sections
+        found = self._traced([event], int(supply.attempt_keys[attempt]))[1]
         flows = solve(circuit, found, supply.levels[None, None])
-        (highest_a,), (lowest_pu,) = limits_at(circuit, self.setting.strained, supply.levels[None])
+        (highest_a,), (lowest_pu,) = limits_at(circuit, self.flow.strained, supply.levels[None])
         if verdict == OVERLOAD:
             carrying = np.flatnonzero(found.sections[0])
             worst = (flows.current_a[0] / highest_a[carrying]).argmax()

@@ -69,7 +69,7 @@ def longest_block_years(problem: Problem) -> float:
     """It does not depend on the design, so that one seed gives all designs one history."""
     sections = problem.network.sections
     events = max(1.0, *events_a_year(problem).values())
-    # The chronological engine keeps a bit for each zone at each moment.
+    # The chronological engine keeps a bit for each zone at each event.
     most_faults = _MOST_FAULTS_A_BLOCK / (2 + len(sections) / 200 if simulated_effects(problem) else 1)
     return max(1, min(_MOST_YEARS_A_BLOCK, most_faults / events, _MOST_LOAD_YEARS_A_BLOCK / len(problem.network.loads)))
 
@@ -81,14 +81,14 @@ def blocks_of(problem: Problem, years: int, rng: Generator) -> list[Block]:
 
 def sample_history(modes: FailureModes, years: float, rng: Generator) -> History:
     expected = years * float(modes.rate.sum())
-    room, state = int(expected + 8 * math.sqrt(expected)) + 16, rng.bit_generator.state
+    capacity, state = int(expected + 8 * math.sqrt(expected)) + 16, rng.bit_generator.state
     while True:
-        history = History(np.empty(len(modes.rate) + 1, np.int64), np.empty(room), np.empty(room))
+        history = History(np.empty(len(modes.rate) + 1, np.int64), np.empty(capacity), np.empty(capacity))
         if _sample_into(history, modes, years * HOURS_PER_YEAR, rng):
             count = history.first[-1]
             return History(history.first, history.start_h[:count], history.repair_h[:count])
         # The same numbers again: drawing new ones would throw away just the worst histories.
-        room, rng.bit_generator.state = 2 * room, state
+        capacity, rng.bit_generator.state = 2 * capacity, state
 
 
 @lean_kernel

@@ -11,7 +11,7 @@ import numpy as np
 from feederopt.arrays import FloatArray, IntArray
 from feederopt.compiled import by_reference
 from feederopt.reliability.protection import Protection
-from feederopt.reliability.zones import fill_zones, nest_zones, restore, room_for_zones, topology_of
+from feederopt.reliability.zone_tree import ZoneTree, ZoneTrees
 
 
 @by_reference
@@ -24,18 +24,14 @@ class Patterns(NamedTuple):
 
     isolated: IntArray
     """[slot, step]: the pattern that stays out once a fault in the slot's stretch is isolated."""
-    guard: IntArray
-    """The nearest slot at or above that may clear a fault."""
-    reclosing: IntArray
-    parent: IntArray
-    clears: FloatArray
-    first_step: IntArray
-    step_end_h: FloatArray
+    zones: ZoneTree
+    """Each slot is a zone."""
 
 
 def patterns_of(protection: Protection) -> Patterns:
-    slots, steps, behaviour = protection.slots, protection.steps, protection.behaviour
-    owner, fed, reclosing = _restoration(protection)
+    slots, steps = protection.slots, protection.steps
+    zones = ZoneTrees(slots, steps).of(protection.behaviour, np.arange(len(slots)))
+    owner, fed = zones.owner, zones.is_fed
     spared, step = np.nonzero(fed)
     keys = owner[slots.parent[spared], step] * len(steps) + step
     extra_keys, counts = np.unique(keys, return_counts=True)
@@ -47,37 +43,5 @@ def patterns_of(protection: Protection) -> Patterns:
     weights = slots.weights[top]
     np.subtract.at(weights, np.repeat(np.arange(len(top)), counts), slots.weights[spared])
     weights[weights < 1e-12 * slots.weights[top]] = 0
-    guard = np.where(behaviour.clears > 0, np.arange(len(slots)), slots.parent)
-    while (guard != guard[guard]).any():
-        guard = guard[guard]
-    return Patterns(
-        top=top,
-        first_spared=np.append(0, np.cumsum(counts)),
-        spared=spared,
-        weights=weights,
-        isolated=pattern_of_key[owner * len(steps) + np.arange(len(steps))],
-        guard=guard,
-        reclosing=reclosing,
-        parent=slots.parent,
-        clears=behaviour.clears,
-        first_step=behaviour.first_step,
-        step_end_h=steps.end_h,
-    )
-
-
-def _restoration(protection: Protection) -> tuple[IntArray, IntArray, IntArray]:
-    """`owner` and `fed` by slot and step, and the slot of each device's reclosing device."""
-    slots, steps = protection.slots, protection.steps
-    topology, zones = topology_of(slots, steps), room_for_zones(slots)
-    owner, fed = np.zeros((2, len(slots), len(steps)), np.int64)
-    reclosing = np.zeros(len(slots), np.int64)
-    for feeder, first in enumerate(slots.feeder_start[:-1].tolist()):
-        count = fill_zones(protection, feeder, zones)
-        rows = slice(first, first + count)
-        nest_zones(topology, feeder, zones, count)
-        reclosing[rows] = np.where(zones.reclosing[:count] < 0, -1, first + zones.reclosing[:count])
-        for step in range(len(steps)):
-            if restore(topology, feeder, zones, count, step):
-                fed[rows, step] = zones.fed[:count]
-            owner[rows, step] = first + zones.owner[:count]
-    return owner, fed, reclosing
+    isolated = pattern_of_key[owner * len(steps) + np.arange(len(steps))]
+    return Patterns(top, np.append(0, np.cumsum(counts)), spared, weights, isolated, zones)

@@ -13,7 +13,7 @@ from feederopt.reliability.analytic.exposure import limits_needed_h
 from feederopt.reliability.montecarlo.blocks import Block, BlockTally, LoadYears
 from feederopt.reliability.montecarlo.history import modes_to_sample, sample_history
 from feederopt.reliability.montecarlo.patterns import patterns_of
-from feederopt.reliability.montecarlo.tally import Setup, book_by_year, room_for_tally, tally
+from feederopt.reliability.montecarlo.tally import Setup, allocate_workspace, book_by_year, tally
 from feederopt.reliability.outages import load_totals
 from feederopt.reliability.protection import protection_of
 from feederopt.reliability.slots import CUSTOMERS, sums_above
@@ -57,14 +57,14 @@ class SingleFaultEngine:
 
     def _tally_block(self, block: Block) -> BlockTally:
         history, problem = sample_history(self._modes, *block), self._slots.problem
-        work = room_for_tally(self._setup, history, block.years)
+        work = allocate_workspace(self._setup, history, block.years)
         above = np.zeros((len(problem.network.heads), problem.settings.simulation.cemi_up_to + 1))
         tally(self._setup, history, block.rng, work, above)
         return BlockTally(work.yearly, work.outages, above, Counter(faults=len(history.start_h)))
 
     def _load_years_of(self, block: Block) -> LoadYears:
         history = sample_history(self._modes, *block)
-        booked = book_by_year(self._setup, history, block.rng, room_for_tally(self._setup, history, block.years))
+        booked = book_by_year(self._setup, history, block.rng, allocate_workspace(self._setup, history, block.years))
         borne = np.vstack([sums_above(self._slots.parent, booked), np.zeros(2 * block.years)])[self._slots.of_load]
         interruptions, hours = np.vsplit(borne.T, 2)
         return LoadYears(interruptions, hours.clip(0), np.zeros_like(hours))

@@ -14,6 +14,7 @@ from feederopt.reliability.montecarlo.customers import count_customers
 from feederopt.reliability.montecarlo.history import History
 from feederopt.reliability.montecarlo.patterns import Patterns
 from feederopt.reliability.outages import EVENTS, FIRST_DAMAGE, HOURS_OUT, SUSTAINED, add_totals
+from feederopt.reliability.zone_tree import lasts
 
 
 @by_reference
@@ -34,7 +35,7 @@ class Setup(NamedTuple):
 
 
 @by_reference
-class Work(NamedTuple):
+class Workspace(NamedTuple):
     hit: IntArray
     of_fault: FloatArray
     """Row 0 is the interruption of any length, and row 1 the first step of the sustained one."""
@@ -48,11 +49,11 @@ class Work(NamedTuple):
     yearly: FloatArray
 
 
-def room_for_tally(setup: Setup, history: History, years: int) -> Work:
-    rows, width = 1 + len(setup.patterns.step_end_h), FIRST_DAMAGE + len(setup.damage.at_zero)
+def allocate_workspace(setup: Setup, history: History, years: int) -> Workspace:
+    rows, width = 1 + len(setup.patterns.zones.step_end_h), FIRST_DAMAGE + len(setup.damage.at_zero)
     of_fault = np.zeros((rows, width))
     of_fault[0, EVENTS] = of_fault[1, SUSTAINED] = 1
-    return Work(
+    return Workspace(
         hit=np.zeros(rows, np.int64),
         of_fault=of_fault,
         lines=np.zeros((len(setup.bends_h), 2, TOTALS)),
@@ -65,12 +66,12 @@ def room_for_tally(setup: Setup, history: History, years: int) -> Work:
 
 
 @inner_kernel
-def _first_guard(setup: Setup, history: History, work: Work, mode: int) -> tuple[int, int]:
+def _first_protector(setup: Setup, history: History, work: Workspace, mode: int) -> tuple[int, int]:
     """List a mode's faults. Return the first device that may clear them, and their number."""
     count = history.first[mode + 1] - history.first[mode]
     for at in range(count):
         work.faults[at] = history.first[mode] + at
-    return setup.patterns.guard[setup.slot_of_section[mode // 2]], count
+    return setup.patterns.zones.protector[setup.slot_of_section[mode // 2]], count
 
 
 @inner_kernel
@@ -85,18 +86,18 @@ def _draw_stuck(clears: float, faults: IntArray, rng: Generator) -> int:
 
 
 @inner_kernel
-def _describe_fault(setup: Setup, mode: int, clearing: int, repair_h: float, work: Work) -> int:
+def _describe_fault(setup: Setup, mode: int, clearing: int, repair_h: float, work: Workspace) -> int:
     """Write the patterns that a fault hits and a row of outages for each, and return how many."""
     patterns, slot = setup.patterns, setup.slot_of_section[mode // 2]
-    reclosing, hit, outages = patterns.reclosing[clearing], work.hit, work.of_fault
-    hit[0] = clearing if reclosing < 0 else reclosing
-    if setup.is_brief[mode] or (mode % 2 and reclosing >= 0):
+    hit, outages = work.hit, work.of_fault
+    hit[0] = patterns.zones.interrupted[clearing]
+    if not lasts(patterns.zones, clearing, mode % 2 == 1, setup.is_brief[mode]):
         return 1
     start_h, count = 0.0, 1
     while count == 1 or start_h < repair_h:
         step = count - 1
-        end_h = min(repair_h, patterns.step_end_h[step])
-        hit[count] = clearing if step < patterns.first_step[clearing] else patterns.isolated[slot, step]
+        end_h = min(repair_h, patterns.zones.step_end_h[step])
+        hit[count] = clearing if step < patterns.zones.first_step[clearing] else patterns.isolated[slot, step]
         outages[count, HOURS_OUT] = end_h - start_h
         for curve in range(len(setup.damage.at_zero)):
             so_far = added_damage(setup.damage, curve, end_h)
@@ -106,7 +107,7 @@ def _describe_fault(setup: Setup, mode: int, clearing: int, repair_h: float, wor
 
 
 @kernel
-def tally(setup: Setup, history: History, rng: Generator, work: Work, above: FloatArray) -> None:
+def tally(setup: Setup, history: History, rng: Generator, work: Workspace, above: FloatArray) -> None:
     for feeder in range(len(above)):
         first, last = setup.feeder_first_group[feeder], setup.feeder_first_group[feeder + 1]
         for mode in range(2 * setup.feeder_first_section[feeder], 2 * setup.feeder_first_section[feeder + 1]):
@@ -115,16 +116,16 @@ def tally(setup: Setup, history: History, rng: Generator, work: Work, above: Flo
 
 
 @inner_kernel
-def _tally_mode(setup: Setup, history: History, rng: Generator, work: Work, mode: int, first_group: int) -> None:
+def _tally_mode(setup: Setup, history: History, rng: Generator, work: Workspace, mode: int, first_group: int) -> None:
     """Device by device toward the source, the faults that each clears."""
     patterns, faults = setup.patterns, work.faults
-    clearing, left = _first_guard(setup, history, work, mode)
+    clearing, left = _first_protector(setup, history, work, mode)
     while left:
-        stuck = _draw_stuck(patterns.clears[clearing], faults[:left], rng)
+        stuck = _draw_stuck(patterns.zones.clears[clearing], faults[:left], rng)
         if stuck < left:
             _tally_faults(setup, history, work, faults[stuck:left], mode, clearing)
             _mark_customers(setup, history, work, faults[stuck:left], mode, clearing, first_group)
-        left, clearing = stuck, patterns.guard[patterns.parent[clearing]]
+        left, clearing = stuck, patterns.zones.protector[patterns.zones.parent[clearing]]
 
 
 @inner_kernel
@@ -133,7 +134,7 @@ def _year_of(history: History, fault: int, years: int) -> np.uint64:
 
 
 @inner_kernel
-def _tally_faults(setup: Setup, history: History, work: Work, faults: IntArray, mode: int, clearing: int) -> None:
+def _tally_faults(setup: Setup, history: History, work: Workspace, faults: IntArray, mode: int, clearing: int) -> None:
     bends_h, lines, sums, yearly = setup.bends_h, work.lines, work.sums, work.yearly
     for fault in faults:
         repair_h, piece = history.repair_h[fault], np.uint64(0)
@@ -155,7 +156,7 @@ def _tally_faults(setup: Setup, history: History, work: Work, faults: IntArray, 
 
 
 @inner_kernel
-def _fit_line(setup: Setup, work: Work, mode: int, clearing: int, piece: int) -> None:
+def _fit_line(setup: Setup, work: Workspace, mode: int, clearing: int, piece: int) -> None:
     start_h, line = setup.bends_h[piece], work.lines[piece]
     end_h = setup.bends_h[piece + 1] if piece + 1 < len(setup.bends_h) else start_h + 1
     for point, repair_h in enumerate((start_h, end_h)):
@@ -170,7 +171,7 @@ def _fit_line(setup: Setup, work: Work, mode: int, clearing: int, piece: int) ->
 
 @inner_kernel
 def _mark_customers(
-    setup: Setup, history: History, work: Work, faults: IntArray, mode: int, clearing: int, first_group: int
+    setup: Setup, history: History, work: Workspace, faults: IntArray, mode: int, clearing: int, first_group: int
 ) -> None:
     if _describe_fault(setup, mode, clearing, 0.0, work) == 1:
         return
@@ -189,14 +190,14 @@ def _mark_customers(
 
 
 @kernel
-def book_by_year(setup: Setup, history: History, rng: Generator, work: Work) -> FloatArray:
+def book_by_year(setup: Setup, history: History, rng: Generator, work: Workspace) -> FloatArray:
     """For each slot, the sustained interruptions booked in each year, and then the hours in each year."""
     patterns, years = setup.patterns, len(work.yearly)
-    booked = np.zeros((len(patterns.parent), 2, years))
+    booked = np.zeros((len(patterns.zones.parent), 2, years))
     for mode in range(len(history.first) - 1):
-        clearing, left = _first_guard(setup, history, work, mode)
+        clearing, left = _first_protector(setup, history, work, mode)
         while left:
-            stuck = _draw_stuck(patterns.clears[clearing], work.faults[:left], rng)
+            stuck = _draw_stuck(patterns.zones.clears[clearing], work.faults[:left], rng)
             for fault in work.faults[stuck:left]:
                 year = _year_of(history, fault, years)
                 for row in range(1, _describe_fault(setup, mode, clearing, history.repair_h[fault], work)):
@@ -205,5 +206,5 @@ def book_by_year(setup: Setup, history: History, rng: Generator, work: Work) -> 
                         booked[patterns.top[pattern], column, year] += amount
                         for at in range(patterns.first_spared[pattern], patterns.first_spared[pattern + 1]):
                             booked[patterns.spared[at], column, year] -= amount
-            left, clearing = stuck, patterns.guard[patterns.parent[clearing]]
+            left, clearing = stuck, patterns.zones.protector[patterns.zones.parent[clearing]]
     return booked.reshape(len(booked), -1)

@@ -16,7 +16,7 @@ from feederopt.arrays import BoolArray, FloatArray, IntArray
 from feederopt.placement.space import DesignSpace
 from feederopt.reliability.protection import RECLOSING
 from feederopt.reliability.slots import sums_above
-from feederopt.reliability.zones import nest_zones, restore, room_for_zones, topology_of
+from feederopt.reliability.zones import allocate_zones, nest_zones, restore, topology_of
 from feederopt.search.exact.programme import Programme
 
 
@@ -28,7 +28,7 @@ class FeederTree:
         self.parent = np.append(-1, space.slots.parent[first + 1 : last] - first)
         self.end = space.slots.end[first:last] - first
         self._first, self._feeder = first, feeder
-        self._topology, self._zones = topology_of(space.slots, space.steps), room_for_zones(space.slots)
+        self._topology, self._zones = topology_of(space.slots, space.steps), allocate_zones(space.slots)
         self._zones.slot[: len(self)], self._zones.role[:] = np.arange(first, last), RECLOSING
         nest_zones(self._topology, feeder, self._zones, len(self))
 
@@ -50,13 +50,17 @@ class FeederTree:
 
     def trunks(self, step: int) -> tuple[BoolArray, BoolArray]:
         """The slots with a tie that leaves what lies behind them, and those with one that leaves the feeder."""
-        marks, is_trunk, is_safe = self._topology.marks, np.zeros(len(self), bool), np.zeros(len(self), bool)
-        for mark in range(*marks.feeder_start[self._feeder : self._feeder + 2]):
-            if self._topology.mark_step[mark] <= step:
-                path = self.ancestors(marks.slot[mark] - self._first)
-                joint = marks.slot[marks.joint[mark]] - self._first if marks.joint[mark] >= 0 else -1
-                is_trunk[path[path > joint]] = True
-                is_safe[path] |= joint < 0
+        terminals, is_trunk, is_safe = self._topology.terminals, np.zeros(len(self), bool), np.zeros(len(self), bool)
+        for terminal in range(*terminals.feeder_start[self._feeder : self._feeder + 2]):
+            if self._topology.terminal_step[terminal] <= step:
+                path = self.ancestors(terminals.slot[terminal] - self._first)
+                ancestor = (
+                    terminals.slot[terminals.ancestor[terminal]] - self._first
+                    if terminals.ancestor[terminal] >= 0
+                    else -1
+                )
+                is_trunk[path[path > ancestor]] = True
+                is_safe[path] |= ancestor < 0
         return is_trunk, is_safe
 
     def restoration(self, is_cut: BoolArray, step: int) -> tuple[IntArray, BoolArray]:

@@ -1,12 +1,11 @@
 """Integer programmes for a whole network: feeder by feeder first, and all together if that proves too little."""
 
 import math
-import time
 
 import numpy as np
 
 from feederopt.arrays import FloatArray, Genes
-from feederopt.compiled import map_in_threads, thread_count
+from feederopt.compiled import map_in_threads, thread_count, working_clock_s
 from feederopt.search.counting import DesignsByCount
 from feederopt.search.exact.integer import IntegerProgramme, Outcome, is_proof
 from feederopt.search.exact.states import TooLargeError
@@ -75,7 +74,7 @@ def _solve_apart(search: Search, values: Values, prices: FloatArray) -> None:
 
     def solve(task: tuple[int, float, Genes]) -> Outcome | None:
         feeder, share, start = task
-        deadline = time.perf_counter() + search.seconds_left * min(1, threads * share)
+        deadline = working_clock_s() + search.seconds_left * min(1, threads * share)
         try:
             if search.seconds_left > 0:
                 return IntegerProgramme(scorer, values, [feeder], prices).solve(start, deadline, search.interruption)
@@ -101,7 +100,7 @@ def _solve_apart(search: Search, values: Values, prices: FloatArray) -> None:
 
 
 def _solve_together(search: Search, values: Values) -> None:
-    scorer, deadline = search.scorer, time.perf_counter() + search.seconds_left
+    scorer, deadline = search.scorer, working_clock_s() + search.seconds_left
     programme = IntegerProgramme(scorer, values, list(range(len(search.problem.network.heads))))
 
     def solve(start: Genes, new_devices: int | None) -> Outcome:

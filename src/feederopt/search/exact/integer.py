@@ -1,11 +1,11 @@
 """Solves a group of feeders as one integer programme, tightening it until its answer is true."""
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
 from feederopt.arrays import FloatArray, Genes
+from feederopt.compiled import working_clock_s
 from feederopt.placement.kernel import NEW_DEVICES, SUMS, add_feeder_sums
 from feederopt.placement.scorer import Scorer
 from feederopt.search.exact.feeder_model import FeederModel
@@ -59,13 +59,13 @@ class IntegerProgramme:
     def solve(
         self, start: Genes, deadline: float, interruption: Interruption, new_devices: int | None = None
     ) -> Outcome:
-        """`deadline` is on the clock of time.perf_counter. `new_devices` asks for exactly so many."""
+        """`deadline` is by `working_clock_s`. `new_devices` asks for exactly so many."""
         known = (self.judge(genes, new_devices) for genes in [start, *self._ruled_out])
         best, genes, bound = min(known, key=lambda outcome: outcome.cost), start, -np.inf
         if not self._columns_of(start):
             return Outcome(best.genes, best.cost, best.cost)
         self._cover(start)
-        while not (best.is_proven or interruption.is_requested) and (seconds := deadline - time.perf_counter()) > 0:
+        while not (best.is_proven or interruption.is_requested) and (seconds := deadline - working_clock_s()) > 0:
             hint = self._columns_of(start if best.genes is None else best.genes)
             solution = self._programme.solve(self._limit_rows(new_devices), hint, seconds, interruption)
             bound = max(bound, solution.lower_bound)

@@ -31,7 +31,7 @@ class Exact(Algorithm):
 
 def solve_as_tree(search: Search) -> bool:
     """Return whether that settled the search. It may give only a bound, since it knows just two of the limits."""
-    if len(search.space.slots.tie_marks.slot):
+    if len(search.space.slots.tie_terminals.slot):
         return False
     findings, most_new = search.findings, DesignsByCount(search.space).most_devices
     others = {limit.setting for limit in search.scorer.limits} - {"max_devices", "max_in_series"}

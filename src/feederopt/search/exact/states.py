@@ -8,7 +8,7 @@ import numpy as np
 
 from feederopt.arrays import FloatArray, IntArray
 from feederopt.placement.space import DesignSpace
-from feederopt.reliability.protection import ONE_SHOT_BREAKER, RECLOSING, SAVED_FUSE
+from feederopt.reliability.protection import SAVED, reclosers_at
 from feederopt.search.exact.values import Values
 
 State = TypeVar("State", bound=Hashable)
@@ -30,35 +30,33 @@ class Numbering(Generic[State]):
         return number
 
 
-class _Guard(NamedTuple):
+class _Protector(NamedTuple):
     slot: int
     model: int
     backup: int
     """The state that takes over if this device sticks, or -1."""
     reclosing: int
-    saver: int
+    recloser: int
 
 
 class Clearing:
     """The states of clearing: the nearest device that clears, with as much above it as still matters."""
 
     def __init__(self, space: DesignSpace) -> None:
-        self.role, self.clears, self.first_step = (values.tolist() for values in space.catalogue.behaviour)
-        self._saves_fuses, self._step_count = SAVED_FUSE in self.role, len(space.steps)
-        self._guards: Numbering[_Guard] = Numbering()
-
-    def is_inert(self, model: int) -> bool:
-        return bool(self.clears[model] == 0 and self.role[model] not in (RECLOSING, ONE_SHOT_BREAKER))
-
-    def forgets(self, model: int) -> bool:
-        """Whether the state behind this model is the same whatever lies above it."""
-        return bool(self.clears[model] == 1 and self.role[model] != SAVED_FUSE)
+        behaviour = space.catalogue.behaviour
+        self.role, self.clears, self.first_step = (values.tolist() for values in behaviour)
+        self.is_inert: Callable[[int], bool] = behaviour.is_inert().tolist().__getitem__
+        self.forgets: Callable[[int], bool] = behaviour.is_final().tolist().__getitem__
+        self._saves_fuses, self._step_count = SAVED in self.role, len(space.steps)
+        self._protectors: Numbering[_Protector] = Numbering()
 
     def behind(self, state: int, slot: int, model: int) -> int:
-        role = self.role[model]
-        saver = slot if role == RECLOSING else -1 if role == ONE_SHOT_BREAKER else self._guards.items[state].saver
-        backup, reclosing = state if self.clears[model] < 1 else -1, saver if role >= SAVED_FUSE else -1
-        return self._guards.number(_Guard(slot, model, backup, reclosing, saver if self._saves_fuses else -1))
+        above = self._protectors.items[state].recloser if state >= 0 else -1
+        recloser, reclosing = reclosers_at(self.role[model], slot, above)
+        backup = state if self.clears[model] < 1 else -1
+        return self._protectors.number(
+            _Protector(slot, model, backup, reclosing, recloser if self._saves_fuses else -1)
+        )
 
     def effects(self, values: Values) -> tuple[FloatArray, FloatArray]:
         """Two arrays by state, and by permanent or temporary fault.
@@ -66,7 +64,7 @@ class Clearing:
         First, [exposure column, criterion]: the value of what is out while the clearing device cannot be
         operated, and of the interruption itself. Second, [step]: the chance that it can be, and the fault lasts.
         """
-        slot, model, backup, reclosing, _ = np.array(self._guards.items, dtype=np.int64).T
+        slot, model, backup, reclosing, _ = np.array(self._protectors.items, dtype=np.int64).T
         lasts = np.column_stack([np.ones(len(slot)), reclosing < 0])[:, :, None]
         operable = (np.array(self.first_step)[model][:, None] <= np.arange(self._step_count))[:, None, :]
         waiting = (lasts * ~operable)[:, :, values.column_step, None] * values.of_exposure[slot, None]

@@ -36,16 +36,16 @@ class _States:
 
     def behind(self, state: int, slot: int, model: int) -> int:
         clearing, first_step = self.clearing, self.clearing.first_step[model]
-        guard, in_series, *tops = self._numbering.items[state] if state >= 0 else (-1, 0, *[-1] * self._step_count)
+        protector, in_series, *tops = self._numbering.items[state] if state >= 0 else (-1, 0, *[-1] * self._step_count)
         if self._most_in_series is not None and state >= 0:
             in_series += self._in_series[model]
             if in_series > self._most_in_series:
                 return -1
         if not clearing.is_inert(model):
-            guard = clearing.behind(guard, slot, model)
+            protector = clearing.behind(protector, slot, model)
         # Until a device that surely clears can be operated, the dead zone does not matter.
         earlier = [-1] * first_step if clearing.clears[model] == 1 else tops[:first_step]
-        return self._numbering.number((guard, in_series, *earlier, *[slot] * (self._step_count - first_step)))
+        return self._numbering.number((protector, in_series, *earlier, *[slot] * (self._step_count - first_step)))
 
     def costs(self, values: Values) -> FloatArray:
         """[state, exposure column of either kind of fault]: the cost of a unit of exposure."""

@@ -38,8 +38,8 @@ def section_contributions(problem: Problem, design: Design) -> dict[str, FloatAr
 def _weights_out(patterns: Patterns) -> FloatArray:
     """[slot, permanent or temporary, step, weight]: who is expected to be out after a fault in the slot's stretch."""
     slots, steps = patterns.isolated.shape
-    lasts = np.column_stack([np.ones(slots), patterns.reclosing < 0])[:, :, None, None]
-    operable = (patterns.first_step[:, None] <= np.arange(steps))[:, None, :, None]
+    lasts = np.column_stack([np.ones(slots), patterns.zones.reclosing < 0])[:, :, None, None]
+    operable = (patterns.zones.first_step[:, None] <= np.arange(steps))[:, None, :, None]
     behind_clearing = _over_clearing(patterns, lasts * ~operable * patterns.weights[:slots, None, None])
     isolating = _over_clearing(patterns, lasts * operable)
     return np.asarray(behind_clearing + isolating * patterns.weights[patterns.isolated][:, None])
@@ -47,14 +47,13 @@ def _weights_out(patterns: Patterns) -> FloatArray:
 
 def _event_cost(patterns: Patterns) -> FloatArray:
     """What a fault in each slot's stretch costs however short it is."""
-    blinking = np.where(patterns.reclosing < 0, np.arange(len(patterns.parent)), patterns.reclosing)
-    return _over_clearing(patterns, patterns.weights[blinking, MOMENTARY_COST])
+    return _over_clearing(patterns, patterns.weights[patterns.zones.interrupted, MOMENTARY_COST])
 
 
 def _over_clearing(patterns: Patterns, if_clearing: FloatArray) -> FloatArray:
     """The mean, for a fault in each slot's stretch, of a value that depends on which device clears it."""
     rows = np.ascontiguousarray(if_clearing.reshape(len(if_clearing), -1))
-    return _mix_downward(patterns.parent, patterns.clears, rows).reshape(if_clearing.shape)
+    return _mix_downward(patterns.zones.parent, patterns.zones.clears, rows).reshape(if_clearing.shape)
 
 
 @kernel

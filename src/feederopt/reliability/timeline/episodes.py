@@ -19,7 +19,7 @@ def interacting_feeders(problem: Problem) -> BoolArray:
         one, other = network.feeder_of(network.ties.section_a), network.feeder_of(network.ties.section_b)
         linked[one, other] = linked[other, one] = 1
     linked = linked[:-1, :-1]
-    # Under power-flow checks, two feeders also compete for what a common neighbour can spare.
+    # Under power-flow lookup, two feeders also compete for what a common neighbour can spare.
     return np.asarray((linked @ linked if problem.settings.power_flow.enabled else linked) > 0)
 
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from feederopt.arrays import FloatArray, IntArray
 from feederopt.compiled import by_reference, inner_kernel
-from feederopt.reliability.chronological.circuit import TYPICAL_PEAKS, Circuit
-from feederopt.reliability.chronological.layout import Layout
-from feederopt.reliability.chronological.supply import NO_TIE, TIES_CLOSED, Supply
+from feederopt.reliability.restoration.layout import Layout
+from feederopt.reliability.restoration.supply import NO_TIE, TIES_CLOSED, Supply
+from feederopt.reliability.transfers.circuit import TYPICAL_PEAKS, Circuit
 
 Weights = NDArray[np.float32]
 """[class, column]. Demand times a column gives, for each typical peak, the current in the section that is fullest
@@ -25,7 +25,7 @@ _TINY = 1e-15
 
 @by_reference
 class Tree(NamedTuple):
-    """Room for one topology. Nodes are in order of supply, and node 0 is the source."""
+    """A workspace for one topology. Nodes are in order of supply, and node 0 is the source."""
 
     node_of_bus: IntArray
     bus: IntArray
@@ -40,7 +40,7 @@ class Tree(NamedTuple):
     """The same at one demand."""
 
 
-def room_for_tree(circuit: Circuit) -> Tree:
+def allocate_tree(circuit: Circuit) -> Tree:
     nodes = len(circuit.parent) + 1
     node_of_bus, bus, above, section = np.zeros((4, nodes), np.int64)
     flow = np.zeros((len(circuit.kw), 3, nodes))
@@ -48,12 +48,12 @@ def room_for_tree(circuit: Circuit) -> Tree:
 
 
 @inner_kernel
-def sketch(layout: Layout, circuit: Circuit, tree: Tree, supply: Supply, root: int, weights: Weights) -> None:
+def estimate(layout: Layout, circuit: Circuit, tree: Tree, supply: Supply, root: int, weights: Weights) -> None:
     """For all that `root` supplies."""
     nodes = _trace(layout, circuit, tree, supply, root)
     _sweep(circuit, tree, nodes)
     for peak in range(TYPICAL_PEAKS):
-        _draw(circuit, tree, nodes, peak, weights)
+        _weigh_peak(circuit, tree, nodes, peak, weights)
 
 
 @inner_kernel
@@ -64,12 +64,12 @@ def _trace(layout: Layout, circuit: Circuit, tree: Tree, supply: Supply, root: i
         for bus in range(circuit.feeder_start[root], circuit.feeder_start[root + 1]):
             if supply.root[uint(of_bus[uint(bus)])] == root and supply.tie[uint(of_bus[uint(bus)])] == NO_TIE:
                 count = _add_node(tree, count, bus, circuit.parent[uint(bus)], bus)
-    for offer in supply.closed[: supply.sizes[TIES_CLOSED]]:
-        tie = offer >> 1
-        top = fed = circuit.tie_bus[tie, offer & 1]
+    for backfeed in supply.closed[: supply.counts[TIES_CLOSED]]:
+        tie = backfeed >> 1
+        top = fed = circuit.tie_bus[tie, backfeed & 1]
         if supply.root[of_bus[fed]] != root:
             continue
-        count = _add_node(tree, count, fed, circuit.tie_bus[tie, 1 - offer & 1], -1)
+        count = _add_node(tree, count, fed, circuit.tie_bus[tie, 1 - backfeed & 1], -1)
         while supply.tie[of_bus[circuit.parent[top]]] == tie:
             count = _add_node(tree, count, circuit.parent[top], top, top)
             top = circuit.parent[top]
@@ -114,7 +114,7 @@ def _sweep(circuit: Circuit, tree: Tree, nodes: int) -> None:
 
 
 @inner_kernel
-def _draw(circuit: Circuit, tree: Tree, nodes: int, peak: int, weights: Weights) -> None:
+def _weigh_peak(circuit: Circuit, tree: Tree, nodes: int, peak: int, weights: Weights) -> None:
     """Fill the columns of one typical peak."""
     flow, kw, kvar, fall = tree.flow, tree.mixed[_KW], tree.mixed[_KVAR], tree.mixed[_FALL]
     _mix(tree, nodes, circuit.peaks[peak])

@@ -11,10 +11,10 @@ import numpy as np
 from feederopt.arrays import BoolArray, FloatArray
 from feederopt.errors import listing, warn
 from feederopt.network.network import Network
-from feederopt.reliability.chronological.circuit import Circuit
-from feederopt.reliability.chronological.demand import Demand
-from feederopt.reliability.chronological.power_flow import Flows, Topologies, solve
-from feederopt.reliability.chronological.verdicts import DIVERGED, FITS, OVERLOAD, VOLTAGE, Verdicts
+from feederopt.reliability.demand import Demand
+from feederopt.reliability.transfers.circuit import Circuit, Topologies
+from feederopt.reliability.transfers.power_flow import Flows, solve
+from feederopt.reliability.transfers.verdicts import DIVERGED, FITS, OVERLOAD, VOLTAGE, Verdicts
 
 # The same loads over another path have slightly other losses, which makes nothing worse.
 _CURRENT_TOLERANCE = 0.01
@@ -103,7 +103,7 @@ def verdicts_of(
     verdicts[full_case[is_full], section_tree[full[is_full]]] = OVERLOAD
     if len(failed := np.flatnonzero(np.isnan(flows.voltage_pu[:, 0]))):
         verdicts[failed] = DIVERGED
-        # One tree fails its whole forest, so halve the forest until that tree is alone.
+        # One tree fails all that are solved with it, so halve them until that tree is alone.
         for half in (slice(count // 2), slice(count // 2, None)) if count > 1 else ():
             verdicts[failed, half] = verdicts_of(
                 circuit, topologies.rows(half), levels[failed, half], supplied[failed, half], strained

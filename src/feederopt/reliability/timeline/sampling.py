@@ -10,9 +10,6 @@ from feederopt.arrays import HOURS_PER_YEAR, BoolArray, FloatArray, IntArray
 from feederopt.compiled import by_reference, kernel
 from feederopt.errors import InputError
 from feederopt.problem import Problem
-from feederopt.reliability.chronological.episodes import episodes_of, interacting_feeders
-from feederopt.reliability.chronological.queue import empty_queue, set_due
-from feederopt.reliability.chronological.weather import Weather, clock_reading_h, real_time, sample_weather
 from feederopt.reliability.effects import by_section, faults_overlap
 from feederopt.reliability.montecarlo.history import (
     MOST_EVENTS_A_YEAR,
@@ -21,6 +18,9 @@ from feederopt.reliability.montecarlo.history import (
     modes_to_sample,
     sample_history,
 )
+from feederopt.reliability.timeline.episodes import episodes_of, interacting_feeders
+from feederopt.reliability.timeline.queue import empty_queue, set_due
+from feederopt.reliability.timeline.weather import Weather, clock_reading_h, real_time, sample_weather
 
 PERMANENT, TEMPORARY, PLANNED = range(3)
 
@@ -37,7 +37,7 @@ class Timeline(NamedTuple):
     cause: IntArray
     start_h: FloatArray
     end_h: FloatArray
-    luck: FloatArray
+    draw: FloatArray
     """A uniform number that settles which device clears, under any design."""
 
 
@@ -64,7 +64,6 @@ class TimelineSampler:
             crews=0 if settings.simulation.crews == "unlimited" else settings.simulation.crews,
         )
         self._planned_rate = by_section(problem, "planned_rate", settings.planned.rate)
-        self._has_planned = self._planned_rate.any()
         self._planned_h = by_section(problem, "planned_h", settings.planned.duration_h)
         self._interacting = interacting_feeders(problem)
         longest_h = self._modes.repair_h[self._modes.rate > 0].max(initial=0) * max(1, settings.storms.repair_factor)
@@ -80,7 +79,7 @@ class TimelineSampler:
         weather = sample_weather(self._storms, self._shares, span_h, rng)
         history = sample_history(self._modes, weather.clock_h[:, -1].max() / HOURS_PER_YEAR, rng)
         section, cause, start_h, end_h = _in_order_of_time(history, weather, self._repairs, self._margin_h)
-        if self._has_planned:
+        if self._planned_rate.any():
             worked_on = np.repeat(np.arange(self._sections), rng.poisson(self._planned_rate * span_h / HOURS_PER_YEAR))
             work_h = 24 * rng.integers(span_h // 24, size=len(worked_on)) + self._planned.start_hour - self._margin_h
             section, cause = np.append(section, worked_on), np.append(cause, np.full(len(worked_on), PLANNED))
@@ -89,17 +88,17 @@ class TimelineSampler:
         return self._by_episode(section, cause, start_h, end_h, rng.random(len(section)))
 
     def arrange(
-        self, section: IntArray, cause: IntArray, start_h: FloatArray, end_h: FloatArray, luck: FloatArray
+        self, section: IntArray, cause: IntArray, start_h: FloatArray, end_h: FloatArray, draw: FloatArray
     ) -> Timeline:
         """For faults in any order."""
         order = np.argsort(start_h, kind="stable")
-        return self._by_episode(section[order], cause[order], start_h[order], end_h[order], luck[order])
+        return self._by_episode(section[order], cause[order], start_h[order], end_h[order], draw[order])
 
     def _by_episode(
-        self, section: IntArray, cause: IntArray, start_h: FloatArray, end_h: FloatArray, luck: FloatArray
+        self, section: IntArray, cause: IntArray, start_h: FloatArray, end_h: FloatArray, draw: FloatArray
     ) -> Timeline:
         starts, rows = episodes_of(section, start_h, end_h, self._feeder, self._interacting)
-        return Timeline(starts, *_gathered(rows, section, cause, start_h, end_h, luck))
+        return Timeline(starts, *_gathered(rows, section, cause, start_h, end_h, draw))
 
 
 @kernel
@@ -142,11 +141,11 @@ def _in_order_of_time(
 
 @kernel
 def _gathered(
-    rows: IntArray, section: IntArray, cause: IntArray, start_h: FloatArray, end_h: FloatArray, luck: FloatArray
+    rows: IntArray, section: IntArray, cause: IntArray, start_h: FloatArray, end_h: FloatArray, draw: FloatArray
 ) -> tuple[IntArray, IntArray, FloatArray, FloatArray, FloatArray]:
     """In one call, since threads that sample side by side queue for the interpreter after each."""
     whole, real = np.empty((2, len(rows)), np.int64), np.empty((3, len(rows)))
     for at, row in enumerate(rows):
         whole[0, at], whole[1, at] = section[row], cause[row]
-        real[0, at], real[1, at], real[2, at] = start_h[row], end_h[row], luck[row]
+        real[0, at], real[1, at], real[2, at] = start_h[row], end_h[row], draw[row]
     return whole[0], whole[1], real[0], real[1], real[2]

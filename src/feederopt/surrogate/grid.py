@@ -3,14 +3,14 @@
 import numpy as np
 
 from feederopt.arrays import BoolArray, FloatArray
-from feederopt.reliability.chronological.verdicts import FITS, OVERLOAD, UNKNOWN, VOLTAGE, Verdicts
+from feederopt.reliability.transfers.verdicts import FITS, OVERLOAD, UNKNOWN, VOLTAGE, Verdicts
 from feederopt.surrogate.learner import Learner
 
 COARSE, FINE = (24, 24, 8), (72, 72, 12)
 """Cells along each feature."""
 
 
-def chart_of(learner: Learner, cells: tuple[int, int, int]) -> Verdicts:
+def grid_of(learner: Learner, cells: tuple[int, int, int]) -> Verdicts:
     """A cell has a verdict if the classifier is sure of one outcome at all its corners."""
     corners = np.stack(np.meshgrid(*(np.linspace(-1, 1, count + 1) for count in cells), indexing="ij"), axis=-1)
     labels, is_sure = learner.predict(corners.reshape(-1, len(cells)), familiar_only=True)

@@ -1,37 +1,21 @@
 """AC power flows of restored topologies, with power-grid-model.
 
-A call costs far more than a flow, so many topologies are solved as one forest, and many demands as one batch.
+A call costs far more than a flow, so many topologies are solved side by side in one model, at many demands.
 """
 
 import sys
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 
 from feederopt.arrays import BoolArray, FloatArray, IntArray
-from feederopt.compiled import by_reference, kernel
-from feederopt.reliability.chronological.circuit import Circuit
+from feederopt.compiled import kernel
+from feederopt.reliability.transfers.circuit import Circuit, Topologies
 
 # For ties, and for sections without impedance, which would make the equations singular.
 _LEAST_OHM = 1e-6
 _STIFF_SOURCE_VA = 1e20
-
-
-@by_reference
-class Topologies(NamedTuple):
-    """Each row is the radial network that one feeder head, or one tie from outside, supplies."""
-
-    buses: BoolArray
-    sections: BoolArray
-    ties: BoolArray
-
-    @classmethod
-    def blank(cls, circuit: Circuit, count: int) -> Self:
-        return cls(*(np.zeros((count, len(each)), bool) for each in (circuit.parent, circuit.parent, circuit.tie_bus)))
-
-    def rows(self, rows: IntArray | list[int] | slice) -> "Topologies":
-        return Topologies(self.buses[rows], self.sections[rows], self.ties[rows])
 
 
 @dataclass(frozen=True)
@@ -49,7 +33,7 @@ def solve(circuit: Circuit, topologies: Topologies, levels: FloatArray, supplied
 
     _take_own_error_handle()
     bus_tree, bus = np.nonzero(topologies.buses)
-    # Each tree gets a load on its first bus, if only of zero, so that no forest is without one.
+    # Each tree gets a load on its first bus, if only of zero, so that no model is without one.
     loaded = np.flatnonzero(circuit.kw[:, bus].any(axis=0) | (np.diff(bus_tree, prepend=-1) > 0))
     components, tree = _components(circuit, topologies, bus_tree, bus, loaded), bus_tree[loaded]
     supplied = np.repeat(topologies.buses[None], len(levels), axis=0) if supplied is None else supplied

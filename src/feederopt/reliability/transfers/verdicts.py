@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from feederopt.arrays import FloatArray, Keys
-from feederopt.compiled import inner_kernel, lean_kernel
+from feederopt.compiled import inline_kernel, inner_kernel, lean_kernel
 
 FITS, OVERLOAD, VOLTAGE, DIVERGED, OVER_CAPACITY = range(5)
 VERDICT_NAMES = ("fits", "overload", "voltage", "diverged", "over_capacity")
@@ -57,18 +57,19 @@ def key_of(topology: np.uint64, levels: FloatArray) -> np.uint64:
     return (key & ~_VERDICT_BITS) | np.uint64(4)
 
 
-@inner_kernel
-def place_of(table: Keys, key: np.uint64) -> int:
-    mask = len(table) - 1
-    place = int(key >> np.uint64(20)) & mask
-    while table[place] != 0 and (table[place] ^ key) > _VERDICT_BITS:
-        place = (place + 1) & mask
+@inline_kernel
+def place_of(table: Keys, key: np.uint64, free_bits: np.uint64) -> np.uint64:
+    """Where a key is, or would go, in a hash table whose entries keep a value of up to 20 bits in `free_bits`."""
+    mask = np.uint64(len(table) - 1)
+    place = (key >> np.uint64(20)) & mask
+    while table[place] != 0 and (table[place] ^ key) > free_bits:
+        place = (place + np.uint64(1)) & mask
     return place
 
 
 @inner_kernel
 def look_up(table: Keys, key: np.uint64) -> int:
-    entry = table[place_of(table, key)]
+    entry = table[place_of(table, key, _VERDICT_BITS)]
     return int(np.int64(entry & _VERDICT_BITS)) if entry else UNKNOWN
 
 
@@ -81,4 +82,4 @@ def _look_up_all(table: Keys, keys: Keys, verdicts: Verdicts) -> None:
 @lean_kernel
 def _insert(table: Keys, entries: Keys) -> None:
     for entry in entries:
-        table[place_of(table, entry)] = entry
+        table[place_of(table, entry, _VERDICT_BITS)] = entry

@@ -1,4 +1,4 @@
-"""Who supplies each zone while the state of a moment is being worked out."""
+"""Who supplies each zone while the state of an event is being worked out."""
 
 from typing import NamedTuple
 
@@ -6,18 +6,18 @@ import numpy as np
 
 from feederopt.arrays import FloatArray, IntArray, Keys
 from feederopt.compiled import by_reference
-from feederopt.reliability.chronological.setting import Setting
+from feederopt.reliability.system import PowerSystem
 
 DEAD, STRANDED = -2, -1
 NO_TIE = -1
 
-# The entries of Supply.sizes.
-CUTS, TIES_CLOSED, ATTEMPTS, QUESTIONS, CHARTED, REFUSALS = range(6)
+# The entries of Supply.counts.
+CUTS, TIES_CLOSED, ATTEMPTS, PENDING, PREDICTED, REFUSALS = range(6)
 
 
 @by_reference
 class Supply(NamedTuple):
-    """One thread's room, for any design."""
+    """One thread's workspace, for any design."""
 
     root: IntArray
     """By zone: DEAD, STRANDED, or where its supply starts. That is a feeder's number, or for a tie from a source
@@ -30,25 +30,25 @@ class Supply(NamedTuple):
     cuts: IntArray
     """In order, the highest zones that have lost their normal supply."""
     closed: IntArray
-    """The offers that were taken, in the order of closing."""
+    """The backfeeds that were taken, in the order of closing."""
     feeding_tie: IntArray
     """By tie: the one that supplies its other end."""
     carried_kw: FloatArray
     """Kept only where ties have capacities."""
     picked: IntArray
     frontier: IntArray
-    offers: IntArray
+    backfeeds: IntArray
     levels: FloatArray
     """The demand of each class, relative to its average."""
-    sizes: IntArray
+    counts: IntArray
     attempts: FloatArray
     """For explanations, a row a transfer tried: its tie, the kW added, whether that was the whole island, the
     verdict, and the tie that was full, if one was."""
     attempt_keys: Keys
 
 
-def room_for_supply(setting: Setting, attempts_logged: int = 0) -> Supply:
-    network = setting.problem.network
+def allocate_supply(system: PowerSystem, attempts_logged: int = 0) -> Supply:
+    network = system.problem.network
     zones, ties = 2 * len(network.sections) + 1, len(network.ties)
     root, step, cuts, picked, frontier = np.zeros((5, zones), np.int64)
     return Supply(
@@ -62,9 +62,9 @@ def room_for_supply(setting: Setting, attempts_logged: int = 0) -> Supply:
         carried_kw=np.zeros(ties),
         picked=picked,
         frontier=frontier,
-        offers=np.zeros(2 * ties, np.int64),
-        levels=np.ones(len(setting.demand.class_curve)),
-        sizes=np.zeros(REFUSALS + 1, np.int64),
+        backfeeds=np.zeros(2 * ties, np.int64),
+        levels=np.ones(len(system.demand.class_curve)),
+        counts=np.zeros(REFUSALS + 1, np.int64),
         attempts=np.zeros((attempts_logged, 5)),
         attempt_keys=np.zeros(attempts_logged, np.uint64),
     )

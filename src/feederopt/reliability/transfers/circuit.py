@@ -1,15 +1,15 @@
-"""The electrical data that power-flow checks need."""
+"""The electrical data that power-flow checks need, and the parts of the network that one source supplies."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from feederopt.arrays import FloatArray, IntArray
+from feederopt.arrays import BoolArray, FloatArray, IntArray
 from feederopt.compiled import by_reference
 from feederopt.errors import Complaints, listing, warn
 from feederopt.network.network import SUPPLY
 from feederopt.problem import Problem
-from feederopt.reliability.chronological.demand import Demand, sums_by_class
+from feederopt.reliability.demand import Demand, sums_by_class
 
 TYPICAL_PEAKS = 3
 
@@ -36,6 +36,22 @@ class Circuit(NamedTuple):
     """[tie, end]"""
     source_pu: float
     lowest_pu: float
+
+
+@by_reference
+class Topologies(NamedTuple):
+    """Each row is the radial network that one feeder head, or one tie from outside, supplies."""
+
+    buses: BoolArray
+    sections: BoolArray
+    ties: BoolArray
+
+    @classmethod
+    def blank(cls, circuit: Circuit, count: int) -> Self:
+        return cls(*(np.zeros((count, len(each)), bool) for each in (circuit.parent, circuit.parent, circuit.tie_bus)))
+
+    def rows(self, rows: IntArray | list[int] | slice) -> "Topologies":
+        return Topologies(self.buses[rows], self.sections[rows], self.ties[rows])
 
 
 def circuit_of(problem: Problem, demand: Demand) -> Circuit:

@@ -10,24 +10,29 @@ from feederopt.files.saving import problem_rows
 from feederopt.placement import simulated
 from feederopt.placement.simulated import SimulatedFitness
 from feederopt.placement.space import DesignSpace
-from feederopt.reliability.chronological.analyst import ExactAnalyst
 from feederopt.reliability.chronological.engine import ChronologicalEngine
-from feederopt.reliability.chronological.setting import Setting
 from feederopt.reliability.indices import CUSTOMERS_HIT
 from feederopt.reliability.montecarlo.blocks import Block
+from feederopt.reliability.restoration.evaluator import StateEvaluator
+from feederopt.reliability.system import PowerSystem
+from feederopt.reliability.transfers.balanced import BalancedFlow
 
 pytestmark = pytest.mark.filterwarnings("ignore::feederopt.FeederoptWarning")
 
 
 def fitness_of(problem, years):
-    setting, space = Setting(problem), DesignSpace(problem)
-    return space, SimulatedFitness(space, setting, ExactAnalyst(setting), years, np.random.default_rng(0))
+    system, space = PowerSystem(problem), DesignSpace(problem)
+    return space, SimulatedFitness(
+        space, system, StateEvaluator(system, BalancedFlow(system)), years, np.random.default_rng(0)
+    )
 
 
 def simulated_whole(problem, design, years):
-    setting = Setting(problem)
+    system = PowerSystem(problem)
     block = Block(years, np.random.default_rng(0).spawn(1)[0])
-    return next(ChronologicalEngine(setting, design, ExactAnalyst(setting)).tally([block])).yearly[:, :CUSTOMERS_HIT]
+    return next(
+        ChronologicalEngine(system, design, StateEvaluator(system, BalancedFlow(system))).tally([block])
+    ).yearly[:, :CUSTOMERS_HIT]
 
 
 def assert_relatives_score_as_if_simulated_whole(problem, seed, years):
@@ -45,7 +50,7 @@ def assert_relatives_score_as_if_simulated_whole(problem, seed, years):
 
 
 @given(seeds)
-def test_remembered_strands_add_up_to_a_whole_simulation(seed):
+def test_remembered_groups_add_up_to_a_whole_simulation(seed):
     (rows, options), pick = random_case(seed, ties=7), random.Random(seed)
     for row in rows["sections"]:
         row["failure_rate"] *= 20
@@ -58,21 +63,21 @@ def test_remembered_strands_add_up_to_a_whole_simulation(seed):
     )
 
 
-@pytest.mark.parametrize("most_strands", [1, 3, 100])
-def test_the_same_under_power_flows_with_thin_strands_joined(monkeypatch, most_strands):
-    monkeypatch.setattr(simulated, "_MOST_STRANDS", most_strands)
+@pytest.mark.parametrize("most_groups", [1, 3, 100])
+def test_the_same_under_power_flows_with_thin_groups_joined(monkeypatch, most_groups):
+    monkeypatch.setattr(simulated, "_MOST_GROUPS", most_groups)
     assert_relatives_score_as_if_simulated_whole(fo.load_problem("oberrhein-storms"), 0, 30)
 
 
 def test_a_change_on_one_feeder_leaves_the_others_unsimulated(monkeypatch):
-    (space, fitness), moments = fitness_of(fo.load_problem("oberrhein-storms"), 50), []
-    monkeypatch.setattr(fitness.analyst, "settle", lambda jobs: moments.append(sum(len(job[1]) for job in jobs)))
+    (space, fitness), events = fitness_of(fo.load_problem("oberrhein-storms"), 50), []
+    monkeypatch.setattr(fitness.analyst, "evaluate", lambda jobs: events.append(sum(len(job[1]) for job in jobs)))
     changed = space.installed.copy()
     changed[0] = 1 - changed[0]
     for genes in (space.installed, changed, space.installed):
         list(fitness.totals(genes[None]))
-    assert len(moments) == 2
-    assert 0 < moments[1] < moments[0] / 2
+    assert len(events) == 2
+    assert 0 < events[1] < events[0] / 2
 
 
 def test_a_history_without_faults_costs_nothing():

@@ -1,0 +1,116 @@
+"""A design's tree of zones, with the loads and ties of each zone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from feederopt.arrays import BoolArray, FloatArray, IntArray, Keys
+from feederopt.compiled import by_reference, lean_kernel
+from feederopt.network.devices import Design
+from feederopt.reliability.demand import sums_by_class
+from feederopt.reliability.effects import tie_capacity_kw
+from feederopt.reliability.modes import failure_modes
+from feederopt.reliability.protection import Behaviour, Protection, Steps, protection_of
+from feederopt.reliability.slots import CUSTOMERS, KVA, Slots
+from feederopt.reliability.system import PowerSystem
+from feederopt.reliability.zone_tree import ZoneTree, ZoneTrees
+
+# The columns of a table of sizes; the average kW of each class of load follow.
+CUSTOMERS_SERVED, KVA_SERVED, FIRST_CLASS_KW = range(3)
+
+
+@by_reference
+class Ties(NamedTuple):
+    """A *backfeed* is a tie used in one direction. Its number is 2 × the tie + the end that would be fed."""
+
+    first_step: IntArray
+    capacity_kw: FloatArray
+    key: Keys
+    backfeeds: IntArray
+    """In the order of the feeders that they would feed."""
+    first_backfeed: IntArray
+    has_capacities: bool
+
+
+@by_reference
+class Layout(NamedTuple):
+    zones: ZoneTree
+    sizes: FloatArray
+    sizes_before: FloatArray
+    """Row zone + feeder: the sum over the feeder's earlier zones."""
+    key: Keys
+    """The sum of a random number for each position in the zone, so that a topology has one key under any design."""
+    of_section: IntArray
+    of_bus: IntArray
+    of_backfeed: IntArray
+    """The zone that it would feed; -1 at a source or an outside supply."""
+
+    root_key: Keys
+    """Of the normal network: by feeder, and then 0 for each tie."""
+    ties: Ties
+    has_limits: bool
+    is_brief: BoolArray
+    """[section, cause]: whether such a fault is over within the momentary limit."""
+
+
+class Layouts:
+    """Lays out any design whose devices stand on some of these slots. For one thread at a time."""
+
+    def __init__(self, system: PowerSystem, slots: Slots, steps: Steps) -> None:
+        problem, self._slots, self._trees = system.problem, slots, ZoneTrees(slots, steps)
+        self._key = key = np.zeros(len(slots), np.uint64)
+        np.add.at(key, np.column_stack([slots.of_section, slots.of_bus[:-1]]).ravel(), system.position_keys)
+        class_kw = sums_by_class(system.demand, slots.of_load, len(slots), problem.network.loads.average_kw)
+        self._sizes = np.ascontiguousarray(np.column_stack([slots.own_weights[:, [CUSTOMERS, KVA]], class_kw]))
+        self._slot_of_backfeed, ties = slots.of_bus[system.circuit.tie_bus.ravel()], _ties_of(system, steps)
+        self._for_all_designs = (
+            np.append(np.add.reduceat(key, slots.feeder_start[:-1]), np.zeros_like(system.tie_keys)),
+            ties,
+            problem.settings.power_flow.enabled or ties.has_capacities,
+            np.pad(failure_modes(problem).is_brief.reshape(-1, 2), [(0, 0), (0, 1)]),
+        )
+
+    def of(self, models: Behaviour, model: IntArray) -> Layout:
+        """`model` gives each slot's row of `models`."""
+        zones, slots = self._trees.of(models, model), self._slots
+        count, width = len(zones.end), self._sizes.shape[1]
+        sizes, sizes_before = np.zeros((count, width)), np.zeros((count + len(zones.feeder_start), width))
+        key = np.zeros(count, np.uint64)
+        _sum_by_zone(zones.of_slot, zones.feeder, self._sizes, self._key, sizes, sizes_before, key)
+        of_section, of_bus = zones.of_slot[slots.of_section], zones.of_slot[slots.of_bus]
+        of_backfeed = zones.of_slot[self._slot_of_backfeed]
+        return Layout(zones, sizes, sizes_before, key, of_section, of_bus, of_backfeed, *self._for_all_designs)
+
+
+def layout_of(system: PowerSystem, design: Design) -> tuple[Protection, Layout]:
+    """The zones of the layout are the slots of the protection."""
+    protection = protection_of(system.problem, design)
+    layouts = Layouts(system, protection.slots, protection.steps)
+    return protection, layouts.of(protection.behaviour, np.arange(len(protection.slots)))
+
+
+def _ties_of(system: PowerSystem, steps: Steps) -> Ties:
+    problem, bus = system.problem, system.circuit.tie_bus.ravel()
+    backfeeds, capacity_kw = np.flatnonzero(bus >= 0), tie_capacity_kw(problem)
+    feeder = problem.network.feeder_of(bus[backfeeds])
+    return Ties(
+        first_step=steps.of_ties,
+        capacity_kw=capacity_kw,
+        key=system.tie_keys,
+        backfeeds=backfeeds[np.argsort(feeder, kind="stable")],
+        first_backfeed=np.searchsorted(np.sort(feeder), np.arange(len(problem.network.heads) + 1)),
+        has_capacities=bool(np.isfinite(capacity_kw).any()),
+    )
+
+
+@lean_kernel
+def _sum_by_zone(
+    zone: IntArray, feeder: IntArray, of_slots: FloatArray, keys: Keys, sizes: FloatArray, before: FloatArray, key: Keys
+) -> None:
+    for slot in range(len(keys)):
+        key[zone[slot]] += keys[slot]
+        for column in range(sizes.shape[1]):
+            sizes[zone[slot], column] += of_slots[slot, column]
+    for each in range(len(key)):
+        for column in range(sizes.shape[1]):
+            before[each + feeder[each] + 1, column] = before[each + feeder[each], column] + sizes[each, column]

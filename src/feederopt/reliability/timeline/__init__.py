@@ -1,0 +1,1 @@
+"""Samples a timeline of faults, with storms, crews and planned work. No design changes it."""
