@@ -9,7 +9,7 @@ import feederopt as fo
 from feederopt.cli.terminal import Cell, print_table
 from feederopt.evaluation import evaluate_alone
 from feederopt.placement.scorer import Scorer, scorer_for
-from feederopt.search.registry import make_algorithm
+from feederopt.search.plugins.registry import make_algorithm
 from feederopt.search.state import Search
 
 YEARS = 20_000

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from feederopt.errors import FeederoptWarning, InfeasibleError, InputError
     from feederopt.evaluation import Evaluation, evaluate
-    from feederopt.experiment.results import Results, load_results
-    from feederopt.experiment.runner import run_experiment
+    from feederopt.experiment.running.runner import run_experiment
+    from feederopt.experiment.storing.results import Results, load_results
     from feederopt.files.problems import load_devices, load_problem, problem_from_rows
     from feederopt.files.saving import save_problem
     from feederopt.files.writing import save_devices
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from feederopt.reliability.chronological.explanation import explain
     from feederopt.report.design import write_design_report
     from feederopt.search.algorithm import Algorithm
-    from feederopt.search.conformance import check_algorithm
     from feederopt.search.optimize import optimize
+    from feederopt.search.plugins.conformance import check_algorithm
     from feederopt.search.result import Optimization
     from feederopt.search.state import Search
     from feederopt.surrogate.surrogate import Surrogate
@@ -57,8 +57,8 @@ __all__ = [
 _EXPORTS = {
     "errors": ["FeederoptWarning", "InfeasibleError", "InputError"],
     "evaluation": ["Evaluation", "evaluate"],
-    "experiment.results": ["Results", "load_results"],
-    "experiment.runner": ["run_experiment"],
+    "experiment.storing.results": ["Results", "load_results"],
+    "experiment.running.runner": ["run_experiment"],
     "files.problems": ["load_devices", "load_problem", "problem_from_rows"],
     "files.saving": ["save_problem"],
     "files.writing": ["save_devices"],
@@ -69,7 +69,7 @@ _EXPORTS = {
     "reliability.chronological.explanation": ["explain"],
     "report.design": ["write_design_report"],
     "search.algorithm": ["Algorithm"],
-    "search.conformance": ["check_algorithm"],
+    "search.plugins.conformance": ["check_algorithm"],
     "search.optimize": ["optimize"],
     "search.result": ["Optimization"],
     "search.state": ["Search"],

@@ -17,10 +17,10 @@ import pytest
 
 import feederopt as fo
 from feederopt import evaluation
-from feederopt.files.replacing import replace_files
+from feederopt.files.output.replacing import replace_files
 from feederopt.report import figures, writing
 from feederopt.report.studies import write_study
-from feederopt.search.registry import make_algorithm
+from feederopt.search.plugins.registry import make_algorithm
 
 # Folders just as version 0.1.0 wrote them, less the charting library inside each page and some figures.
 RELEASED = Path(__file__).parents[1] / "report/stored/0.1.0.zip"

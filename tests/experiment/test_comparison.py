@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from feederopt.experiment.contests import contests
-from feederopt.experiment.performance import EVALUATIONS, best_so_far, performance_of
-from feederopt.experiment.records import Case, Contender, Manifest, Run
-from feederopt.experiment.results import Reference, Results
-from feederopt.experiment.significance import comparable, friedman, holm, mean_ranks, pairwise
-from feederopt.experiment.tables import comparison_tables
+from feederopt.experiment.comparing.groups import contests
+from feederopt.experiment.comparing.performance import EVALUATIONS, best_so_far, performance_of
+from feederopt.experiment.comparing.significance import comparable, friedman, holm, mean_ranks, pairwise
+from feederopt.experiment.comparing.tables import comparison_tables
+from feederopt.experiment.storing.records import Case, Contender, Manifest, Run
+from feederopt.experiment.storing.results import Reference, Results
 
 
 def run(cost, contender=0, seed=1, case=0, **fields):

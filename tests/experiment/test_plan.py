@@ -2,8 +2,8 @@ import pytest
 
 from feederopt.bundled import bundled
 from feederopt.errors import FeederoptWarning
-from feederopt.experiment.plan import plan_experiment
-from feederopt.experiment.sweeps import at_point
+from feederopt.experiment.planning.plan import plan_experiment
+from feederopt.experiment.planning.sweeps import at_point
 from feederopt.files.problems import load_problem
 
 GA = 'problems = ["feeder"]\nalgorithms = ["ga"]\n'

@@ -15,9 +15,10 @@ import psutil
 import pytest
 
 import feederopt as fo
-from feederopt.experiment import runner, store
-from feederopt.experiment.plan import plan_experiment
-from feederopt.experiment.results import load_results
+from feederopt.experiment.planning.plan import plan_experiment
+from feederopt.experiment.running import runner
+from feederopt.experiment.storing import store
+from feederopt.experiment.storing.results import load_results
 
 STUDY = """
 seeds = 2

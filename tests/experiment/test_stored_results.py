@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import feederopt as fo
-from feederopt.experiment.records import FORMAT_VERSION
-from feederopt.experiment.results import load_results
+from feederopt.experiment.storing.records import FORMAT_VERSION
+from feederopt.experiment.storing.results import load_results
 
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))

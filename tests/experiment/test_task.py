@@ -3,8 +3,8 @@
 import pickle
 
 import feederopt as fo
-from feederopt.experiment.plan import plan_experiment
-from feederopt.experiment.task import perform
+from feederopt.experiment.planning.plan import plan_experiment
+from feederopt.experiment.running.task import perform
 
 OVERLAPPING = 'problems = [{ name = "feeder", set.simulation.overlaps = true }]\nyears = 100\n'
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from feederopt.errors import InputError
-from feederopt.files import limits
 from feederopt.files.problems import load_devices, load_problem, problem_from_rows
+from feederopt.files.tables import limits
 
 ONE_FAULT = [
     (

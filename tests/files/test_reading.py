@@ -9,10 +9,10 @@ import unicodedata
 import pytest
 
 from feederopt.errors import Complaints, FeederoptWarning, InputError
-from feederopt.files.columns import Schema, number, text
 from feederopt.files.problems import load_devices, load_problem
 from feederopt.files.saving import problem_rows
-from feederopt.files.tables import read_table
+from feederopt.files.tables.columns import Schema, number, text
+from feederopt.files.tables.reader import read_table
 from feederopt.network.devices import Kind
 from feederopt.settings.files import FileSettings
 

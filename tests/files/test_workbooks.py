@@ -4,8 +4,8 @@ import openpyxl
 import pytest
 
 from feederopt.errors import FeederoptWarning, InputError
-from feederopt.files.grids import read_grid
 from feederopt.files.problems import load_problem
+from feederopt.files.tables.grids import read_grid
 from feederopt.settings.files import FileSettings
 
 SHEETS = {

@@ -10,11 +10,11 @@ from pymoo.optimize import minimize
 
 import feederopt as fo
 from feederopt.placement.scorer import Scorer
-from feederopt.search.conformance import check_algorithm
-from feederopt.search.counting import DesignsByCount
+from feederopt.search.algorithms.counting import DesignsByCount
 from feederopt.search.front import Front, non_dominated
 from feederopt.search.operators.repair import repaired
-from feederopt.search.registry import BUILT_IN
+from feederopt.search.plugins.conformance import check_algorithm
+from feederopt.search.plugins.registry import BUILT_IN
 
 pytestmark = pytest.mark.filterwarnings("ignore:costs.")
 

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from networks import chain, random_placement, seeds
 
 import feederopt as fo
-from feederopt.search.exact import feeders, integer, solver
+from feederopt.search.algorithms.exact import feeders, integer, solver
 
 pytestmark = pytest.mark.filterwarnings("ignore::feederopt.FeederoptWarning")
 

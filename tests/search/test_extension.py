@@ -4,8 +4,8 @@ import pytest
 
 import feederopt as fo
 from feederopt.bundled import bundled
-from feederopt.search.conformance import check_algorithm
-from feederopt.search.registry import make_algorithm
+from feederopt.search.plugins.conformance import check_algorithm
+from feederopt.search.plugins.registry import make_algorithm
 
 OWN = bundled("problems")["four-load"].parents[1] / "experiments" / "own_code.py"
 

@@ -5,10 +5,10 @@ import time
 import pytest
 
 import feederopt as fo
-from feederopt.search import fresh
-from feederopt.search.exact import programme
-from feederopt.search.local_search import TableDescent
-from feederopt.search.registry import BUILT_IN
+from feederopt.search import final_scoring as fresh
+from feederopt.search.algorithms.exact import programme
+from feederopt.search.local.improving import TableDescent
+from feederopt.search.plugins.registry import BUILT_IN
 from feederopt.search.result import SearchInterrupted
 
 pytestmark = pytest.mark.filterwarnings("ignore:costs.")
@@ -95,7 +95,7 @@ def test_the_integer_solver_hands_in_a_true_bound(name, monkeypatch):
     problem = fo.load_problem("rbts-bus2")
     optimum = fo.optimize(problem, name).total_cost
     ctrl_c_in(monkeypatch, fo.Search, "offer")
-    monkeypatch.setattr("feederopt.search.exact.feeders.map_in_threads", map)
+    monkeypatch.setattr("feederopt.search.algorithms.exact.feeders.map_in_threads", map)
     result = stop_of(problem, name).result
     assert not result.proven_optimal
     assert 0 < result.lower_bound < optimum <= result.total_cost * (1 + 1e-9)
@@ -114,8 +114,8 @@ def test_a_solver_that_does_not_answer_is_left_behind(monkeypatch):
 
     monkeypatch.setattr(highspy.Highs, "run", stalling)
     monkeypatch.setattr(programme, "_TIME_TO_STOP_S", 0.01)
-    monkeypatch.setattr("feederopt.search.exact.feeders.map_in_threads", map)
-    monkeypatch.setattr("feederopt.search.exact.solver.warm_start", lambda search: None)
+    monkeypatch.setattr("feederopt.search.algorithms.exact.feeders.map_in_threads", map)
+    monkeypatch.setattr("feederopt.search.algorithms.exact.solver.warm_start", lambda search: None)
     try:
         result = stop_of(fo.load_problem("four-load", {"operation.use_ties": True}), "exact").result
     finally:

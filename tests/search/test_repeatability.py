@@ -15,7 +15,7 @@ from pymoo.core.mutation import Mutation
 
 import feederopt as fo
 from feederopt.bundled import bundled
-from feederopt.search.global_random import seeded_global_random
+from feederopt.search.plugins.global_random import seeded_global_random
 
 pytestmark = pytest.mark.filterwarnings("ignore:costs.")
 

@@ -7,7 +7,7 @@ import pytest
 from networks import chain
 
 import feederopt as fo
-from feederopt.files import destinations, replacing
+from feederopt.files.output import destinations, replacing
 from feederopt.files.saving import problem_rows
 from feederopt.reliability.laws import draw, unit_law
 from feederopt.studies import apply_rates, calibrate, estimate_rates

@@ -16,7 +16,7 @@ def save_and_present(
     problem: "Problem", save: Path, overwrite: bool, study: "Study", as_json: bool, out: Path | None
 ) -> None:
     """Write both the problem and the report, or neither. The study is printed in any case."""
-    from feederopt.files.replacing import finishing, replace_files
+    from feederopt.files.output.replacing import finishing, replace_files
     from feederopt.files.saving import problem_files, save_problem
 
     with finishing():

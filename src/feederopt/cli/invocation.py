@@ -12,7 +12,7 @@ from feederopt.cli.studies import StudyFolder
 from feederopt.errors import InputError
 
 if TYPE_CHECKING:
-    from feederopt.files.destinations import Inputs
+    from feederopt.files.output.destinations import Inputs
 
 _DESTINATIONS = ("out", "path", "save", "save_surrogate")
 _PROBLEMS = ("problem_name", "like")
@@ -25,7 +25,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     def run(**arguments: Any) -> None:
         if not any(arguments.get(name) for name in _DESTINATIONS):
             return command(**arguments)
-        from feederopt.files.destinations import protecting
+        from feederopt.files.output.destinations import protecting
 
         with protecting(_inputs(arguments)):
             _check_destinations(arguments, command.__annotations__.get("out"))
@@ -37,7 +37,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 def _inputs(arguments: Mapping[str, Any]) -> "Inputs":
     """Any argument that names a file, and is no destination, is an input."""
     from feederopt.bundled import locate
-    from feederopt.files.destinations import Inputs
+    from feederopt.files.output.destinations import Inputs
     from feederopt.files.saving import problem_files
 
     inputs = Inputs([], [])

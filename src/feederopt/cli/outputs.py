@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def deliver(writers: Iterable[Callable[[], None]], show: Callable[[], None]) -> None:
     """Neither a Ctrl-C nor a destination that fails keeps the result from the others, or from the screen."""
-    from feederopt.files.replacing import finishing
+    from feederopt.files.output.replacing import finishing
 
     failures = []
     with finishing(_ask_for_patience):

@@ -9,12 +9,12 @@ from typing import Any
 
 from feederopt.bundled import locate
 from feederopt.errors import Complaints, InputError, listing, suggestion, warn
-from feederopt.files.building import build_design, build_problem
-from feederopt.files.cells import Grid, cell_text
-from feederopt.files.columns import Schema
-from feederopt.files.schemas import DEVICES, PROBLEM_TABLES, REQUIRED_TABLES
-from feederopt.files.stores import open_store, read_toml
-from feederopt.files.tables import parse_table, read_table
+from feederopt.files.problem_format.building import build_design, build_problem
+from feederopt.files.problem_format.schemas import DEVICES, PROBLEM_TABLES, REQUIRED_TABLES
+from feederopt.files.problem_format.stores import open_store, read_toml
+from feederopt.files.tables.cells import Grid, cell_text
+from feederopt.files.tables.columns import Schema
+from feederopt.files.tables.reader import parse_table, read_table
 from feederopt.network.devices import Design
 from feederopt.problem import Problem
 from feederopt.settings.base import overridden, validated

@@ -9,13 +9,13 @@ import numpy as np
 import tomli_w
 
 from feederopt.errors import InputError, listing
-from feederopt.files.columns import Schema
-from feederopt.files.destinations import check_writable, refuse_inputs, write_or_divert
-from feederopt.files.replacing import Content, replace_files
-from feederopt.files.schemas import BUSES, LOADS, PROBLEM_TABLES, SECTIONS, SOURCES, TIES
-from feederopt.files.settings_sheet import SETTINGS, settings_rows
-from feederopt.files.stores import SETTINGS_FILE, FolderStore, holding
-from feederopt.files.workbook_writing import Sheet, workbook_bytes
+from feederopt.files.output.destinations import check_writable, refuse_inputs, write_or_divert
+from feederopt.files.output.replacing import Content, replace_files
+from feederopt.files.output.workbooks import Sheet, workbook_bytes
+from feederopt.files.problem_format.schemas import BUSES, LOADS, PROBLEM_TABLES, SECTIONS, SOURCES, TIES
+from feederopt.files.problem_format.settings_sheet import SETTINGS, settings_rows
+from feederopt.files.problem_format.stores import SETTINGS_FILE, FolderStore, holding
+from feederopt.files.tables.columns import Schema
 from feederopt.files.writing import csv_text
 from feederopt.network.devices import Candidate
 from feederopt.problem import Problem

@@ -5,11 +5,11 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from feederopt.files.columns import Schema
+from feederopt.files.output.workbooks import Sheet
+from feederopt.files.problem_format.schemas import BUSES, DEVICES, LOADS, SECTIONS, SOURCES, TIES
+from feederopt.files.problem_format.settings_sheet import SETTINGS, settings_rows
 from feederopt.files.saving import is_workbook_path, write_problem_folder, write_problem_workbook
-from feederopt.files.schemas import BUSES, DEVICES, LOADS, SECTIONS, SOURCES, TIES
-from feederopt.files.settings_sheet import SETTINGS, settings_rows
-from feederopt.files.workbook_writing import Sheet
+from feederopt.files.tables.columns import Schema
 
 _SETTINGS = """\
 description = "My network"  # shown in listings and reports

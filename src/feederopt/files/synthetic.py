@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feederopt.errors import InputError
-from feederopt.files.limits import MOST_ROWS
 from feederopt.files.problems import problem_from_rows
+from feederopt.files.tables.limits import MOST_ROWS
 from feederopt.files.typical import TYPICAL_SETTINGS
 from feederopt.problem import Problem
 

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from feederopt.files.cells import cell_text
-from feederopt.files.destinations import check_file, write_or_divert
-from feederopt.files.numerals import AMBIGUOUS
-from feederopt.files.replacing import replace_files
-from feederopt.files.schemas import DEVICES
+from feederopt.files.output.destinations import check_file, write_or_divert
+from feederopt.files.output.replacing import replace_files
+from feederopt.files.problem_format.schemas import DEVICES
+from feederopt.files.tables.cells import cell_text
+from feederopt.files.tables.numerals import AMBIGUOUS
 from feederopt.network.devices import Design
 
 _FORMULA = re.compile(r"(?!-\d+\Z)'*[=+\-@]")

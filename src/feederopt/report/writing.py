@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from feederopt.errors import with_gathered_warnings
-from feederopt.files.destinations import write_or_divert
-from feederopt.files.replacing import Content, finishing
+from feederopt.files.output.destinations import write_or_divert
+from feederopt.files.output.replacing import Content, finishing
 from feederopt.report.blocks import Page
 from feederopt.report.folder import ReportFolder
 from feederopt.report.page import page_html

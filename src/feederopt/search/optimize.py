@@ -16,10 +16,10 @@ from feederopt.problem import Problem
 from feederopt.progress import Progress, no_progress
 from feederopt.reliability.montecarlo.simulation import warn_of_divergence
 from feederopt.search.algorithm import Algorithm
-from feederopt.search.fresh import FreshScoring
+from feederopt.search.final_scoring import FreshScoring
 from feederopt.search.front import Front, non_dominated
-from feederopt.search.global_random import seeded_global_random
-from feederopt.search.registry import BUILT_IN, make_algorithm
+from feederopt.search.plugins.global_random import seeded_global_random
+from feederopt.search.plugins.registry import BUILT_IN, make_algorithm
 from feederopt.search.result import Optimization, SearchInterrupted
 from feederopt.search.state import BudgetSpent, Search
 

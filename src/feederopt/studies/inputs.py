@@ -6,11 +6,11 @@ from typing import TypeAlias
 import pandas as pd
 
 from feederopt.errors import Complaints, InputError
-from feederopt.files.cells import Grid, cell_text
-from feederopt.files.columns import Schema
-from feederopt.files.headers import OwnHeaders
-from feederopt.files.names import folded
-from feederopt.files.tables import Table, parse_table, read_table
+from feederopt.files.tables.cells import Grid, cell_text
+from feederopt.files.tables.columns import Schema
+from feederopt.files.tables.headers import OwnHeaders
+from feederopt.files.tables.names import folded
+from feederopt.files.tables.reader import Table, parse_table, read_table
 from feederopt.settings.files import FileSettings
 
 TableSource: TypeAlias = str | Path | pd.DataFrame

@@ -9,9 +9,9 @@ import pandas as pd
 
 from feederopt.errors import Complaints, InputError, listing, suggestion
 from feederopt.evaluation import Evaluation
-from feederopt.files.columns import Schema, number
-from feederopt.files.networks import feeding_sections
-from feederopt.files.schemas import TIES
+from feederopt.files.problem_format.networks import feeding_sections
+from feederopt.files.problem_format.schemas import TIES
+from feederopt.files.tables.columns import Schema, number
 from feederopt.network.devices import Design, Device
 from feederopt.network.network import SUPPLY, Ties
 from feederopt.problem import Problem

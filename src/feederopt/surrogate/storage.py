@@ -13,8 +13,8 @@ from scipy import sparse
 
 from feederopt.arrays import Keys
 from feederopt.errors import InputError, warn
-from feederopt.files.destinations import check_file, write_or_divert
-from feederopt.files.replacing import replace_files
+from feederopt.files.output.destinations import check_file, write_or_divert
+from feederopt.files.output.replacing import replace_files
 from feederopt.settings.base import validated
 from feederopt.surrogate.definition import Definition
 from feederopt.surrogate.learner import Learner, Samples

@@ -16,7 +16,7 @@ def conform(
 ) -> None:
     """Hold an algorithm or operator to the checks that the built-in ones pass."""
     from feederopt.cli.terminal import print_json, print_table
-    from feederopt.search.conformance import check_algorithm
+    from feederopt.search.plugins.conformance import check_algorithm
 
     results = check_algorithm(algorithm, options.nested(parameters))
     passed = not any(result.failure for result in results)

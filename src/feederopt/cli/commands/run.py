@@ -9,7 +9,7 @@ from feederopt.cli import options
 from feederopt.errors import InfeasibleError, warn
 
 if TYPE_CHECKING:
-    from feederopt.experiment.results import Results
+    from feederopt.experiment.storing.results import Results
 
 app = typer.Typer()
 
@@ -31,7 +31,7 @@ def run(
 ) -> None:
     """Run an experiment: problems × algorithms × methods × seeds × sweeps."""
     from feederopt.cli.terminal import progress_bar
-    from feederopt.experiment.runner import run_experiment
+    from feederopt.experiment.running.runner import run_experiment
     from feederopt.settings.base import parse_assignments
 
     try:
@@ -59,8 +59,8 @@ def report(
     as_json: options.AsJson = False,
 ) -> None:
     """Write the tables and the report again from stored results, finished or not."""
-    from feederopt.experiment.outputs import check_figure_formats, write_outputs
-    from feederopt.experiment.results import load_results
+    from feederopt.experiment.storing.outputs import check_figure_formats, write_outputs
+    from feederopt.experiment.storing.results import load_results
 
     check_figure_formats(_formats(figures))
     results = load_results(folder)
@@ -73,7 +73,7 @@ def experiments(as_json: options.AsJson = False) -> None:
     """List the bundled experiments."""
     from feederopt.bundled import bundled
     from feederopt.cli.terminal import print_json, print_table
-    from feederopt.experiment.config import read_experiment_file
+    from feederopt.experiment.planning.config import read_experiment_file
 
     found = [
         {"name": name, "description": read_experiment_file(path).description, "path": str(path)}
@@ -92,8 +92,8 @@ def _formats(figures: str) -> list[str]:
 
 def _print_results(results: "Results", as_json: bool) -> None:
     from feederopt.cli.terminal import print_json, print_table
-    from feederopt.experiment.page import describe_progress
-    from feederopt.experiment.tables import comparison_tables
+    from feederopt.experiment.comparing.page import describe_progress
+    from feederopt.experiment.comparing.tables import comparison_tables
 
     for message in results.warnings:
         warn(message)

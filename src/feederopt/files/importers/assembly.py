@@ -11,11 +11,11 @@ from feederopt.files.importers.kinds import Patterns, apply_kinds, note_missing_
 from feederopt.files.importers.meshes import with_opened_loops
 from feederopt.files.importers.notes import Affects
 from feederopt.files.importers.options import ImportOptions, flag
-from feederopt.files.importers.phases import drop_ties_short_of_phases
-from feederopt.files.importers.secondaries import fold_secondaries, fuse_service_transformers, offer_folding
-from feederopt.files.importers.substations import start_feeders
-from feederopt.files.importers.topology import make_radial
-from feederopt.files.importers.tree import Link, outward_links
+from feederopt.files.importers.radial.phases import drop_ties_short_of_phases
+from feederopt.files.importers.radial.secondaries import fold_secondaries, fuse_service_transformers, offer_folding
+from feederopt.files.importers.radial.substations import start_feeders
+from feederopt.files.importers.radial.topology import make_radial
+from feederopt.files.importers.radial.tree import Link, outward_links
 from feederopt.files.problems import problem_from_rows
 from feederopt.files.typical import TYPICAL_SETTINGS
 from feederopt.network.devices import Kind

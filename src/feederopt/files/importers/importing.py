@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from feederopt.errors import InputError, warn
-from feederopt.files.decoding import read_bytes
 from feederopt.files.importers import isolation
 from feederopt.files.importers.assembly import assemble
 from feederopt.files.importers.circuit import Circuit
 from feederopt.files.importers.meshes import mesh_doubts
 from feederopt.files.importers.notes import Affects, Notes
 from feederopt.files.importers.options import ImportOptions
-from feederopt.files.workbooks import Workbook
+from feederopt.files.tables.decoding import read_bytes
+from feederopt.files.tables.workbooks import Workbook
 from feederopt.problem import Problem
 from feederopt.settings.base import validated
 
@@ -89,8 +89,8 @@ def _read(path: Path, options: ImportOptions) -> Circuit:
         return _read_opendss(path, options)
     if suffix == ".json" or (suffix in (".xlsx", ".xlsm", ".xls") and _is_from_pandapower(path)):
         _require("pandapower", "pandapower", extra="pandapower")
-        from feederopt.files.importers.pandapower_files import load_net
-        from feederopt.files.importers.pandapower_net import read_pandapower
+        from feederopt.files.importers.pandapower.files import load_net
+        from feederopt.files.importers.pandapower.reader import read_pandapower
 
         return read_pandapower(load_net(path), path.name)
     if suffix in (".p", ".pkl", ".pickle", ".db", ".sqlite"):
@@ -108,7 +108,7 @@ def _read_opendss(path: Path, options: ImportOptions) -> Circuit:
     _require("opendssdirect", "OpenDSSDirect.py", extra="opendss")
     try:
         circuit: Circuit = isolation.read_in_isolation(
-            "feederopt.files.importers.opendss_circuit:read_opendss", path.absolute(), options
+            "feederopt.files.importers.opendss.reader:read_opendss", path.absolute(), options
         )
     except isolation.StoppedError as stopped:
         raise InputError(

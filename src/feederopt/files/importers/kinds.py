@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
 from feederopt.errors import Complaints, InputError, listing
-from feederopt.files.columns import Schema, device_kind, text
 from feederopt.files.importers.circuit import Branch, Circuit
 from feederopt.files.importers.notes import Affects
 from feederopt.files.importers.options import ImportOptions
-from feederopt.files.importers.supply import Supply
-from feederopt.files.importers.tree import Link
-from feederopt.files.tables import read_table
+from feederopt.files.importers.radial.supply import Supply
+from feederopt.files.importers.radial.tree import Link
+from feederopt.files.tables.columns import Schema, device_kind, text
+from feederopt.files.tables.reader import read_table
 from feederopt.network.devices import Kind
 from feederopt.settings.files import FileSettings
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from feederopt.arrays import FloatArray
 from feederopt.errors import Complaints, listing, suggestion, warn
-from feederopt.files.columns import Schema, number, text
-from feederopt.files.tables import Table
+from feederopt.files.tables.columns import Schema, number, text
+from feederopt.files.tables.reader import Table
 from feederopt.network.network import Network
 from feederopt.problem import Problem
 from feederopt.studies.inputs import TableSource, complain_of_repeats, read_input

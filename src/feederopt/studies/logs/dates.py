@@ -7,8 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from feederopt.errors import InputError
-from feederopt.files.cells import StoredDay
-from feederopt.files.names import folded, words
+from feederopt.files.tables.cells import StoredDay
+from feederopt.files.tables.names import folded, words
 from feederopt.studies.logs.zones import parse_zone
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")

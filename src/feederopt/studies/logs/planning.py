@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from feederopt.errors import Complaints, InputError, listing, warn
-from feederopt.files.names import folded, words
-from feederopt.files.tables import Table
+from feederopt.files.tables.names import folded, words
+from feederopt.files.tables.reader import Table
 
 _USUAL = "planned|scheduled|pre ?arranged|(?:program|planific|plane|planej|agend)ad[ao]s?"
 _NOT = "no|not|non|nao|un"

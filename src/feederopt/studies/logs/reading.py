@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from feederopt.errors import Complaints, InputError, listing, warn
-from feederopt.files.names import folded
-from feederopt.files.tables import Table
+from feederopt.files.tables.names import folded
+from feederopt.files.tables.reader import Table
 from feederopt.problem import Problem
 from feederopt.settings.base import overridden, validated
 from feederopt.settings.files import FileSettings

@@ -4,8 +4,8 @@ import math
 import re
 from dataclasses import replace
 
-from feederopt.files.columns import Column, Schema, keyword, number, text
-from feederopt.files.names import folded
+from feederopt.files.tables.columns import Column, Schema, keyword, number, text
+from feederopt.files.tables.names import folded
 
 HOW_TO_MAP = "Name your own headers with --column NAME=HEADER, and join two with +, as in --column start=Date+Time."
 

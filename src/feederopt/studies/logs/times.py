@@ -9,7 +9,7 @@ import pandas as pd
 
 from feederopt.arrays import BoolArray, FloatArray
 from feederopt.errors import Complaints, InputError, warn
-from feederopt.files.tables import Table
+from feederopt.files.tables.reader import Table
 from feederopt.studies.logs.dates import FIRST_DAY, Day, Moment, parse_moment, settled_order
 from feederopt.studies.logs.listings import row_listing
 from feederopt.studies.logs.schema import HOW_TO_MAP

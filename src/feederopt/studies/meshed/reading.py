@@ -7,10 +7,10 @@ from typing import Any
 
 from feederopt.bundled import locate
 from feederopt.errors import Complaints
-from feederopt.files.networks import build_network
-from feederopt.files.schemas import BUSES, LOADS, REQUIRED_TABLES, SECTIONS, SOURCES, TIES
-from feederopt.files.stores import open_store
-from feederopt.files.tables import Table, empty_table
+from feederopt.files.problem_format.networks import build_network
+from feederopt.files.problem_format.schemas import BUSES, LOADS, REQUIRED_TABLES, SECTIONS, SOURCES, TIES
+from feederopt.files.problem_format.stores import open_store
+from feederopt.files.tables.reader import Table, empty_table
 from feederopt.network.radial import radial_order
 from feederopt.problem import Problem
 from feederopt.settings.base import overridden, validated

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from feederopt.errors import Complaints
-from feederopt.files.columns import Schema, keyword, number
+from feederopt.files.tables.columns import Schema, keyword, number
 from feederopt.problem import Problem
 from feederopt.settings.files import FileSettings
 from feederopt.studies.inputs import TableSource, complain_of_repeats, read_input

@@ -1,0 +1,1 @@
+"""Statistics, tables and charts that compare the runs."""

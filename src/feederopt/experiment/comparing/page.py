@@ -1,0 +1,116 @@
+"""The report on an experiment."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from feederopt.experiment.comparing.charts import CaseCharts, sweep_charts
+from feederopt.experiment.comparing.tables import best_run
+from feederopt.experiment.planning.sweeps import TIMES, at_point
+from feederopt.experiment.storing.records import Run
+from feederopt.experiment.storing.results import Results
+from feederopt.problem import Problem
+from feederopt.report.blocks import Block, Fact, Facts, Page, Section, Table
+from feederopt.report.diagram import Diagram
+from feederopt.report.settings import as_written, setting_rows
+from feederopt.report.text import counted, format_cell
+
+_MOST_OPEN_CASES = 6
+_MOST_CASES_SHOWN = 100
+_MOST_SECTIONS_DRAWN = 50_000
+_TESTS = ("friedman", "ranks", "pairwise")
+
+
+def experiment_page(results: Results, tables: Mapping[str, Table]) -> Page:
+    manifest = results.manifest
+    overview: list[Block] = [table for name, table in tables.items() if name not in _TESTS]
+    sweeps, cases = list(sweep_charts(results)), list(_case_sections(results))
+    sections = [
+        Section("Summary", [Facts(_headlines(results)), *_cautions(results), *sweeps, *overview]),
+        *(cases if len(cases) == 1 else ()),
+        Section("Significance", [tables[name] for name in _TESTS if name in tables]),
+        *(cases if len(cases) > 1 else ()),
+        Section("All runs", [_runs(results)] if results.runs else [], collapsed=True),
+        Section("Settings and versions", list(_provenance(results)), collapsed=True),
+    ]
+    return Page(
+        manifest.name,
+        manifest.description,
+        [section for section in sections if section.blocks],
+        warnings=results.warnings,
+    )
+
+
+def describe_progress(results: Results) -> str:
+    counts: dict[str, int] = {**Counter(run.status for run in results.runs)}
+    counts["not done"] = results.manifest.run_count - len(results.runs)
+    return ", ".join(f"{count:,} {status}" for status, count in counts.items() if count)
+
+
+def _headlines(results: Results) -> list[Fact]:
+    manifest = results.manifest
+    seeds = {seed for contender in manifest.contenders for seed in contender.seeds}
+    facts = [
+        Fact("Runs", manifest.run_count, describe_progress(results)),
+        Fact("Cases", len(manifest.cases), counted(len({case.problem for case in manifest.cases}), "problem")),
+        Fact("Contenders", len(manifest.contenders), counted(len(seeds), "seed")),
+        Fact("Time in runs (s)", sum(run.wall_seconds or 0.0 for run in results.runs), "over all workers"),
+    ]
+    if len(manifest.cases) == 1 and (reference := results.references.get(0)):
+        facts.insert(0, Fact("Lowest total cost", reference.total_cost, reference.name))
+    return facts
+
+
+def _cautions(results: Results) -> Iterator[str]:
+    if len(results.groups) > _MOST_CASES_SHOWN:
+        yield f"Only the first {_MOST_CASES_SHOWN} cases have charts of their own."
+
+
+def _case_sections(results: Results) -> Iterator[Section]:
+    cases, room = results.manifest.cases, _MOST_SECTIONS_DRAWN
+    is_long_sweep = len(cases) > _MOST_OPEN_CASES and bool(cases[0].sweep)
+    for number in list(results.groups)[:_MOST_CASES_SHOWN]:
+        case, blocks = cases[number], list[Block](CaseCharts(results, number))
+        if (run := best_run(results, number)) and room > 0:
+            problem = results.stored_problem(number)
+            room -= len(problem.network.sections)
+            blocks.append(_diagram(results, run, at_point(problem, case.sweep)))
+        elif run:
+            blocks.append(f"To keep the page small, the design is not drawn; it is that of run {run.number}.")
+        yield Section(case.title, blocks, collapsed=is_long_sweep)
+
+
+def _diagram(results: Results, run: Run, problem: Problem) -> Diagram:
+    before, after = np.array([run.load_hours[load] for load in problem.network.loads.ids]).reshape(-1, 2).T
+    finder = results.manifest.contenders[run.contender].name
+    title = f"Best design: {results.manifest.cases[run.case].title}"
+    note = f"Run {run.number} ({finder}, seed {run.seed}), with a total cost of {format_cell(run.total_cost)}."
+    return Diagram(title, problem, results.design(run), before, after, note)
+
+
+def _runs(results: Results) -> Table:
+    rows = results.rows()
+    return Table("Runs", list(rows[0]), [list(row.values()) for row in rows], note="The same as results.csv.")
+
+
+def _provenance(results: Results) -> Iterator[Table]:
+    manifest = results.manifest
+    facts = {"input hash": manifest.input_hash, "format version": str(manifest.format_version), **manifest.versions}
+    yield Table("Versions", ["What", "Value"], list(facts.items()))
+    options = [
+        (contender.name, *row)
+        for contender in manifest.contenders
+        for row in setting_rows(
+            contender.model_dump(mode="json", exclude={"name", "label"}, exclude_defaults=True)
+            | {"parameters": manifest.resolved_parameters.get(contender.label, {})}
+        )
+    ]
+    yield Table("Contenders", ["Contender", "Option", "Value"], options)
+    settings = []
+    for problem, case in {case.problem: case for case in manifest.cases}.items():
+        swept = tuple(f"{key.removesuffix(TIMES)}." for key in case.sweep)
+        rows = setting_rows(case.settings)
+        settings += [(problem, key, "swept" if f"{key}.".startswith(swept) else value) for key, value in rows]
+        settings += [(problem, f"{key} (search only)", as_written(value)) for key, value in case.search_set.items()]
+    yield Table("Settings", ["Problem", "Setting", "Value"], settings)

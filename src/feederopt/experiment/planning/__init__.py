@@ -1,0 +1,1 @@
+"""From an experiment file to the list of its runs."""

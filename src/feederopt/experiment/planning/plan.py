@@ -1,0 +1,203 @@
+"""Reads an experiment file, checks all of it, and lays out its runs."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from feederopt.bundled import locate
+from feederopt.errors import Complaints, InputError, listing, warn
+from feederopt.experiment.planning import user_files as attachments
+from feederopt.experiment.planning.cases import LoadedCase, cases_of, complaining, problem_label
+from feederopt.experiment.planning.config import INSTALLED, ExperimentFile, read_experiment_file
+from feederopt.experiment.planning.contenders import checked_surrogate, contenders_of, entry_label, method_of
+from feederopt.experiment.planning.provenance import digest, package_versions
+from feederopt.experiment.planning.sweeps import sweep_points
+from feederopt.experiment.running.task import Task
+from feederopt.experiment.storing.records import Contender, Manifest
+from feederopt.files.problems import load_devices
+from feederopt.network.devices import Design
+from feederopt.reliability.effects import simulated_effects
+from feederopt.search.plugins.registry import make_algorithm
+
+
+@dataclass(eq=False)
+class Plan:
+    path: Path
+    file: ExperimentFile
+    cases: list[LoadedCase] = field(default_factory=list)
+    contenders: list[Contender] = field(default_factory=list)
+    designs: dict[tuple[str, str], Design] = field(default_factory=dict)
+    """By problem label and devices file."""
+    files: dict[str, tuple[str, bytes]] = field(default_factory=dict)
+    """The name and content of each attachment, by the words that the experiment file has for it."""
+    module_sources: dict[str, bytes] = field(default_factory=dict)
+    resolved_parameters: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def tasks(self) -> Iterator[Task]:
+        number = 0
+        for case_number, case in enumerate(self.cases):
+            for contender_number, contender in enumerate(self.contenders):
+                for seed in contender.seeds if case.record.problem in contender.problems else ():
+                    number += 1
+                    yield Task(
+                        identity={"number": number, "case": case_number, "contender": contender_number, "seed": seed},
+                        problem=case.problem,
+                        searched=case.searched,
+                        contender=contender,
+                        design=self.designs.get((case.record.problem, contender.devices or "")),
+                        scoring=self.file.scoring,
+                        files={name: self.files[name] for name in _files_of(contender)},
+                    )
+
+    def manifest(self) -> Manifest:
+        return Manifest(
+            name=self.path.stem,
+            description=self.file.description,
+            input_hash=self._input_hash(),
+            versions=package_versions(),
+            target_gap=self.file.target_gap,
+            scoring=self.file.scoring.model_dump(),
+            cases=tuple(case.record for case in self.cases),
+            contenders=tuple(self.contenders),
+            resolved_parameters=self.resolved_parameters,
+            run_count=sum(1 for _ in self.tasks()),
+        )
+
+    def _input_hash(self) -> str:
+        """Covers what decides the runs' numbers, and not comments, layout or where the files lie."""
+        return digest(
+            {
+                "cases": [case.record.model_dump(exclude={"settings", "folder"}) for case in self.cases],
+                "contenders": [contender.model_dump(exclude_defaults=True) for contender in self.contenders],
+                "designs": [[device.to_dict() for device in design] for design in self.designs.values()],
+                "files": {name: digest(content) for name, (_, content) in self.files.items()},
+                "modules": {name: digest(source) for name, source in self.module_sources.items()},
+                "scoring": self.file.scoring.model_dump(),
+            }
+        )
+
+
+def plan_experiment(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Plan:
+    """Raises one `InputError` with everything that is wrong. `overrides` change settings of every problem."""
+    path = locate("experiments", source)
+    plan, complaints = Plan(path, read_experiment_file(path)), Complaints()
+    _add_cases(plan, overrides or {}, complaints)
+    _add_contenders(plan, complaints)
+    if not complaints.messages:
+        _check_all_is_used(plan, complaints)
+    if complaints.messages:
+        raise InputError(*(f"{plan.path.name}: {message}" for message in dict.fromkeys(complaints.messages)))
+    if any(contender.time_limit_s for contender in plan.contenders):
+        warn("A run that time_limit_s cuts short depends on the machine; evaluations gives repeatable numbers.")
+    return plan
+
+
+def _add_cases(plan: Plan, overrides: Mapping[str, Any], complaints: Complaints) -> None:
+    points: list[dict[str, Any]] = [{}]
+    with complaints.catching():
+        points = sweep_points(plan.file.sweep)
+    if not plan.file.problems:
+        complaints.add("problems is empty, expected at least one.")
+    _check_distinct(map(problem_label, plan.file.problems), "problems", complaints)
+    for number, entry in enumerate(plan.file.problems, start=1):
+        with complaining(complaints, f"problem {problem_label(entry)}"):
+            plan.cases += cases_of(entry, number, overrides, points, plan.path.parent)
+
+
+def _add_contenders(plan: Plan, complaints: Complaints) -> None:
+    file, labels = plan.file, [problem_label(entry) for entry in plan.file.problems]
+    if not file.algorithms and not file.designs:
+        complaints.add("there is nothing to run, expected algorithms, designs or both.")
+    for noun, entries in (("algorithm", file.algorithms), ("design", file.designs)):
+        for entry in entries:
+            where = f"{noun} {entry_label(entry)}"
+            with complaining(complaints, where):
+                for contender in contenders_of(entry, file, labels):
+                    plan.contenders.append(contender)
+                    for prepare in (_prepare_algorithm, _prepare_surrogate, _prepare_cases):
+                        with complaining(complaints, where):
+                            prepare(plan, contender)
+    _check_distinct(
+        [*map(entry_label, file.algorithms), *map(entry_label, file.designs)], "algorithms or designs", complaints
+    )
+    if not complaints.messages:
+        _check_distinct((contender.name for contender in plan.contenders), "contenders", complaints)
+
+
+def _check_distinct(labels: Iterable[str], nouns: str, complaints: Complaints) -> None:
+    for label, count in Counter(labels).items():
+        if count > 1:
+            complaints.add(f'{count} {nouns} are called "{label}". Give each a label of its own.')
+
+
+def _files_of(contender: Contender) -> list[str]:
+    code = attachments.code_files_in([contender.algorithm, contender.parameters])
+    surrogate = contender.surrogate
+    return [*code, surrogate] if surrogate and not attachments.names_a_module(surrogate) else code
+
+
+def _prepare_algorithm(plan: Plan, contender: Contender) -> None:
+    if contender.algorithm is None:
+        return
+    written, folder = [contender.algorithm, contender.parameters], plan.path.parent
+    for name in attachments.code_files_in(written):
+        plan.files[name] = Path(name).name, attachments.read_attachment(folder / name)
+    try:
+        algorithm = make_algorithm(*attachments.relocated(written, folder.joinpath))
+    except InputError as error:
+        raise InputError(*(each.removeprefix(f"algorithm {contender.label}: ") for each in error.messages)) from None
+    plan.module_sources |= attachments.module_sources_in(written)
+    resolved = algorithm.model_dump() | contender.parameters
+    plan.resolved_parameters[contender.label] = json.loads(json.dumps(resolved, default=str))
+
+
+def _prepare_surrogate(plan: Plan, contender: Contender) -> None:
+    if (name := contender.surrogate) is None:
+        return
+    path = None if attachments.names_a_module(name) else attachments.beside(plan.path.parent, "surrogates", name)
+    if path:
+        plan.files[name] = path.name, attachments.read_attachment(path)
+    for case in (case for case in plan.cases if case.record.problem in contender.problems):
+        problem = case.searched if contender.algorithm else case.problem
+        surrogate = checked_surrogate(path or name, problem)
+        plan.module_sources |= attachments.module_sources_in(surrogate.definition.model_dump(mode="json"))
+        if contender.algorithm and problem.settings.power_flow.enabled and surrogate.form_for(problem) == "states":
+            raise InputError(f"the surrogate {name} is of the form `states`, which serves designs and no search.")
+
+
+def _prepare_cases(plan: Plan, contender: Contender) -> None:
+    complaints = Complaints()
+    for case in plan.cases:
+        label = case.record.problem
+        if label not in contender.problems:
+            continue
+        with complaining(complaints, f"on {label}"):
+            method_of(contender, case.searched if contender.algorithm else case.problem)
+            if contender.algorithm == "exact" and (effects := simulated_effects(case.searched)):
+                raise InputError(f"exact cannot honour {listing(effects)}. Its problems key can leave this one out.")
+            if contender.devices not in (None, INSTALLED) and (label, contender.devices) not in plan.designs:
+                plan.designs[label, contender.devices] = load_devices(
+                    plan.path.parent / contender.devices, case.problem
+                )
+    complaints.raise_if_any()
+
+
+def _check_all_is_used(plan: Plan, complaints: Complaints) -> None:
+    file, searches = plan.file, [contender for contender in plan.contenders if contender.algorithm]
+    if file.years and not any(contender.years for contender in plan.contenders):
+        complaints.add("years is given, but every run is analytic.")
+    for name in sorted(file.model_fields_set & {"evaluations", "time_limit_s", "by_count"}) if not searches else ():
+        complaints.add(f"{name} is given, but there are no algorithms.")
+    for case in plan.cases:
+        label = case.record.problem
+        if not any(label in contender.problems for contender in plan.contenders):
+            complaints.add(f"problem {label}: no algorithm or design has it among its problems.")
+        elif case.record.search_set and not any(label in contender.problems for contender in searches):
+            complaints.add(f"problem {label}: search_set is given, but no algorithm runs on it.")
+    if searches and any(case.searched.settings.placement.objective != "total_cost" for case in plan.cases):
+        warn("Runs are compared by total cost, which placement.objective does not minimise.")
+    if "scoring" in file.model_fields_set and not (searches and any(simulated_effects(c.problem) for c in plan.cases)):
+        warn("scoring is not used: it applies to searches on problems that need simulation.")

@@ -1,0 +1,1 @@
+"""Does the runs, in processes or on Dask."""

@@ -1,0 +1,136 @@
+"""Does runs in processes on this machine.
+
+The standard pools do not serve: one dead worker breaks a whole pool without saying which task killed it,
+their workers outlive a killed parent, and they import the user's main script again.
+"""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from queue import SimpleQueue
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from feederopt.compiled import thread_count
+from feederopt.experiment.running.task import Task
+from feederopt.experiment.storing.records import Run
+from feederopt.waiting import results_as_completed
+
+_ATTEMPTS = 2
+_TIME_TO_DIE_S = 5
+
+
+class Worker:
+    """A process that does one run at a time and nothing else, so that nothing else draws from its generators."""
+
+    def __init__(self, threads: int, scratch: str) -> None:
+        self._environment = _environment(threads, scratch)
+        self._process: subprocess.Popen[bytes] | None = None
+        self._lock, self._is_stopped = threading.Lock(), False
+
+    def perform(self, task: Task) -> Run:
+        """A worker that dies is replaced, and its run is tried again."""
+        status = None
+        for _ in range(_ATTEMPTS):
+            if process := self._running_process():
+                if answer := _ask(process, task):
+                    return Run.model_validate_json(answer)
+                status = _end(process)
+        how = f"by signal {-status}" if status and status < 0 else f"with exit status {status}"
+        return task.outcome(status="failed", message=f"Its worker died {_ATTEMPTS} times, last {how}.")
+
+    def _running_process(self) -> "subprocess.Popen[bytes] | None":
+        with self._lock:
+            if self._is_stopped:
+                return None
+            if self._process is None or self._process.returncode is not None:
+                self._process = subprocess.Popen(
+                    [sys.executable, "-P", "-m", "feederopt.experiment.running.worker"],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env=self._environment,
+                    **_own_process_group(),
+                )
+            return self._process
+
+    def stop(self) -> None:
+        with self._lock:
+            self._is_stopped = True
+            if self._process:
+                _end(self._process)
+
+
+def _ask(process: "subprocess.Popen[bytes]", task: Task) -> bytes | None:
+    assert process.stdin
+    assert process.stdout
+    # A pipe that `stop` has closed raises ValueError.
+    with suppress(OSError, ValueError):
+        process.stdin.write(pickle.dumps(task))
+        process.stdin.flush()
+        answer = process.stdout.readline()
+        return answer if answer.endswith(b"\n") else None
+    return None
+
+
+def _own_process_group() -> dict[str, Any]:
+    """Arguments of `Popen` with which Ctrl-C reaches only the parent, which then stops the worker."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
+def _end(process: "subprocess.Popen[bytes]") -> int | None:
+    if sys.platform != "win32" and process.returncode is None:
+        # Processes that users' code has forked would live on, and hold the pipes open.
+        with suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
+    for pipe in filter(None, (process.stdin, process.stdout)):
+        with suppress(OSError):
+            pipe.close()
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(_TIME_TO_DIE_S)
+    return process.returncode
+
+
+def _environment(threads: int, scratch: str) -> dict[str, str]:
+    return os.environ | {
+        "PYTHONPATH": os.pathsep.join(path or "." for path in sys.path),
+        "TMPDIR": scratch,
+        # Users' code that goes through a set of names then takes them in one order.
+        "PYTHONHASHSEED": "0",
+        "NUMBA_NUM_THREADS": str(threads),
+        # The kernels give the same sums on any number of threads; other libraries may not.
+        **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    }
+
+
+def perform_locally(tasks: Sequence[Task], workers: int | None) -> Generator[Run, None, None]:
+    """Yields runs as they finish. By default there is a worker for each core."""
+    count = min(workers or thread_count(), len(tasks))
+    with TemporaryDirectory(prefix="feederopt-", ignore_cleanup_errors=True) as scratch:
+        crew = [Worker(max(1, thread_count() // count), scratch) for _ in range(count)]
+        idle: SimpleQueue[Worker] = SimpleQueue()
+        for worker in crew:
+            idle.put(worker)
+
+        def perform(task: Task) -> Run:
+            worker = idle.get()
+            try:
+                return worker.perform(task)
+            finally:
+                idle.put(worker)
+
+        threads = ThreadPoolExecutor(count)
+        try:
+            yield from results_as_completed(threads.submit(perform, task) for task in tasks)
+        finally:
+            threads.shutdown(wait=False, cancel_futures=True)
+            for worker in crew:
+                worker.stop()

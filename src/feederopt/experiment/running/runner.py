@@ -1,0 +1,95 @@
+"""Runs an experiment, or what is left of it."""
+
+import time
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing, nullcontext, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from feederopt.errors import InputError, warn
+from feederopt.experiment.planning.plan import plan_experiment
+from feederopt.experiment.running.cluster import connected, perform_on_cluster
+from feederopt.experiment.running.processes import perform_locally
+from feederopt.experiment.storing import store
+from feederopt.experiment.storing.outputs import check_figure_formats, write_outputs
+from feederopt.experiment.storing.records import Run
+from feederopt.experiment.storing.results import Results, load_results
+from feederopt.files.output.replacing import finishing
+from feederopt.progress import Progress, no_progress
+from feederopt.report.writing import FIGURE_FORMATS
+
+_TABLE_TIME_SHARE = 0.05
+
+
+def run_experiment(
+    experiment: str | Path,
+    folder: str | Path,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    figures: Sequence[str] = FIGURE_FORMATS,
+    progress: Progress = no_progress,
+) -> Results:
+    """Do the runs that `folder` lacks, then write the tables and the report there.
+
+    `overrides` change settings of every problem. Runs go to local processes, by default one for each core,
+    or to the Dask scheduler at an address.
+    """
+    _check_options(workers, scheduler)
+    check_figure_formats(figures)
+    folder, plan = Path(folder), plan_experiment(experiment, overrides)
+    manifest = plan.manifest()
+    with connected(scheduler) if scheduler else nullcontext() as client, store.claimed(folder, manifest):
+        results = load_results(folder)
+        done = {run.number for run in results.runs if run.status != "failed"}
+        if tasks := [task for task in plan.tasks() if task.identity["number"] not in done]:
+            store.save_inputs(folder, plan)
+            runs = perform_on_cluster(tasks, client) if client else perform_locally(tasks, workers)
+            results = _collect(
+                replace(results, runs=[run for run in results.runs if run.number in done]), runs, progress
+            )
+        write_outputs(results, figures)
+    for message in dict.fromkeys(message for run in results.runs for message in run.warnings):
+        warn(message)
+    return results
+
+
+def _check_options(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and workers < 1:
+        raise InputError(f"workers is {workers}, expected a whole number, 1 or more.")
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers counts local processes, and a scheduler has its own. Give one of the two.")
+    if scheduler is not None and not scheduler.strip():
+        raise InputError("--scheduler is empty, expected an address such as tcp://host:8786.")
+
+
+def _collect(earlier: Results, coming: Generator[Run, None, None], progress: Progress) -> Results:
+    """Store each run as it comes. results.csv is rewritten as often as takes a small share of the time."""
+    runs, table_is_due = list(earlier.runs), 0.0
+
+    def so_far() -> Results:
+        return replace(earlier, runs=sorted(runs, key=lambda run: run.number))
+
+    try:
+        with closing(coming):
+            for run in coming:
+                with finishing():
+                    store.save_run(earlier, run)
+                    runs.append(run)
+                progress(len(runs) / earlier.manifest.run_count)
+                if time.monotonic() >= table_is_due:
+                    started = time.thread_time()
+                    store.save_table(so_far())
+                    table_is_due = time.monotonic() + (time.thread_time() - started) / _TABLE_TIME_SHARE
+    except BaseException as error:
+        with suppress(OSError):
+            store.save_table(so_far())
+        if isinstance(error, OSError):
+            raise InputError(
+                f"The experiment in {earlier.folder} stopped: {error}. "
+                "Finished runs are kept, and the same command resumes."
+            ) from error
+        raise
+    return so_far()

@@ -1,0 +1,170 @@
+"""Does one run, on whichever machine it was sent to."""
+
+import random
+import traceback
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from feederopt.compiled import working_clock_s
+from feederopt.errors import FeederoptWarning, InfeasibleError, InputError
+from feederopt.evaluation import Evaluation, evaluate
+from feederopt.experiment.planning.config import Scoring
+from feederopt.experiment.planning.contenders import checked_surrogate, method_of
+from feederopt.experiment.planning.provenance import package_versions
+from feederopt.experiment.planning.user_files import relocated, unpack
+from feederopt.experiment.storing.records import Contender, Run, StoredFront
+from feederopt.files.problems import load_problem
+from feederopt.network.devices import Design
+from feederopt.problem import Problem
+from feederopt.reliability.effects import simulated_effects
+from feederopt.reliability.indices import HOURS
+from feederopt.search.optimize import optimize
+from feederopt.search.plugins.registry import BUILT_IN
+from feederopt.search.result import Optimization
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """All that a run needs. It names no file on the machine that made it."""
+
+    identity: dict[str, int]
+    """The run's number, case, contender and seed."""
+    problem: Problem
+    searched: Problem
+    contender: Contender
+    design: Design | None
+    scoring: Scoring
+    files: dict[str, tuple[str, bytes]]
+
+    def outcome(self, **fields: Any) -> Run:
+        return Run.model_validate({"method": self.contender.method} | self.identity | fields)
+
+
+def perform(task: Task) -> Run:
+    """Whatever goes wrong becomes the run's status. Call it from one thread of a process at a time."""
+    places: dict[str, Path] = {}
+
+    def as_written(text: object) -> str:
+        words = str(text)
+        for name, place in places.items():
+            words = words.replace(str(place), name)
+        return words
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FeederoptWarning)
+        try:
+            places |= unpack(task.files, Path(_scratch().name))
+            fields = _search(task, places) if task.contender.algorithm else _evaluate(task, places)
+        except InfeasibleError as error:
+            fields = {"status": "infeasible", "message": str(error)}
+        except InputError as error:
+            fields = {"status": "failed", "message": as_written(error)}
+        except (Exception, SystemExit) as error:
+            message, details = f"{type(error).__name__}: {error}", traceback.format_exc()
+            fields = {"status": "failed", "message": as_written(message), "traceback": as_written(details)}
+    messages = list(dict.fromkeys(as_written(warning.message) for warning in caught))
+    return task.outcome(**fields, warnings=messages, versions=package_versions())
+
+
+@cache
+def _scratch() -> TemporaryDirectory[str]:
+    """Lasts as long as the process, like the modules that are loaded from it."""
+    return TemporaryDirectory(prefix="feederopt-")
+
+
+def _options(task: Task, problem: Problem, places: dict[str, Path]) -> dict[str, Any]:
+    """The arguments that `evaluate` and `optimize` share. The process is then ready for the clock to start."""
+    contender, seed = task.contender, task.identity["seed"]
+    method, surrogate = method_of(contender, problem), places.get(contender.surrogate or "", contender.surrogate)
+    with warnings.catch_warnings(action="ignore"), suppress(InputError, InfeasibleError):
+        evaluate(problem, method=method, years=None if method == "analytic" else 2)
+        if surrogate:
+            checked_surrogate(surrogate, problem)
+        if contender.algorithm:
+            has_ties = bool(np.isfinite(problem.tie_switching_h).any())
+            _warm_up(contender.algorithm if contender.algorithm in BUILT_IN else "ga", method, has_ties)
+    # For users' classifiers that draw from the global generators; `optimize` sees to their algorithms.
+    random.seed(seed)
+    np.random.seed(seed % 2**32)  # noqa: NPY002
+    return {"method": method, "years": contender.years, "seed": seed, "surrogate": surrogate}
+
+
+@cache
+def _warm_up(algorithm: str, method: str, has_ties: bool) -> None:
+    """Keeps imports and compilation out of the time of a worker's first run."""
+    years = None if method == "analytic" else 100
+    small = load_problem("four-load", {"operation.use_ties": has_ties})
+    optimize(small, algorithm, method=method, years=years, evaluations=300)
+
+
+def _evaluate(task: Task, places: dict[str, Path]) -> dict[str, Any]:
+    options = _options(task, task.problem, places)
+    started = working_clock_s()
+    result = evaluate(task.problem, task.design, **options)
+    seconds = working_clock_s() - started
+    return _figures(result) | {
+        "method": result.method,
+        "evaluations": 1,
+        "seconds": seconds,
+        "wall_seconds": seconds,
+        "surrogate": result.surrogate,
+    }
+
+
+def _search(task: Task, places: dict[str, Path]) -> dict[str, Any]:
+    contender, options = task.contender, _options(task, task.searched, places)
+    name, parameters = relocated([contender.algorithm, contender.parameters], places.__getitem__)
+    options |= contender.model_dump(include={"evaluations", "time_limit_s", "by_count"})
+    started = working_clock_s()
+    result = optimize(task.searched, name, parameters=parameters, **options)
+    wall_seconds = working_clock_s() - started
+    # A proof holds for the problem that was searched, and for the measure that was minimised.
+    proof_holds = task.searched is task.problem and task.problem.settings.placement.objective == "total_cost"
+    return _figures(_scored_alike(task, result)) | {
+        "method": result.method,
+        "evaluations": result.evaluations,
+        "seconds": result.seconds,
+        "wall_seconds": wall_seconds,
+        "proven_optimal": result.proven_optimal and proof_holds,
+        "lower_bound": result.lower_bound if proof_holds else None,
+        "trace": [(point.evaluations, point.seconds, point.total_cost) for point in result.trace],
+        "by_count": result.by_count,
+        "front": _front(result),
+        "surrogate": result.details.get("surrogate"),
+    }
+
+
+def _scored_alike(task: Task, result: Optimization) -> Evaluation:
+    """All runs of a case are judged by one measure, or a lucky history would pass for a better design."""
+    if simulated_effects(task.problem):
+        return evaluate(task.problem, result.devices, years=task.scoring.years, seed=task.scoring.seed)
+    if task.searched is task.problem and result.evaluation.method == "analytic":
+        return result.evaluation
+    return evaluate(task.problem, result.devices, method="analytic")
+
+
+def _figures(evaluation: Evaluation) -> dict[str, Any]:
+    hours = np.column_stack([evaluation.before.load_totals[:, HOURS], evaluation.load_totals[:, HOURS]])
+    return {
+        "total_cost": evaluation.total_cost,
+        "benefit": evaluation.benefit,
+        "investment": evaluation.investment,
+        "system": evaluation.system.to_dict(),
+        "devices": [device.to_dict() for device in evaluation.devices],
+        "changes": [change.to_dict() for change in evaluation.changes],
+        "load_hours": dict(zip(evaluation.problem.network.loads.ids, hours.round(4).tolist(), strict=True)),
+    }
+
+
+def _front(result: Optimization) -> StoredFront | None:
+    if not (front := result.front):
+        return None
+    designs = [[device.to_dict() for device in design] for design in front.designs]
+    return StoredFront(objectives=front.objectives, points=front.points.tolist(), designs=designs)

@@ -1,0 +1,115 @@
+"""The stored form of an experiment and its runs.
+
+Every later release must read what this one writes. So a new field needs a default, and any other change
+needs a new `FORMAT_VERSION` and a step in `results.py` that upgrades the old one.
+"""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from feederopt.experiment.planning.sweeps import describe_point
+
+FORMAT_VERSION = 1
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Case(Record):
+    """A problem at one point of the sweep."""
+
+    problem: str
+    sweep: dict[str, Any]
+    settings: dict[str, Any]
+    search_set: dict[str, Any]
+    folder: str
+    """Where the results folder keeps the problem's tables."""
+    yardstick: str
+    """A hash of all that decides a design's cost and feasibility. Cases that share it share their optimum."""
+
+    @property
+    def title(self) -> str:
+        return f"{self.problem}, {describe_point(self.sweep)}" if self.sweep else self.problem
+
+
+class Contender(Record):
+    """An algorithm, or a given design, with one fitness method and one surrogate."""
+
+    name: str
+    """The label, and what sets this contender apart from others of that label."""
+    label: str
+    algorithm: str | None = None
+    parameters: dict[str, Any] = {}
+    devices: str | None = None
+    method: str | None = None
+    years: int | None = None
+    surrogate: str | None = None
+    evaluations: int | None = None
+    time_limit_s: float | None = None
+    by_count: bool = False
+    seeds: tuple[int, ...]
+    problems: tuple[str, ...]
+
+
+class Manifest(Record):
+    """experiment.json."""
+
+    format_version: int = FORMAT_VERSION
+    name: str
+    description: str
+    input_hash: str
+    versions: dict[str, str]
+    target_gap: float
+    scoring: dict[str, int | None]
+    cases: tuple[Case, ...]
+    contenders: tuple[Contender, ...]
+    resolved_parameters: dict[str, dict[str, Any]]
+    """Every parameter of each algorithm, defaults too, by label."""
+    run_count: int
+
+
+class StoredFront(Record):
+    objectives: tuple[str, ...]
+    points: list[list[float]]
+    designs: list[list[dict[str, Any]]]
+
+
+class Run(Record):
+    """runs/NUMBER/run.json. The figures are those of the final design, scored afresh."""
+
+    format_version: int = FORMAT_VERSION
+    number: int
+    case: int
+    contender: int
+    seed: int
+    status: Literal["ok", "infeasible", "failed"] = "ok"
+    message: str = ""
+    traceback: str = ""
+    warnings: list[str] = []
+    versions: dict[str, str] = {}
+    method: str | None = None
+    total_cost: float | None = None
+    benefit: float | None = None
+    investment: float | None = None
+    system: dict[str, Any] = {}
+    evaluations: int | None = None
+    seconds: float | None = None
+    wall_seconds: float | None = None
+    """Includes sampling a history, training a surrogate and the search's own final scoring."""
+    proven_optimal: bool = False
+    lower_bound: float | None = None
+    devices: list[dict[str, Any]] = []
+    changes: list[dict[str, Any]] = []
+    load_hours: dict[str, tuple[float, float]] = {}
+    """Hours out a year, before and after."""
+    trace: list[tuple[int, float, float]] = []
+    """Evaluations, seconds and cost at each improvement, under the search's own fitness."""
+    by_count: list[float | None] | None = None
+    front: StoredFront | None = None
+    surrogate: dict[str, Any] | None = None
+
+    @property
+    def new_devices(self) -> int | None:
+        return sum(change["new"] is not None for change in self.changes) if self.status == "ok" else None

@@ -1,0 +1,188 @@
+"""Reads a results folder, finished or not."""
+
+import json
+import warnings
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+from feederopt.errors import InputError, warn
+from feederopt.experiment.planning.config import NO_SURROGATE
+from feederopt.experiment.planning.sweeps import at_point, is_number
+from feederopt.experiment.storing.records import FORMAT_VERSION, Case, Manifest, Record, Run
+from feederopt.files.problems import load_problem
+from feederopt.files.review import doubts
+from feederopt.network.devices import Design, Device, Kind
+from feederopt.problem import Problem
+from feederopt.report.settings import as_written
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MANIFEST = "experiment.json"
+RUN_FILE = "run.json"
+WARNINGS_FILE = "inputs/warnings.txt"
+_INDICES = ("saifi", "saidi", "maifi", "ens_kwh", "interruption_cost")
+_ROUNDING = 1e-10
+
+Stored = TypeVar("Stored", bound=Record)
+
+
+class Reference(NamedTuple):
+    """The cost that a case's gaps are measured from."""
+
+    total_cost: float
+    is_proven: bool
+
+    @property
+    def name(self) -> str:
+        return "proven optimum" if self.is_proven else "best known"
+
+    def gap(self, total_cost: float) -> float | None:
+        """As a share of the reference; None if that is zero and the cost is not."""
+        excess = total_cost - self.total_cost
+        if abs(excess) <= _ROUNDING * self.total_cost:
+            return 0.0
+        return excess / self.total_cost if self.total_cost > 0 else None
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    folder: Path
+    manifest: Manifest = field(repr=False)
+    runs: list[Run] = field(repr=False)
+    """Those that have ended, in order of their numbers."""
+
+    @cached_property
+    def table(self) -> "pd.DataFrame":
+        """What results.csv holds."""
+        import pandas as pd
+
+        return pd.DataFrame(self.rows())
+
+    @cached_property
+    def groups(self) -> dict[int, dict[int, list[Run]]]:
+        """The runs by case and contender."""
+        groups: defaultdict[int, dict[int, list[Run]]] = defaultdict(dict)
+        for run in self.runs:
+            groups[run.case].setdefault(run.contender, []).append(run)
+        return dict(groups)
+
+    @cached_property
+    def references(self) -> dict[int, Reference]:
+        """By case: the proven optimum if a run has one, else the lowest cost that any search found."""
+        cases, found = self.manifest.cases, defaultdict(list)
+        for run in self.runs:
+            if self.is_search(run.contender) and run.total_cost is not None:
+                found[cases[run.case].yardstick].append(Reference(run.total_cost, run.proven_optimal))
+        best = {key: min(costs, key=lambda each: (not each.is_proven, each.total_cost)) for key, costs in found.items()}
+        return {number: best[case.yardstick] for number, case in enumerate(cases) if case.yardstick in best}
+
+    def is_search(self, contender: int) -> bool:
+        return self.manifest.contenders[contender].algorithm is not None
+
+    def gap(self, run: Run) -> float | None:
+        reference = self.references.get(run.case)
+        return None if reference is None or run.total_cost is None else reference.gap(run.total_cost)
+
+    def design(self, run: Run) -> Design:
+        return tuple(replace(Device(**device), kind=Kind(device["kind"])) for device in run.devices)
+
+    def stored_problem(self, case: int) -> Problem:
+        """A case's problem before the sweep changed its settings."""
+        place = self.manifest.cases[case].folder
+        if place not in self._problems:
+            # Its readers gave their warnings when the experiment was planned.
+            with warnings.catch_warnings(action="ignore"):
+                self._problems[place] = load_problem(self.folder / place)
+        return self._problems[place]
+
+    @cached_property
+    def _problems(self) -> dict[str, Problem]:
+        return {}
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Those given when the experiment was planned, the problems' unlikely values, and what the runs warned of."""
+        messages = []
+        with suppress(FileNotFoundError):
+            messages += (self.folder / WARNINGS_FILE).read_text(encoding="utf-8", errors="replace").splitlines()
+        for number, case in enumerate(self.manifest.cases):
+            with suppress(InputError):  # a folder that was stopped at once has no problems yet
+                messages += case_doubts(case, at_point(self.stored_problem(number), case.sweep))
+        messages += [message for run in self.runs for message in run.warnings]
+        if failed := [run for run in self.runs if run.status == "failed"]:
+            first = f"The first was run {failed[0].number}: {failed[0].message}"
+            messages.append(f"{len(failed)} of {len(self.runs)} runs failed. {first}")
+        return list(dict.fromkeys(messages))
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [self._row(run) for run in self.runs]
+
+    def _row(self, run: Run) -> dict[str, Any]:
+        case, contender = self.manifest.cases[run.case], self.manifest.contenders[run.contender]
+        reference = self.references.get(run.case)
+        return {
+            "run": run.number,
+            "problem": case.problem,
+            **{key: value if is_number(value) else as_written(value) for key, value in case.sweep.items()},
+            "algorithm": contender.label,
+            "method": run.method,
+            "surrogate": contender.surrogate or NO_SURROGATE,
+            "seed": run.seed,
+            "status": run.status,
+            "total_cost": run.total_cost,
+            "evaluations": run.evaluations,
+            "seconds": run.seconds,
+            "wall_seconds": run.wall_seconds,
+            "gap": self.gap(run),
+            "gap_to": reference.name if reference else None,
+            "proven_optimal": run.proven_optimal,
+            "lower_bound": run.lower_bound,
+            "benefit": run.benefit,
+            "investment": run.investment,
+            "new_devices": run.new_devices,
+            **{name: run.system.get(name) for name in _INDICES},
+            "message": " ".join(run.message.split()),
+        }
+
+
+def case_doubts(case: Case, problem: Problem) -> list[str]:
+    return [f"{case.problem}: {doubt}" for doubt in doubts(problem)]
+
+
+def run_folder(folder: Path, number: int) -> Path:
+    return folder / "runs" / f"{number:05}"
+
+
+def load_results(folder: str | Path) -> Results:
+    """Read what `feederopt run` stored, in this release or an earlier one."""
+    folder = Path(folder)
+    manifest, runs = read_manifest(folder), []
+    for number in range(1, manifest.run_count + 1):
+        path = run_folder(folder, number) / RUN_FILE
+        try:
+            runs += [_read(path, Run)] if path.exists() else []
+        except InputError as error:
+            warn(f"{error} The run counts as not done.")
+    return Results(folder, manifest, runs)
+
+
+def read_manifest(folder: Path) -> Manifest:
+    if not (folder / MANIFEST).is_file():
+        raise InputError(f"{folder} has no {MANIFEST}, expected a folder that `feederopt run` wrote.")
+    return _read(folder / MANIFEST, Manifest)
+
+
+def _read(path: Path, model: type[Stored]) -> Stored:
+    try:
+        values = json.loads(path.read_bytes())
+        version = values["format_version"]
+        if version <= FORMAT_VERSION:
+            return model.model_validate(values)
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged, or feederopt did not write it.") from None
+    raise InputError(f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}.")

@@ -1,0 +1,1 @@
+"""Reads an OpenDSS script into a `Circuit`. `reader` is the way in."""

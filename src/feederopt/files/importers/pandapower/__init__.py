@@ -1,0 +1,1 @@
+"""Reads a pandapower network into a `Circuit`. `reader` is the way in."""

@@ -1,0 +1,1 @@
+"""Makes any `Circuit` a set of radial feeders with ties."""

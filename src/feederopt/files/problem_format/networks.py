@@ -1,0 +1,193 @@
+"""Turns parsed tables into a network, complaining of all that does not fit together."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from feederopt.arrays import FloatArray, IntArray
+from feederopt.errors import Complaints, listing, suggestion, warn
+from feederopt.files.tables.reader import Table
+from feederopt.network.network import SUPPLY, Loads, Network, Sections, Sources, Ties
+from feederopt.network.radial import RadialOrder, id_order, radial_order
+
+_MOST_SUGGESTIONS = 20
+_NO_BUS = "\0"
+"""Starts the stand-in for an empty cell. No file can hold it."""
+
+
+def nearest(name: str, known: Iterable[str], complaints: Complaints) -> str:
+    """A suggestion while complaints are few: each takes a search of the whole network."""
+    return suggestion(name, known) if len(complaints.messages) < _MOST_SUGGESTIONS else ""
+
+
+def build_network(tables: Mapping[str, Table], complaints: Complaints) -> Network:
+    """After a complaint the network is fit only for checking the other tables against."""
+    sections, sources = tables["sections"], tables["sources"]
+    for name in ("sections", "loads", "sources", "ties", "buses"):
+        _check_unique(tables[name], complaints)
+    for table in (sections, tables["loads"], sources):
+        if not len(table) and not table.is_stand_in:
+            complaints.add(f"{table.label} has no rows, expected at least one.")
+    if not len(sections):
+        # That was reported, and every bus and section that the other tables name would be too.
+        complaints.raise_if_any()
+    order = _checked_order(sections, sources, complaints)
+    return Network(
+        _sections(sections, order, complaints),
+        _loads(tables["loads"], order, complaints),
+        _ties(tables["ties"], order, complaints),
+        Sources(tuple(sources["bus"]), np.array(sources["voltage_kv"], dtype=float)),
+        _coordinates(tables["buses"], order, complaints),
+    )
+
+
+def _check_unique(table: Table, complaints: Complaints) -> None:
+    key = table.schema.columns[0].name
+    first_row: dict[str, int] = {}
+    for row, name in enumerate(table[key]):
+        if name and first_row.setdefault(name, row) != row:
+            complaints.add(
+                f'{table.where(row)}: {key} "{name}" is a duplicate of row '
+                f"{table.row_numbers[first_row[name]]}, expected each once."
+            )
+
+
+def _checked_order(sections: Table, sources: Table, complaints: Complaints) -> RadialOrder:
+    ids = sections["id"]
+    # Empty cells were reported already, and must not be taken for one bus that closes loops.
+    from_bus, to_bus = (
+        [bus or f"{_NO_BUS}{end} {row}" for row, bus in enumerate(sections[end])] for end in ("from_bus", "to_bus")
+    )
+    order = radial_order(ids, from_bus, to_bus, sources["bus"])
+    buses = {*from_bus, *to_bus}
+    for row, bus in enumerate(sources["bus"]):
+        if bus and bus not in buses:
+            hint = nearest(bus, buses, complaints)
+            complaints.add(f'{sources.where(row)}: bus is "{bus}", expected a bus in {sections.label}.{hint}')
+    for loop in order.loops:
+        if from_bus[loop[0]] == to_bus[loop[0]]:
+            complaints.add(f"{sections.where(loop[0])}: both ends are bus {to_bus[loop[0]]}, expected two buses.")
+            continue
+        names = listing((ids[row] for row in loop), most=60)
+        complaints.add(
+            f"{sections.label}: {names} {'form' if len(loop) > 1 else 'completes'} a closed loop, or a path "
+            "between two sources. Move the normally open one to ties.csv. If the loop is run closed, "
+            "`feederopt meshed` gives its reliability."
+        )
+    for island in order.islands if len(sources) else ():
+        stranded = dict.fromkeys(bus for row in island for bus in (from_bus[row], to_bus[row]))
+        if any(bus.startswith(_NO_BUS) for bus in stranded):
+            continue
+        complaints.add(
+            f"{sections.where(island[0])}: buses {listing(stranded)} have no path to a source, expected a "
+            f"section that joins them to the network or a row in {sources.label}."
+        )
+    return order
+
+
+def _numbers(table: Table, column: str, rows: Sequence[int]) -> FloatArray:
+    return np.array(table[column], dtype=float)[np.array(rows, dtype=np.int64)]
+
+
+def _texts(table: Table, column: str, rows: Sequence[int]) -> tuple[str, ...]:
+    return tuple(map(table[column].__getitem__, rows))
+
+
+def _sections(table: Table, order: RadialOrder, complaints: Complaints) -> Sections:
+    rows = order.rows
+    return Sections(
+        ids=_texts(table, "id", rows),
+        parent=np.array(order.parent, dtype=np.int64),
+        near_bus=tuple(order.near_bus),
+        far_bus=tuple(order.far_bus),
+        failure_rate=_failure_rates(table, complaints)[rows],
+        repair_h=_numbers(table, "repair_h", rows),
+        temporary_rate=_numbers(table, "temporary_rate", rows),
+        temporary_repair_h=_numbers(table, "temporary_repair_h", rows),
+        length_km=_numbers(table, "length_km", rows),
+        phases=_numbers(table, "phases", rows).astype(np.int64),
+        kind=tuple(kind.lower() for kind in _texts(table, "kind", rows)),
+        r_ohm=_numbers(table, "r_ohm", rows),
+        x_ohm=_numbers(table, "x_ohm", rows),
+        rating_a=_numbers(table, "rating_a", rows),
+    )
+
+
+def _failure_rates(table: Table, complaints: Complaints) -> FloatArray:
+    columns = ("failure_rate", "failure_rate_per_km", "length_km")
+    stated, per_km, length_km = (np.array(table[column], dtype=float) for column in columns)
+    if len(table) and not table.headers & {"failure_rate", "failure_rate_per_km"}:
+        complaints.add(f"{table.label}: no column failure_rate, nor failure_rate_per_km with length_km.")
+        return stated
+    from_length = per_km * length_km
+    rates = np.where(np.isnan(stated), from_length, stated)
+    for row in np.flatnonzero(np.isnan(rates)).tolist():
+        if not any((row, column) in table.bad_cells for column in columns):
+            complaints.add(
+                f"{table.where(row)}: failure_rate is empty, expected a number of faults a year, "
+                "or failure_rate_per_km with length_km."
+            )
+    for row in np.flatnonzero(np.abs(stated - from_length) > 0.01 * stated).tolist():
+        complaints.add(
+            f"{table.where(row)}: failure_rate is {stated[row]:g} but failure_rate_per_km × length_km is "
+            f"{from_length[row]:g}, expected just one of the two."
+        )
+    return rates
+
+
+def feeding_sections(table: Table, column: str, known: Mapping[str, int], complaints: Complaints) -> IntArray:
+    """The section that feeds each bus of a column; SUPPLY for a source or an empty cell."""
+    for row, bus in enumerate(table[column]):
+        if bus and bus not in known:
+            hint = nearest(bus, known, complaints)
+            complaints.add(f'{table.where(row)}: {column} is "{bus}", expected a bus of some section.{hint}')
+    return np.array([known.get(bus, SUPPLY) for bus in table[column]], dtype=np.int64)
+
+
+def _loads(table: Table, order: RadialOrder, complaints: Complaints) -> Loads:
+    section = feeding_sections(table, "bus", order.feeding_section, complaints)
+    unrated = [row for row, kva in enumerate(table["installed_kva"]) if math.isnan(kva)]
+    if len(unrated) < len(table):
+        for row in unrated:
+            if (row, "installed_kva") not in table.bad_cells:
+                complaints.add(f"{table.where(row)}: installed_kva is empty, expected it for every load or none.")
+    keys = list(zip(section.tolist(), map(id_order, table["id"]), strict=True))
+    rows = sorted(range(len(table)), key=keys.__getitem__)
+    return Loads(
+        ids=_texts(table, "id", rows),
+        bus=_texts(table, "bus", rows),
+        section=section[rows],
+        customers=_numbers(table, "customers", rows),
+        average_kw=_numbers(table, "average_kw", rows),
+        peak_kw=_numbers(table, "peak_kw", rows),
+        installed_kva=_numbers(table, "installed_kva", rows),
+        sector=_texts(table, "sector", rows),
+        power_factor=_numbers(table, "power_factor", rows),
+    )
+
+
+def _ties(table: Table, order: RadialOrder, complaints: Complaints) -> Ties:
+    if len(table) and "bus_b" not in table.headers:
+        complaints.add(f"{table.label}: no column bus_b. Leave its cell empty for an outside supply.")
+    for row, (bus_a, bus_b) in enumerate(zip(table["bus_a"], table["bus_b"], strict=True)):
+        if bus_a and bus_a == bus_b:
+            complaints.add(f"{table.where(row)}: both ends are bus {bus_a}, expected two buses.")
+    rows = sorted(range(len(table)), key=lambda row: id_order(table["id"][row]))
+    return Ties(
+        ids=_texts(table, "id", rows),
+        bus_a=_texts(table, "bus_a", rows),
+        bus_b=_texts(table, "bus_b", rows),
+        section_a=feeding_sections(table, "bus_a", order.feeding_section, complaints)[rows],
+        section_b=feeding_sections(table, "bus_b", order.feeding_section, complaints)[rows],
+        switching_h=_numbers(table, "switching_h", rows),
+        capacity_kw=_numbers(table, "capacity_kw", rows),
+    )
+
+
+def _coordinates(table: Table, order: RadialOrder, complaints: Complaints) -> dict[str, tuple[float, float]]:
+    feeding_sections(table, "bus", order.feeding_section, complaints)
+    rows = list(zip(table["bus"], table["x"], table["y"], strict=True))
+    if not table.bad_cells and (halves := [bus for bus, x, y in rows if math.isnan(x) != math.isnan(y)]):
+        warn(f"{table.label}: only one of x and y is given for {listing(halves, most=5)}, and it is not used.")
+    return {bus: (x, y) for bus, x, y in rows if not math.isnan(x + y)}

@@ -1,5 +1,0 @@
-"""Reads Excel and OpenDocument workbooks. Calamine gives the values, and a module for each format what it misses."""
-
-from feederopt.files.workbooks.book import Workbook, is_workbook
-
-__all__ = ["Workbook", "is_workbook"]

@@ -1,0 +1,32 @@
+"""The default algorithm."""
+
+import math
+
+from feederopt.search.algorithm import Algorithm
+from feederopt.search.algorithms.exact.feeders import solve_as_integer_programme
+from feederopt.search.algorithms.exact.solver import solve_as_tree, warm_start
+from feederopt.search.state import Search
+
+_DEFAULT_SECONDS = 45.0
+# The sum of all slots' depths, which the programme's size follows, that HiGHS gets through in a second.
+_DEPTH_SOLVED_A_SECOND = 2500
+
+
+class Auto(Algorithm):
+    """`exact` where that is quick, and otherwise `memetic`, with any bound that `exact` reached."""
+
+    def run(self, search: Search) -> None:
+        if not search.scorer.is_chronological:
+            if solve_as_tree(search):
+                return
+            if search.time_limit_s == math.inf:
+                search.time_limit_s = _DEFAULT_SECONDS
+            slots = search.space.slots
+            if (slots.end - range(len(slots))).sum() <= _DEPTH_SOLVED_A_SECOND * search.time_limit_s:
+                with search.stage(seconds=0.9 * search.seconds_left):
+                    warm_start(search)
+                    solve_as_integer_programme(search)
+        if not (search.findings.proven_optimal or search.findings.proven_infeasible):
+            from feederopt.search.algorithms.memetic import Memetic
+
+            Memetic().run(search)

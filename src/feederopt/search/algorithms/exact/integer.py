@@ -1,0 +1,120 @@
+"""Solves a group of feeders as one integer programme, tightening it until its answer is true."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from feederopt.arrays import FloatArray, Genes
+from feederopt.compiled import working_clock_s
+from feederopt.placement.kernel import NEW_DEVICES, SUMS, add_feeder_sums
+from feederopt.placement.scorer import Scorer
+from feederopt.search.algorithms.exact.feeder_model import FeederModel
+from feederopt.search.algorithms.exact.programme import Programme
+from feederopt.search.algorithms.exact.states import TooLargeError
+from feederopt.search.algorithms.exact.values import Values
+from feederopt.search.interruption import Interruption
+
+_PROOF_TOLERANCE = 1e-7
+"""A bound this close to a design's cost proves it; HiGHS's own arithmetic is no finer."""
+
+_MOST_COLUMNS = 1_000_000
+_REACH = 2
+_PAIRS_WORTH_LEAVING_OUT = 1500
+
+
+def is_proof(lower_bound: float, cost: float, tolerance: float = _PROOF_TOLERANCE) -> bool:
+    return cost - lower_bound <= tolerance * (abs(cost) + 0.01)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Costs are the group's own, without the criteria's offsets."""
+
+    genes: Genes | None
+    """A whole design that differs from the start only in this group; None if no feasible one is known."""
+    cost: float
+    lower_bound: float
+
+    @property
+    def is_proven(self) -> bool:
+        if self.genes is None:
+            return bool(self.lower_bound == np.inf)
+        # Stricter than the proof of the whole, of which this may be one part in many.
+        return is_proof(self.lower_bound, self.cost, _PROOF_TOLERANCE / 10)
+
+
+class IntegerProgramme:
+    def __init__(self, scorer: Scorer, values: Values, feeders: list[int], prices: FloatArray | None = None) -> None:
+        """With `prices` for the criteria, the shared limits are paid for and not imposed."""
+        self._scorer, self._feeders, self._work = scorer, feeders, scorer.new_workspace()
+        self._prices = np.eye(len(scorer.criteria.offsets))[0] if prices is None else prices
+        self._programme = Programme(self._prices)
+        self._limits = [at for at, limit in enumerate(scorer.limits, start=1) if prices is None or not limit.is_shared]
+        self._models = [
+            FeederModel(self._programme, scorer, values, feeder, _MOST_COLUMNS - self._programme.size)
+            for feeder in feeders
+        ]
+        self._ruled_out: list[Genes] = []
+
+    def solve(
+        self, start: Genes, deadline: float, interruption: Interruption, new_devices: int | None = None
+    ) -> Outcome:
+        """`deadline` is by `working_clock_s`. `new_devices` asks for exactly so many."""
+        known = (self.judge(genes, new_devices) for genes in [start, *self._ruled_out])
+        best, genes, bound = min(known, key=lambda outcome: outcome.cost), start, -np.inf
+        if not self._columns_of(start):
+            return Outcome(best.genes, best.cost, best.cost)
+        self._cover(start)
+        while not (best.is_proven or interruption.is_requested) and (seconds := deadline - working_clock_s()) > 0:
+            hint = self._columns_of(start if best.genes is None else best.genes)
+            solution = self._programme.solve(self._limit_rows(new_devices), hint, seconds, interruption)
+            bound = max(bound, solution.lower_bound)
+            if solution.columns is not None:
+                genes = start.copy()
+                for model in self._models:
+                    model.read_into(genes, solution.columns)
+                best = min(best, self.judge(genes, new_devices), key=lambda outcome: outcome.cost)
+            best = Outcome(best.genes, best.cost, min(bound, best.cost))
+            if not solution.is_optimal:
+                break
+            if not best.is_proven:
+                self._cover(genes)
+                self._rule_out(genes)
+        return best
+
+    def judge(self, genes: Genes, new_devices: int | None = None) -> Outcome:
+        """A design by the reliability kernel, which has the last word."""
+        scorer, sums = self._scorer, np.zeros(SUMS)
+        for feeder in self._feeders:
+            add_feeder_sums(scorer.space.catalogue, scorer.tables, self._work, genes, feeder, sums)
+        values = sums @ scorer.criteria.weights
+        if ((values + scorer.criteria.offsets)[self._limits] > 0).any() or new_devices not in (None, sums[NEW_DEVICES]):
+            return Outcome(None, np.inf, -np.inf)
+        return Outcome(genes, float(values @ self._prices), -np.inf)
+
+    def _columns_of(self, genes: Genes) -> dict[int, float]:
+        return {column: value for model in self._models for column, value in model.columns_of(genes).items()}
+
+    def _cover(self, genes: Genes) -> None:
+        for model in self._models:
+            is_small = len(model.slots) ** 2 <= _PAIRS_WORTH_LEAVING_OUT
+            model.cover(genes, len(model.slots) if is_small else _REACH)
+            if self._programme.size > _MOST_COLUMNS:
+                raise TooLargeError
+
+    def _rule_out(self, genes: Genes) -> None:
+        """A design that has been judged need not come up again, which makes sure that the loop ends."""
+        self._ruled_out.append(genes)
+        chosen = [column for column, value in self._columns_of(genes).items() if value]
+        self._programme.add_rows([chosen], 1.0, -np.inf, len(chosen) - 1)
+
+    def _limit_rows(self, new_devices: int | None) -> list[tuple[FloatArray, float, float]]:
+        values, offsets, limits = self._programme.values(), self._scorer.criteria.offsets, self._scorer.limits
+        # A little slack keeps rounding from cutting off a design that meets a limit exactly.
+        rows = [(values[:, at], -np.inf, 1e-7 - offsets[at]) for at in self._limits if limits[at - 1].is_shared]
+        if new_devices is not None:
+            is_new = np.zeros(self._programme.size)
+            for model in self._models:
+                is_new[model.new_device_columns] = 1
+            rows.append((is_new, new_devices, new_devices))
+        return rows

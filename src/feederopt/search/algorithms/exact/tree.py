@@ -1,0 +1,222 @@
+"""Dynamic programming over the tree, for networks in which no tie can help.
+
+Without ties, what a fault costs depends only on the devices above it. For each slot and each such state, a row
+holds the lowest cost of all behind the slot for each number of new devices. Rows of children are merged by
+(min, +) convolution.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from feederopt.arrays import FloatArray, Genes, IntArray
+from feederopt.compiled import by_reference, inner_kernel, kernel
+from feederopt.placement.scorer import Scorer
+from feederopt.placement.space import DesignSpace
+from feederopt.reliability.slots import sums_behind
+from feederopt.search.algorithms.exact.states import Clearing, Numbering, TooLargeError, unroll
+from feederopt.search.algorithms.exact.values import Values, values_of
+
+_MOST_STATES = 20_000_000
+_MOST_TRANSITIONS = 3_000_000
+_MOST_ENTRIES = 200_000_000
+
+
+class _States:
+    """(state of clearing, fuses and reclosers in series, the top of the dead zone in each step)."""
+
+    def __init__(self, space: DesignSpace) -> None:
+        self.clearing, self._step_count = Clearing(space), len(space.steps)
+        self._most_in_series = space.problem.settings.placement.max_in_series
+        self._in_series = space.catalogue.in_series.tolist()
+        self._numbering: Numbering[tuple[int, ...]] = Numbering()
+
+    def forgets(self, model: int) -> bool:
+        return self._most_in_series is None and self.clearing.forgets(model)
+
+    def behind(self, state: int, slot: int, model: int) -> int:
+        clearing, first_step = self.clearing, self.clearing.first_step[model]
+        protector, in_series, *tops = self._numbering.items[state] if state >= 0 else (-1, 0, *[-1] * self._step_count)
+        if self._most_in_series is not None and state >= 0:
+            in_series += self._in_series[model]
+            if in_series > self._most_in_series:
+                return -1
+        if not clearing.is_inert(model):
+            protector = clearing.behind(protector, slot, model)
+        # Until a device that surely clears can be operated, the dead zone does not matter.
+        earlier = [-1] * first_step if clearing.clears[model] == 1 else tops[:first_step]
+        return self._numbering.number((protector, in_series, *earlier, *[slot] * (self._step_count - first_step)))
+
+    def costs(self, values: Values) -> FloatArray:
+        """[state, exposure column of either kind of fault]: the cost of a unit of exposure."""
+        states, steps = np.array(self._numbering.items, dtype=np.int64), values.column_step
+        waiting, isolating = self.clearing.effects(values)
+        dead = values.of_exposure[states[:, 2 + steps], np.arange(len(steps)), 0]
+        costs = waiting[states[:, 0], :, :, 0] + isolating[:, :, steps][states[:, 0]] * dead[:, None]
+        return np.ascontiguousarray(costs.reshape(len(states), -1))
+
+
+@by_reference
+class _Tree(NamedTuple):
+    """By slot, with one more node last: the root of all feeders, which a parent of -1 thus names."""
+
+    parent: IntArray
+    state_count: IntArray
+    first_state: IntArray
+    states: IntArray
+    first_option: IntArray
+    option_cost: FloatArray
+    option_new: IntArray
+    first_move: IntArray
+    """By option."""
+    moves: IntArray
+    width: IntArray
+    """The length of each of the node's rows."""
+    first_entry: IntArray
+    entries: FloatArray
+
+
+class TreeProgramme:
+    """Honours `max_in_series`, and counts new devices up to `most_new` unless that is None."""
+
+    def __init__(self, scorer: Scorer, most_new: int | None) -> None:
+        self._space = space = scorer.space
+        states, values = _States(space), values_of(scorer)
+        everything = range(len(space.slots))
+        unrolled = unroll(
+            space, everything, lambda model: not model, states.forgets, states.behind, _MOST_STATES, _MOST_TRANSITIONS
+        )
+        option_counts = np.array([len(moves) for moves in unrolled.moves])
+        models = space.catalogue.model_at[np.arange(space.catalogue.model_at.shape[1]) < option_counts[:, None]]
+        first_option = _starts(option_counts)
+        option_new = space.catalogue.is_new[models] * int(most_new is not None)
+        may_add = np.maximum.reduceat(option_new, first_option[:-1]).astype(float)
+        behind = sums_behind(space.slots.parent, may_add[:, None].copy())[:, 0] - may_add
+        width = 1 + np.minimum(np.append(behind, may_add.sum()), most_new or 0).astype(np.int64)
+        state_count = np.array([*map(len, unrolled.states), 1])
+        first_entry = _starts(state_count * width)
+        if first_entry[-1] > _MOST_ENTRIES:
+            raise TooLargeError
+        moves = [move for moves in unrolled.moves for move in moves]
+        self._tree = tree = _Tree(
+            parent=space.slots.parent,
+            state_count=state_count,
+            first_state=_starts(state_count),
+            states=np.concatenate(unrolled.states),
+            first_option=first_option,
+            option_cost=values.of_model[models, 0],
+            option_new=option_new,
+            first_move=_starts(np.array([len(move) for move in moves])),
+            moves=np.concatenate(moves),
+            width=width,
+            first_entry=first_entry,
+            entries=np.empty(first_entry[-1]),
+        )
+        _fill(tree, scorer.exposure.reshape(len(space.slots), -1), states.costs(values))
+        self.costs: FloatArray = tree.entries[first_entry[-2] :] + scorer.criteria.offsets[0]
+        """The lowest cost with exactly so many new devices; infinite where there is no such design."""
+
+    def design(self, new_devices: int) -> Genes:
+        options = _trace_back(self._tree, self._space.slots.end, new_devices)
+        return options[self._space.slot_of_gene].astype(np.uint8)
+
+
+def _starts(lengths: IntArray) -> IntArray:
+    return np.append(0, np.cumsum(lengths))
+
+
+@inner_kernel
+def _lower(target: FloatArray, source: FloatArray, added: float) -> None:
+    for at in range(min(len(target), len(source))):
+        value = source[at] + added
+        target[at] = value if value < target[at] else target[at]
+
+
+@inner_kernel
+def _convolve(one: FloatArray, other: FloatArray, result: FloatArray) -> None:
+    shorter, longer = (one, other) if len(one) < len(other) else (other, one)
+    for at in range(len(result)):
+        result[at] = np.inf
+    for at in range(min(len(shorter), len(result))):
+        _lower(result[at:], longer, shorter[at])
+
+
+@inner_kernel
+def _offer(tree: _Tree, slot: int, parent_state: int, offer: FloatArray) -> None:
+    """The lowest cost of a slot's own device with all behind it, for each count."""
+    for at in range(len(offer)):
+        offer[at] = np.inf
+    for option in range(tree.first_option[slot], tree.first_option[slot + 1]):
+        state = tree.moves[tree.first_move[option] + parent_state]
+        if state >= 0:
+            start = tree.first_entry[slot] + state * tree.width[slot]
+            row = tree.entries[start : start + tree.width[slot]]
+            _lower(offer[tree.option_new[option] :], row, tree.option_cost[option])
+
+
+@kernel
+def _fill(tree: _Tree, exposure: FloatArray, state_costs: FloatArray) -> None:
+    root = len(tree.parent)
+    tree.entries[tree.first_entry[root]] = 0.0
+    for slot in range(root):
+        for state in range(tree.state_count[slot]):
+            cost, costs = 0.0, state_costs[tree.states[tree.first_state[slot] + state]]
+            for column in range(len(costs)):
+                cost += exposure[slot, column] * costs[column]
+            tree.entries[tree.first_entry[slot] + state * tree.width[slot]] = cost
+    filled, room = np.ones(root + 1, np.int64), np.empty((2, tree.width[root] + 1))
+    for slot in range(root - 1, -1, -1):
+        parent = root if tree.parent[slot] < 0 else tree.parent[slot]
+        _merge_into(tree, slot, parent, filled, room)
+
+
+@inner_kernel
+def _merge_into(tree: _Tree, slot: int, parent: int, filled: IntArray, room: FloatArray) -> None:
+    offer, so_far = room[0, : filled[slot] + 1], room[1, : filled[parent]]
+    merged = min(len(so_far) + len(offer) - 1, tree.width[parent])
+    for state in range(tree.state_count[parent]):
+        row = tree.entries[tree.first_entry[parent] + state * tree.width[parent] :]
+        for at in range(len(so_far)):
+            so_far[at] = row[at]
+        _offer(tree, slot, state, offer)
+        _convolve(so_far, offer, row[:merged])
+    filled[parent] = merged
+
+
+@kernel
+def _trace_back(tree: _Tree, slot_end: IntArray, new_devices: int) -> IntArray:
+    root = len(tree.parent)
+    options, states, counts = np.zeros(root, np.int64), np.zeros(root + 1, np.int64), np.zeros(root + 1, np.int64)
+    counts[root] = new_devices
+    for node in range(-1, root):
+        children, child = [], node + 1
+        while child < (root if node < 0 else slot_end[node]):
+            children.append(child)
+            child = slot_end[child]
+        left = counts[node]
+        offers, merged = np.empty((len(children), left + 1)), np.full((len(children) + 1, left + 1), np.inf)
+        merged[0, 0] = 0.0
+        for at, child in enumerate(children):
+            _offer(tree, child, states[node], offers[at])
+            _convolve(merged[at], offers[at, : tree.width[child] + 1], merged[at + 1])
+        for at in range(len(children) - 1, -1, -1):
+            share = 0
+            for count in range(left + 1):
+                if offers[at, count] + merged[at, left - count] < offers[at, share] + merged[at, left - share]:
+                    share = count
+            child, left = children[at], left - share
+            options[child], states[child], counts[child] = _best_option(tree, child, states[node], share)
+    return options
+
+
+@inner_kernel
+def _best_option(tree: _Tree, slot: int, parent_state: int, count: int) -> tuple[int, int, int]:
+    """The option, the state that it leads to, and the new devices that are left for behind it."""
+    best, lowest = (0, 0, 0), np.inf
+    for option in range(tree.first_option[slot], tree.first_option[slot + 1]):
+        state, left = tree.moves[tree.first_move[option] + parent_state], count - tree.option_new[option]
+        if state >= 0 and 0 <= left < tree.width[slot]:
+            cost = tree.option_cost[option] + tree.entries[tree.first_entry[slot] + state * tree.width[slot] + left]
+            if cost < lowest:
+                best, lowest = (option - tree.first_option[slot], state, left), cost
+    return best

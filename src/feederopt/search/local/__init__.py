@@ -1,0 +1,1 @@
+"""Local search: improves one design by single changes."""

@@ -1,0 +1,1 @@
+"""Loads, adapts and checks researchers' own algorithms and operators."""
