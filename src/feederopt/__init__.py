@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from feederopt.placement.pymoo_problem import PlacementProblem
     from feederopt.problem import Problem
     from feederopt.reliability.chronological.explanation import explain
-    from feederopt.report.design import write_design_report
+    from feederopt.report.pages.design import write_design_report
     from feederopt.search.algorithm import Algorithm
     from feederopt.search.optimize import optimize
     from feederopt.search.plugins.conformance import check_algorithm
@@ -67,7 +67,7 @@ _EXPORTS = {
     "placement.pymoo_problem": ["PlacementProblem"],
     "problem": ["Problem"],
     "reliability.chronological.explanation": ["explain"],
-    "report.design": ["write_design_report"],
+    "report.pages.design": ["write_design_report"],
     "search.algorithm": ["Algorithm"],
     "search.plugins.conformance": ["check_algorithm"],
     "search.optimize": ["optimize"],

@@ -16,9 +16,9 @@ from feederopt.cli.table_layout import Column, parts_of, width_of
 from feederopt.files.review import doubts
 from feederopt.files.saving import problem_rows
 from feederopt.files.synthetic import generate
-from feederopt.report import figures, workbook
-from feederopt.report.blocks import Page, Section, Table
-from feederopt.report.studies import write_study
+from feederopt.report.blocks.page import Page, Section, Table
+from feederopt.report.formats import figures, workbook
+from feederopt.report.pages.study import write_study
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 DOUBT = "costs.discount_rate is 8, which means 800 % a year. Is 0.08 meant?"

@@ -18,8 +18,9 @@ import pytest
 import feederopt as fo
 from feederopt import evaluation
 from feederopt.files.output.replacing import replace_files
-from feederopt.report import figures, writing
-from feederopt.report.studies import write_study
+from feederopt.report.formats import figures
+from feederopt.report.output import writing
+from feederopt.report.pages.study import write_study
 from feederopt.search.plugins.registry import make_algorithm
 
 # Folders just as version 0.1.0 wrote them, less the charting library inside each page and some figures.

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import feederopt as fo
 from feederopt.files.problems import problem_from_rows
-from feederopt.report.diagram import Diagram, section_hours
-from feederopt.report.layout import lay_out
+from feederopt.report.blocks.diagram import Diagram, section_hours
+from feederopt.report.blocks.layout import lay_out
 
 
 def tree(parents, loads_at=(1,), **tables):

@@ -7,12 +7,12 @@ import openpyxl
 import pytest
 
 import feederopt as fo
-from feederopt.report.blocks import Page, Section, Table
-from feederopt.report.charts import Bars, Box, Chart, Line
-from feederopt.report.design import write_design_report
-from feederopt.report.figures import figure_files
-from feederopt.report.latex import latex_table
-from feederopt.report.workbook import workbook_of
+from feederopt.report.blocks.charts import Bars, Box, Chart, Line
+from feederopt.report.blocks.page import Page, Section, Table
+from feederopt.report.formats.figures import figure_files
+from feederopt.report.formats.latex import latex_table
+from feederopt.report.formats.workbook import workbook_of
+from feederopt.report.pages.design import write_design_report
 
 
 def texts_in(svg):

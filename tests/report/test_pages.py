@@ -9,8 +9,8 @@ import numpy as np
 
 import feederopt as fo
 from feederopt.files.synthetic import generate
-from feederopt.report.design import design_page
-from feederopt.report.page import page_html
+from feederopt.report.formats.html_page import page_html
+from feederopt.report.pages.design import design_page
 
 STORED = Path(__file__).parents[1] / "experiment" / "stored" / "format-1"
 

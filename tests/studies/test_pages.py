@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 import feederopt as fo
-from feederopt.report.blocks import Table
-from feederopt.report.studies import design_sections, pages, write_study
+from feederopt.report.blocks.page import Table
+from feederopt.report.pages import study as pages
+from feederopt.report.pages.study import write_study
+from feederopt.report.pages.weak_points import design_sections
 from feederopt.studies import summarize_log
 
 COMMANDS = {

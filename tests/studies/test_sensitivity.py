@@ -2,7 +2,7 @@ import pytest
 from networks import chain
 
 import feederopt as fo
-from feederopt.report.studies.charts import tornado_charts
+from feederopt.report.pages.study_charts import tornado_charts
 from feederopt.studies import analyze_sensitivity
 
 COSTS = {"energy_per_kwh": 2, "damage": {"default": {"hours": [1], "per_kw": [3]}}, "install": {"switch": 70}}

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from feederopt import FeederoptWarning, InputError
-from feederopt.report.studies.charts import history_charts
+from feederopt.report.pages.study_charts import history_charts
 from feederopt.studies import estimate_rates, read_log, summarize_log
 
 pytestmark = pytest.mark.filterwarnings("error::feederopt.errors.FeederoptWarning")

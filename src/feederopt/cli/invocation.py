@@ -52,8 +52,8 @@ def _inputs(arguments: Mapping[str, Any]) -> "Inputs":
 
 def _check_destinations(arguments: Mapping[str, Any], kind_of_out: object) -> None:
     from feederopt.files.saving import check_destination
-    from feederopt.report.folder import ReportFolder
-    from feederopt.report.recognition import DEVICES, FIGURES, PAGE, TABLES, WORKBOOK
+    from feederopt.report.output.folder import ReportFolder
+    from feederopt.report.output.recognition import DEVICES, FIGURES, PAGE, TABLES, WORKBOOK
 
     out, save, surrogate_file = (arguments.get(name) for name in ("out", "save", "save_surrogate"))
     if out and kind_of_out is OutFolder:

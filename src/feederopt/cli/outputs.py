@@ -58,6 +58,6 @@ def deliver_design(
 
 
 def _write_design(result: "Evaluation | Optimization", folder: Path) -> None:
-    from feederopt.report.design import write_design
+    from feederopt.report.pages.design import write_design
 
     write_design(result, folder, with_devices=True)

@@ -32,7 +32,7 @@ def present(
 
 
 def _write_study(study: "Study", out: Path) -> None:
-    from feederopt.report.studies import write_study
+    from feederopt.report.pages.study import write_study
 
     write_study(study, out)
 

@@ -1,1 +1,1 @@
-"""Pages, workbooks and figures. A `Page` says what to show, and each writer renders it in one format."""
+"""Reports. `pages` decide what to show, out of `blocks`; `formats` render it, and `output` puts it in a folder."""

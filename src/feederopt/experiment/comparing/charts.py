@@ -11,9 +11,9 @@ from feederopt.experiment.comparing.performance import EVALUATIONS, SECONDS, bes
 from feederopt.experiment.planning.sweeps import axis_label, describe_point, is_number
 from feederopt.experiment.storing.records import Run
 from feederopt.experiment.storing.results import Results
-from feederopt.report.charts import PALETTE, Box, Chart, Line
-from feederopt.report.search import measure_label
-from feederopt.report.settings import as_written
+from feederopt.report.blocks.charts import PALETTE, Box, Chart, Line
+from feederopt.report.pages.search import measure_label
+from feederopt.report.text import as_written
 
 _LEAST_GAP_PERCENT = 0.01
 

@@ -11,10 +11,9 @@ from feederopt.experiment.planning.sweeps import TIMES, at_point
 from feederopt.experiment.storing.records import Run
 from feederopt.experiment.storing.results import Results
 from feederopt.problem import Problem
-from feederopt.report.blocks import Block, Fact, Facts, Page, Section, Table
-from feederopt.report.diagram import Diagram
-from feederopt.report.settings import as_written, setting_rows
-from feederopt.report.text import counted, format_cell
+from feederopt.report.blocks.diagram import Diagram
+from feederopt.report.blocks.page import Block, Fact, Facts, Page, Section, Table
+from feederopt.report.text import as_written, counted, format_cell, setting_rows
 
 _MOST_OPEN_CASES = 6
 _MOST_CASES_SHOWN = 100

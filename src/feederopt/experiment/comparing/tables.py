@@ -12,8 +12,8 @@ from feederopt.experiment.comparing.significance import LEVEL, friedman, mean_ra
 from feederopt.experiment.planning.sweeps import axis_label
 from feederopt.experiment.storing.records import Run
 from feederopt.experiment.storing.results import Results
-from feederopt.report.blocks import Cell, Table
-from feederopt.report.settings import as_written
+from feederopt.report.blocks.page import Cell, Table
+from feederopt.report.text import as_written
 
 Row = dict[str, Cell]
 

@@ -15,8 +15,7 @@ from feederopt.experiment.storing.records import Case
 from feederopt.files.problems import load_problem
 from feederopt.files.saving import problem_rows
 from feederopt.problem import Problem
-from feederopt.report.settings import dotted
-from feederopt.report.text import slug
+from feederopt.report.text import dotted, slug
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any
 
 from feederopt.errors import Complaints, InputError, suggestion
 from feederopt.problem import Problem
-from feederopt.report.settings import as_written, dotted
+from feederopt.report.text import as_written, dotted
 
 TIMES = ".times"
 """Ends a key whose values are factors on every number under the setting before it."""

@@ -17,7 +17,7 @@ from feederopt.experiment.storing.records import Run
 from feederopt.experiment.storing.results import Results, load_results
 from feederopt.files.output.replacing import finishing
 from feederopt.progress import Progress, no_progress
-from feederopt.report.writing import FIGURE_FORMATS
+from feederopt.report.output.writing import FIGURE_FORMATS
 
 _TABLE_TIME_SHARE = 0.05
 

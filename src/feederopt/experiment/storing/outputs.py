@@ -9,10 +9,10 @@ from feederopt.experiment.storing.results import Results
 from feederopt.experiment.storing.store import save_table
 from feederopt.files.output.replacing import finishing
 from feederopt.files.writing import csv_text
-from feederopt.report.folder import ReportFolder
-from feederopt.report.latex import latex_table
-from feederopt.report.recognition import TABLES
-from feederopt.report.writing import FIGURE_FORMATS, report_files
+from feederopt.report.formats.latex import latex_table
+from feederopt.report.output.folder import ReportFolder
+from feederopt.report.output.recognition import TABLES
+from feederopt.report.output.writing import FIGURE_FORMATS, report_files
 
 
 def check_figure_formats(formats: Sequence[str]) -> None:

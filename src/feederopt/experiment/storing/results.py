@@ -17,7 +17,7 @@ from feederopt.files.problems import load_problem
 from feederopt.files.review import doubts
 from feederopt.network.devices import Design, Device, Kind
 from feederopt.problem import Problem
-from feederopt.report.settings import as_written
+from feederopt.report.text import as_written
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -22,8 +22,8 @@ from feederopt.experiment.storing.results import (
 from feederopt.files.output.replacing import blaming, finishing, remove_partial_files, replace_files
 from feederopt.files.saving import save_problem
 from feederopt.files.writing import csv_text, devices_text
-from feederopt.report.folder import ReportFolder
-from feederopt.report.recognition import DEVICES, FIGURES, PAGE, RESULTS, TABLES, WORKBOOK
+from feederopt.report.output.folder import ReportFolder
+from feederopt.report.output.recognition import DEVICES, FIGURES, PAGE, RESULTS, TABLES, WORKBOOK
 
 _WRITTEN = ("inputs", "runs", RESULTS, PAGE, WORKBOOK, TABLES, FIGURES)
 

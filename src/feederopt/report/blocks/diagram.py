@@ -12,7 +12,7 @@ from feederopt.economics.changes import changes_between
 from feederopt.network.devices import Design, Kind
 from feederopt.network.network import SUPPLY, Network
 from feederopt.problem import Problem
-from feederopt.report.layout import Layout, lay_out
+from feederopt.report.blocks.layout import Layout, lay_out
 
 HOURS_COLOURS = ("#3f8fc5", "#6fbfa8", "#d9c33c", "#f08a2c", "#d63b2a", "#7d0f2c")
 NO_LOAD_COLOUR = "#b9c0c8"

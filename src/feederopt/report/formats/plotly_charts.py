@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from feederopt.report.charts import Bars, Box, Chart, Line, Series, Values
+from feederopt.report.blocks.charts import Bars, Box, Chart, Line, Series, Values
 
 _MODES = {"line": "lines", "steps": "lines", "points": "markers", "line+points": "lines+markers"}
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "triangle-down", "star")

@@ -16,9 +16,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from feederopt.arrays import FloatArray
 from feederopt.errors import warn
 from feederopt.network.devices import Kind
-from feederopt.report.blocks import Page
-from feederopt.report.charts import Bars, Box, Chart, Line, Values
-from feederopt.report.diagram import HOURS_COLOURS, NO_LOAD_COLOUR, Diagram, section_hours
+from feederopt.report.blocks.charts import Bars, Box, Chart, Line, Values
+from feederopt.report.blocks.diagram import HOURS_COLOURS, NO_LOAD_COLOUR, Diagram, section_hours
+from feederopt.report.blocks.page import Page
 from feederopt.report.text import slug, unused_name
 
 _STYLE: Any = {

@@ -1,6 +1,6 @@
 """A table as LaTeX, for the booktabs package."""
 
-from feederopt.report.blocks import Table
+from feederopt.report.blocks.page import Table
 from feederopt.report.text import format_cell
 
 _ESCAPES = str.maketrans(

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple, TypeAlias
 
-from feederopt.report.charts import Chart
-from feederopt.report.diagram import Diagram
+from feederopt.report.blocks.charts import Chart
+from feederopt.report.blocks.diagram import Diagram
 
 Cell: TypeAlias = str | int | float | None
 

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from feederopt.files.writing import csv_text
-from feederopt.report.blocks import Page, Section
-from feederopt.report.charts import Chart
-from feederopt.report.recognition import TABLES
-from feederopt.report.studies import charts
-from feederopt.report.studies.tables import table_block
+from feederopt.report.blocks.charts import Chart
+from feederopt.report.blocks.page import Page, Section
+from feederopt.report.output.recognition import TABLES
+from feederopt.report.output.writing import write_report
+from feederopt.report.pages import study_charts as charts
+from feederopt.report.pages.study_tables import table_block
 from feederopt.report.text import describe_design
-from feederopt.report.writing import write_report
 from feederopt.studies.compliance.check import Compliance
 from feederopt.studies.diagrams.solution import DiagramSolution
 from feederopt.studies.logs.history import History

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from feederopt.reliability.indices import INDEX_LABELS
-from feederopt.report.blocks import Block, Fact, Facts, Section, Table
-from feederopt.report.charts import Chart, Line
+from feederopt.report.blocks.charts import Chart, Line
+from feederopt.report.blocks.page import Block, Fact, Facts, Section, Table
 from feederopt.report.text import format_cell
 
 if TYPE_CHECKING:

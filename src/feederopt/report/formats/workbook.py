@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from feederopt.report.blocks import Cell, Facts, Page, Table
+from feederopt.report.blocks.page import Cell, Facts, Page, Table
 from feederopt.report.text import format_cell, unused_name
 
 _MOST_SHEET_LETTERS = 27  # Excel allows 31, and a number may be added

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from feederopt.report.blocks import Table
+from feederopt.report.blocks.page import Table
 from feederopt.studies.study import TitledTable, cells_of
 
 _CAPITALS = "saifi saidi caidi maifi asai asui asifi asidi ens aens caifi ctaidi acci npv irr aic cv ks cemi"

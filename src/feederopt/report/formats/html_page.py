@@ -5,10 +5,10 @@ from importlib.resources import files
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from feederopt.report import diagram
-from feederopt.report.blocks import Page
-from feederopt.report.charts import Chart
-from feederopt.report.plotly_charts import plotly_figure
+from feederopt.report.blocks import diagram
+from feederopt.report.blocks.charts import Chart
+from feederopt.report.blocks.page import Page
+from feederopt.report.formats.plotly_charts import plotly_figure
 from feederopt.report.text import format_cell, slug
 
 

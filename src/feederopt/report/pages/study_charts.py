@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from feederopt.report.charts import Bars, Chart, Line
-from feederopt.report.studies.tables import label
+from feederopt.report.blocks.charts import Bars, Chart, Line
+from feederopt.report.pages.study_tables import label
 from feederopt.studies.compliance.check import Compliance
 from feederopt.studies.diagrams.solution import DiagramSolution
 from feederopt.studies.logs.history import History

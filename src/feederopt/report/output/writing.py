@@ -7,11 +7,11 @@ from pathlib import Path
 from feederopt.errors import with_gathered_warnings
 from feederopt.files.output.destinations import write_or_divert
 from feederopt.files.output.replacing import Content, finishing
-from feederopt.report.blocks import Page
-from feederopt.report.folder import ReportFolder
-from feederopt.report.page import page_html
-from feederopt.report.recognition import FIGURES, PAGE, WORKBOOK
-from feederopt.report.workbook import tables_of, workbook_of
+from feederopt.report.blocks.page import Page
+from feederopt.report.formats.html_page import page_html
+from feederopt.report.formats.workbook import tables_of, workbook_of
+from feederopt.report.output.folder import ReportFolder
+from feederopt.report.output.recognition import FIGURES, PAGE, WORKBOOK
 
 FIGURE_FORMATS = ("svg", "pdf")
 
@@ -20,7 +20,7 @@ def report_files(page: Page, figure_formats: Sequence[str]) -> dict[str, Content
     """report.html, report.xlsx, and a file in figures/ for each chart and format."""
     figures = {}
     if figure_formats:
-        from feederopt.report.figures import figure_files
+        from feederopt.report.formats.figures import figure_files
 
         figures = {f"{FIGURES}/{name}": content for name, content in figure_files(page, figure_formats).items()}
     page = replace(page, warnings=with_gathered_warnings(page.warnings))

@@ -3,8 +3,8 @@
 import math
 
 from feederopt.evaluation import Evaluation
-from feederopt.report.blocks import Fact, Facts, Section, Table
-from feederopt.report.charts import Bars, Chart, Line
+from feederopt.report.blocks.charts import Bars, Chart, Line
+from feederopt.report.blocks.page import Fact, Facts, Section, Table
 from feederopt.studies.cash_flows import appraisal, cash_flow_table
 
 

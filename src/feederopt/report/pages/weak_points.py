@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from feederopt.errors import FeederoptWarning
 from feederopt.evaluation import Evaluation
-from feederopt.report.blocks import Block, Section
-from feederopt.report.studies.charts import weak_point_charts
-from feederopt.report.studies.tables import table_block
+from feederopt.report.blocks.page import Block, Section
+from feederopt.report.pages.study_charts import weak_point_charts
+from feederopt.report.pages.study_tables import table_block
 from feederopt.studies.study import tables_of
 from feederopt.studies.weak_points.ranking import rank_installed
 

@@ -6,17 +6,16 @@ from typing import TYPE_CHECKING
 from feederopt.evaluation import Evaluation
 from feederopt.files.writing import devices_text
 from feederopt.reliability.indices import HOURS, INDEX_LABELS
-from feederopt.report.blocks import Block, Cell, Fact, Facts, Page, Section, Table
-from feederopt.report.diagram import Diagram
-from feederopt.report.folder import ReportFolder
-from feederopt.report.money import cash_flow_section
-from feederopt.report.recognition import DEVICES
-from feederopt.report.search import search_section
-from feederopt.report.settings import as_written, dotted, setting_rows
-from feederopt.report.simulation import simulation_sections
-from feederopt.report.studies import design_sections
-from feederopt.report.text import counted, describe_design, format_cell
-from feederopt.report.writing import write_report
+from feederopt.report.blocks.diagram import Diagram
+from feederopt.report.blocks.page import Block, Cell, Fact, Facts, Page, Section, Table
+from feederopt.report.output.folder import ReportFolder
+from feederopt.report.output.recognition import DEVICES
+from feederopt.report.output.writing import write_report
+from feederopt.report.pages.cash_flow import cash_flow_section
+from feederopt.report.pages.search import search_section
+from feederopt.report.pages.simulation import simulation_sections
+from feederopt.report.pages.weak_points import design_sections
+from feederopt.report.text import as_written, counted, describe_design, dotted, format_cell, setting_rows
 
 if TYPE_CHECKING:
     from feederopt.search.result import Optimization

@@ -10,7 +10,7 @@ from pathlib import Path
 from feederopt.errors import InputError, listing, warn
 from feederopt.files.output.destinations import check_writable, is_input, refuse_inputs
 from feederopt.files.output.replacing import Content, as_bytes, blaming, replace_files
-from feederopt.report.recognition import DEVICES, FIGURES, PAGE, RESULTS, TABLES, WORKBOOK, recognised_files
+from feederopt.report.output.recognition import DEVICES, FIGURES, PAGE, RESULTS, TABLES, WORKBOOK, recognised_files
 
 _RECORD, _RESULTS_RECORD = ".feederopt-files", ".feederopt-results"
 _IN_SUBFOLDER = re.compile(rf"({FIGURES}|{TABLES})/[\w.-]*\w")

@@ -5,8 +5,8 @@ import numpy as np
 from feederopt.arrays import FloatArray
 from feederopt.reliability.indices import INDEX_LABELS
 from feederopt.reliability.montecarlo.simulation import Simulation
-from feederopt.report.blocks import Cell, Section, Table
-from feederopt.report.charts import Bars, Chart, Line
+from feederopt.report.blocks.charts import Bars, Chart, Line
+from feederopt.report.blocks.page import Cell, Section, Table
 from feederopt.report.text import format_cell
 
 _CHARTED = ("saifi", "saidi", "ens_kwh", "interruption_cost")

@@ -1,0 +1,1 @@
+"""Puts a report into its folder without harming the files of the user."""

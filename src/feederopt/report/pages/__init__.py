@@ -1,0 +1,1 @@
+"""What the page on a design, and the page on a study, say."""
