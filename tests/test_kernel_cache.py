@@ -29,6 +29,8 @@ def doubled():
 def test_cached_code_follows_the_kernels_constants_and_tuples_of_other_files(tmp_path):
     package = tmp_path / "feederopt"
     shutil.copytree(Path(feederopt.__file__).parent / "compiled", package / "compiled")
+    for shared in ("progress.py", "waiting.py"):
+        shutil.copy(Path(feederopt.__file__).parent / shared, package)
     for name, source in {"__init__": "", "caller": CALLER, "unrelated": ""}.items():
         (package / f"{name}.py").write_text(source)
 

@@ -16,6 +16,7 @@ import feederopt.studies
 
 ROOT = Path(__file__).parents[1]
 PUBLIC = {name: getattr(module, name) for module in (feederopt, feederopt.studies) for name in module.__all__}
+del PUBLIC["studies"]
 
 
 def section(thing, *titles):

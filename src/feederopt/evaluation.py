@@ -35,24 +35,43 @@ LOAD_COLUMNS = ("failure_rate", "outage_h", "momentary_rate", "ens_kwh", "interr
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
+    """What a design gives: its reliability indices, its cost, and how both differ from today's.
+
+    Attributes:
+        problem: The problem that was evaluated.
+        method: "analytic" or "montecarlo".
+        system: The indices of the whole network, such as `system.saifi` and `system.saidi`.
+        devices: The design.
+        feeders: The indices of each feeder, by its id.
+        load_totals: The figures of `loads`, as an array.
+        changes: What to install, replace and remove to get from the installed design to this one.
+        seed: That of the simulation, if there was one.
+        simulation: Its `years`, confidence `intervals`, yearly `distributions` and `counts`.
+        baseline: The installed design on the same faults, or None if this is the installed design.
+        planned: The indices of planned outages, which are in no other figure.
+        surrogate: How the surrogate did, if one was used.
+        devices_file: Where a command read the design from.
+
+    Example:
+        >>> import feederopt as fo
+        >>> result = fo.evaluate(fo.load_problem("four-load"))
+        >>> round(result.system.saifi, 2), round(float(result.loads.loc["A", "outage_h"]), 2)
+        (2.2, 6.0)
+    """
+
     problem: Problem
     method: Method
     system: Indices
     devices: Design = field(repr=False)
     feeders: dict[str, Indices] = field(repr=False)
     load_totals: FloatArray = field(repr=False)
-    """[load, LOAD_COLUMNS], in the order of the network's loads."""
     changes: list[Change] = field(repr=False)
     seed: int | None = None
     simulation: Simulation | None = field(default=None, repr=False)
     baseline: "Evaluation | None" = field(default=None, repr=False)
-    """The installed design on the same history, unless this is the installed design."""
     planned: Indices | None = field(default=None, repr=False)
-    """Planned outages, which are in no other figure."""
     surrogate: dict[str, Any] | None = field(default=None, repr=False)
-    """How the surrogate did, if one was used."""
     devices_file: Path | None = field(default=None, repr=False)
-    """Where a command read the design from."""
 
     @property
     def design_name(self) -> str:
@@ -71,20 +90,23 @@ class Evaluation:
 
     @property
     def device_cost(self) -> float:
+        """The investment and the upkeep of the new devices, as a present value."""
         return sum((change.lifetime_cost for change in self.changes), 0.0)
 
     @property
     def total_cost(self) -> float:
+        """The present value of devices and interruptions over the horizon."""
         factor = interruption_cost_factor(self.problem.settings.costs)
         return self.device_cost + factor * self.system.interruption_cost
 
     @property
     def before(self) -> "Evaluation":
-        """The installed design."""
+        """The evaluation of the installed design."""
         return self.baseline or self
 
     @property
     def benefit(self) -> float:
+        """How much lower the total cost is than that of the installed design."""
         return self.before.total_cost - self.total_cost
 
     @property
@@ -99,6 +121,7 @@ class Evaluation:
 
     @cached_property
     def loads(self) -> "pd.DataFrame":
+        """A row for each load: failure_rate, outage_h, momentary_rate, ens_kwh and interruption_cost, all a year."""
         import pandas as pd
 
         ids = pd.Index(self.problem.network.loads.ids, name="load")
@@ -142,10 +165,31 @@ def evaluate(
     surrogate: "str | Path | Surrogate | None" = None,
     progress: Progress = no_progress,
 ) -> Evaluation:
-    """Evaluate the installed design, or `devices` priced as a change from it.
+    """The reliability indices and cost of one design.
 
-    The method is analytic unless the problem needs simulation, or `years` or a `surrogate` is given. One seed gives
-    every design the same faults.
+    Args:
+        problem: The network, with its failure data, costs and settings.
+        devices: The design, priced as a change from the installed one, which is the default.
+        method: "analytic" or "montecarlo". By default it is analytic unless the problem needs simulation, or `years`
+            or a `surrogate` is given.
+        years: How many years to simulate.
+        seed: One seed gives one result, and gives every design the same faults.
+        surrogate: A classifier that stands in for part of the simulation: a `Surrogate`, or what one is made from.
+        progress: Told the share of the work that is done.
+
+    Returns:
+        An `Evaluation`, with `system`, `feeders`, `loads`, `total_cost` and `benefit`.
+
+    Raises:
+        InputError: A device has no place on the network, or the method cannot honour the problem's settings.
+
+    Example:
+        >>> import feederopt as fo
+        >>> problem = fo.load_problem("four-load")
+        >>> round(fo.evaluate(problem).system.saidi, 2)
+        6.0
+        >>> round(fo.evaluate(problem, [fo.Device("a", "n1", fo.Kind.FUSE)]).system.saidi, 2)
+        5.73
     """
     chosen = choose_method(problem, method, years, seed, "a surrogate" if surrogate else None)
     design, stand_in = problem.installed if devices is None else problem.design(devices), as_surrogate(surrogate)

@@ -16,14 +16,32 @@ from feederopt.settings.problem import Settings
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """A network, what is installed on it, what may change, and the settings. It never changes once it is made.
+
+    Get one from `load_problem` or `problem_from_rows`.
+
+    Attributes:
+        name: What reports call it.
+        network: Its `sections`, `loads`, `sources` and `ties`.
+        settings: Those of problem.toml, as in `settings.operation.switching_h`.
+        installed: The devices that are there today.
+        candidates: The positions that a search may change. None stands for the source end of every section, except
+            feeder heads and installed breakers.
+        load_profiles: Relative demand by sector, hour by hour.
+
+    Example:
+        >>> import feederopt as fo
+        >>> problem = fo.load_problem("four-load").with_settings({"operation.switching_h": 2})
+        >>> len(problem.network.sections), problem.settings.operation.switching_h
+        (8, 2.0)
+    """
+
     name: str
     network: Network
     settings: Settings = field(repr=False)
     installed: Design = field(default=(), repr=False)
     candidates: tuple[Candidate, ...] | None = field(default=None, repr=False)
-    """None stands for the source end of every section, except feeder heads and installed breakers."""
     load_profiles: Mapping[str, FloatArray] = field(default_factory=dict, repr=False)
-    """Relative demand by sector, hour by hour."""
 
     def __post_init__(self) -> None:
         complaints, kinds = Complaints(), sorted(set(self.network.sections.kind) - {""})
@@ -35,22 +53,37 @@ class Problem:
         complaints.raise_if_any()
 
     def with_settings(self, overrides: Mapping[str, Any]) -> Self:
-        """A copy with some settings changed, as in `{"operation.use_ties": False}`."""
+        """A copy with some settings changed.
+
+        Args:
+            overrides: New values by dotted name, as in `{"operation.use_ties": False}`.
+
+        Raises:
+            InputError: There is no such setting, or it cannot have that value.
+        """
         values = overridden(self.settings.model_dump(mode="json", exclude_unset=True), overrides)
         return replace(self, settings=validated(Settings, values, "settings"))
 
     def design(self, devices: Iterable[Device]) -> Design:
-        """Check devices against the network, and put them in order."""
+        """Some devices as a design for this network: checked, and in order of position.
+
+        Args:
+            devices: All that the design has, in any order. The breakers at feeder heads need not be listed.
+
+        Raises:
+            InputError: A device has no place on the network, or shares one with another.
+        """
         return checked_design(self.network, [(f"device on {device.section}", device) for device in devices])
 
     @property
     def temporary_repair_h(self) -> FloatArray:
+        """For each section, how long a temporary fault lasts where no device recloses."""
         stated_h = self.network.sections.temporary_repair_h
         return np.where(np.isnan(stated_h), self.settings.operation.switching_h, stated_h)
 
     @property
     def tie_switching_h(self) -> FloatArray:
-        """Infinite where ties are not used."""
+        """For each tie, the time to close it; infinite where ties are not used."""
         operation, stated_h = self.settings.operation, self.network.ties.switching_h
         if not operation.use_ties:
             return np.full(len(stated_h), np.inf)

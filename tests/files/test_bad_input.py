@@ -1,8 +1,7 @@
 """Each fault of the input is named, all at once, and without a traceback."""
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from feederopt.errors import InputError
 from feederopt.files.problems import load_devices, load_problem, problem_from_rows

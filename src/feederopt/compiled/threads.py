@@ -11,6 +11,8 @@ from typing import TypeVar
 
 import numba
 
+from feederopt.waiting import result_of
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -48,9 +50,9 @@ def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item]) ->
     for item in items:
         pending.append(pool.submit(function, item))
         if len(pending) > 2 * threads:
-            yield pending.popleft().result()
+            yield result_of(pending.popleft())
     while pending:
-        yield pending.popleft().result()
+        yield result_of(pending.popleft())
 
 
 def list_in_threads(
@@ -78,5 +80,5 @@ def list_in_threads(
         deque(waiting, maxlen=0)
         for helper in helpers:
             if not helper.cancel():
-                helper.result()
+                result_of(helper)
     return [results[number] for number in range(len(items))]

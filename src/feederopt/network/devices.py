@@ -6,6 +6,14 @@ from typing import Any, NamedTuple, TypeAlias
 
 
 class Kind(StrEnum):
+    """The kinds of device. Each is also its name as text, as tables spell it.
+
+    Example:
+        >>> from feederopt import Kind
+        >>> [str(kind) for kind in Kind if kind.clears_faults]
+        ['fuse', 'recloser', 'breaker']
+    """
+
     SWITCH = "switch"
     REMOTE_SWITCH = "remote_switch"
     FUSE = "fuse"
@@ -14,14 +22,17 @@ class Kind(StrEnum):
 
     @property
     def clears_faults(self) -> bool:
+        """Whether it opens by itself on a fault behind it."""
         return TRAITS[self].clears_faults
 
     @property
     def is_remote(self) -> bool:
+        """Whether it is operated from the control room, in `remote_switching_h`."""
         return TRAITS[self].is_remote
 
     @property
     def counts_in_series(self) -> bool:
+        """Whether it counts toward `max_in_series`."""
         return TRAITS[self].counts_in_series
 
 
@@ -49,14 +60,26 @@ TRAITS = {
 
 @dataclass(frozen=True, slots=True)
 class Device:
-    """A device between a section and one of its two buses."""
+    """A switch, fuse, recloser or breaker, between a section and one of its two buses.
+
+    Attributes:
+        section: The id of the section.
+        bus: The bus at the end where it stands.
+        kind: A `Kind`.
+        success_probability: The chance that it clears a fault which it should clear.
+        switching_h: The time to operate it. None stands for the usual time of its kind.
+
+    Example:
+        >>> from feederopt import Device, Kind
+        >>> Device("S4", "A", Kind.FUSE).to_dict()
+        {'section': 'S4', 'bus': 'A', 'kind': 'fuse'}
+    """
 
     section: str
     bus: str
     kind: Kind
     success_probability: float = 1.0
     switching_h: float | None = None
-    """None stands for the usual time of its kind."""
 
     def to_dict(self) -> dict[str, Any]:
         """Section, bus and kind, and the other fields only where they are not the defaults."""

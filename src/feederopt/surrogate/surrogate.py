@@ -27,10 +27,26 @@ _LEAST_AUDIT_SHARE = {"transfers": 0.001, "states": 0.01}
 
 
 class Surrogate:
-    """Pass one to `evaluate` or `optimize`. It keeps what it learns, so it can be saved or passed again."""
+    """A classifier that stands in for the costly part of a simulation.
+
+    Pass one to `evaluate` or `optimize`, which trains it. It keeps what it learns, so it can be saved or passed again.
+
+    Args:
+        source: A bundled name such as "svm", a definition file, a saved surrogate, or a classifier as `module:Class`.
+
+    Raises:
+        InputError: There is no such surrogate, or its file is damaged.
+
+    Example:
+        >>> import feederopt as fo
+        >>> surrogate = fo.Surrogate("svm")
+        >>> result = fo.evaluate(fo.load_problem("four-load"), years=100, surrogate=surrogate)
+        >>> surrogate.report()["form"]
+        'states'
+        >>> surrogate.save("svm.zip")
+    """
 
     def __init__(self, source: str | Path) -> None:
-        """`source` is a bundled name, a definition file, a saved surrogate, or a classifier as `module:Class`."""
         self.name = Path(source).stem
         self._trained: storage.Trained | None = None
         if ":" in str(source) and not Path(source).exists() and Path(source).suffix.lower() not in (".toml", ".zip"):
@@ -44,11 +60,24 @@ class Surrogate:
         self._check: TransferCheck | None = None
 
     def save(self, path: str | Path) -> None:
+        """Keep what it has learnt, for `Surrogate(path)`.
+
+        Args:
+            path: The zip file to write.
+
+        Raises:
+            InputError: It is not trained yet, its classifier cannot be saved safely, or another file is in the way.
+        """
         if self._trained is None:
             raise InputError(f"The surrogate {self.name} has not been trained, so there is nothing to save.")
         storage.save(self._trained, Path(path))
 
     def form_for(self, problem: Problem) -> Form:
+        """What it would stand in for: "transfers" or "states".
+
+        Args:
+            problem: The problem that it would be used on.
+        """
         form = self._trained.learner.form if self._trained else self.definition.form
         if form == "auto":
             return "transfers" if problem.settings.power_flow.enabled else "states"
@@ -57,20 +86,33 @@ class Surrogate:
         return form
 
     def transfer_check(self, exact: TransferCheck, system: PowerSystem, rng: Generator) -> TransferCheck:
-        """A check of transfers that learns from the `exact` one."""
+        """For the engine: a check of transfers that this classifier answers.
+
+        Args:
+            exact: The check that it learns from, and asks when it is unsure.
+            system: The network and its demand, which must be those that it was trained on.
+            rng: For training.
+        """
         self._check = ClassifierCheck(exact, self._start(system, "transfers", [], rng).learner)
         return self._check
 
     def state_classifier(
         self, system: PowerSystem, design_inputs: Iterable[Any], name_of: Callable[[Keys], str], rng: Generator
     ) -> tuple[Learner, list[Keys]]:
-        """The classifier of outage states under one design, and what each of its classes stands for."""
+        """For the engine: the classifier of outage states under one design, and who is out in each of its classes.
+
+        Args:
+            system: The network and its demand, which must be those that it was trained on.
+            design_inputs: All else that the outcomes depend on.
+            name_of: Puts an outcome into words, for `report`.
+            rng: For training.
+        """
         trained = self._start(system, "states", design_inputs, rng)
         self._outcome_name = lambda number: name_of(trained.outcomes[number])
         return trained.learner, trained.outcomes
 
     def report(self) -> dict[str, Any]:
-        """How it did in its latest use."""
+        """How it did in its latest use: its accuracy, the share of states analysed exactly, and its times."""
         if self._trained is None:
             return {"name": self.name}
         learner = self._trained.learner
@@ -93,7 +135,7 @@ class Surrogate:
         }
 
     def audit_share(self) -> float:
-        """The worse the classifier, the more its corrections scatter, and the more of them are worth having."""
+        """The share of years to analyse exactly too. A worse classifier has more scatter in its corrections."""
         if (stated := self.definition.training.audit_share) is not None:
             return stated
         assert self._trained

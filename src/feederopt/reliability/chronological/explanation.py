@@ -77,9 +77,28 @@ def explain(
     hour: int | None = None,
     temporary: bool = False,
 ) -> Explanation:
-    """Faults on these sections, all at one hour of the year, which by default is that of the highest demand.
+    """What a fault does: which device clears it, what is switched and when, and who waits for the repair.
 
     Protection works, and each repair takes its mean time with a crew at hand.
+
+    Args:
+        problem: The network and its settings.
+        faults: The ids of the sections that fail, all at the same time.
+        devices: The design, by default the installed one.
+        hour: The hour of the year, from 0 to 8759. By default it is that of the highest demand.
+        temporary: Whether the faults are temporary.
+
+    Returns:
+        An explanation with the `faults` and who clears them, the `momentary_loads`, the `stages` of switching, and
+        each load's `outage_h`. Its `to_dict()` is what `feederopt explain --json` prints.
+
+    Raises:
+        InputError: There is no such section or hour.
+
+    Example:
+        >>> import feederopt as fo
+        >>> fo.explain(fo.load_problem("four-load"), ["b"]).outage_h
+        {'D': 2.0, 'C': 2.0, 'B': 2.0, 'A': 2.0}
     """
     known = problem.network.section_number
     faults = list(dict.fromkeys([faults] if isinstance(faults, str) else faults))
