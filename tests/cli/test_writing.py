@@ -131,7 +131,16 @@ def test_a_result_takes_the_place_of_the_earlier_one(cli):
         assert cli(command, "four-load", "--out", "used").status == 0
         shutil.rmtree("fresh", ignore_errors=True)
         cli(command, "four-load", "--out", "fresh")
-        assert snapshot("used").keys() == snapshot("fresh").keys()
+        assert snapshot("used").keys() == {*snapshot("fresh"), "devices.csv"}
+
+
+@pytest.mark.parametrize("study", ["weak-points four-load", "calibrate four-load --saifi 1"])
+def test_a_study_in_a_plans_folder_keeps_the_plan(cli, study):
+    cli("optimize", "four-load", "--out", "plan")
+    plan = Path("plan/devices.csv").read_bytes()
+    outcome = cli(*study.split(), "--out", "plan")
+    assert (outcome.status, Path("plan/devices.csv").read_bytes()) == (0, plan)
+    assert "devices.csv is kept from an earlier plan" in outcome.err
 
 
 def test_an_input_and_the_users_files_outlive_the_earlier_report(cli):

@@ -40,13 +40,18 @@ class ReportFolder:
         self._check(dict.fromkeys([PAGE, WORKBOOK, *more_names, *earlier, *later]))
 
     def replace(self, files: Mapping[str, Content]) -> None:
-        """Put `files` in the place of the earlier report. Any part of that which the user has taken over stays."""
+        """Put `files` in the place of the earlier report.
+
+        What the user has edited stays, and so does a plan's devices.csv when `files` have no design to replace it.
+        """
         self._check(files)
         left = [name for name in self._written if name not in files and (self.path / name).exists()]
-        stale = [name for name in left if self.is_ours(name) and not is_input(self.path / name)]
+        stale = [name for name in left if name != DEVICES and self.is_ours(name) and not is_input(self.path / name)]
         self._write(files, stale)
         if kept := [str(self.path / name) for name in left if name not in stale and name != DEVICES]:
             warn(f"Kept from an earlier report, because it was edited or is an input: {listing(kept)}.")
+        if DEVICES in left and not is_input(self.path / DEVICES):
+            warn(f"{self.path / DEVICES} is kept from an earlier plan. The new report beside it did not use that file.")
 
     def _check(self, files: Mapping[str, Content | None]) -> None:
         paths = [self.path / name for name in files]
