@@ -218,3 +218,11 @@ def test_a_poor_fuse_and_a_missing_horizon():
     )
     fuse, horizon = doubts(problem)
     assert ("chance of failing" in fuse, "in one year" in horizon) == (True, True)
+
+
+def test_only_availabilities_get_six_digits(cli, tmp_path):
+    (tmp_path / "log.csv").write_text("customers,kva,duration_h\n100,992.629,2\n")
+    printed = cli("history", tmp_path / "log.csv", "--customers", 100, "--kva", 1000, "--out", tmp_path / "out").out
+    for text in (printed, (tmp_path / "out/report.html").read_text(encoding="utf-8")):
+        assert {"0.9926", "0.999772"} <= set(re.findall(r"0\.99\d+", text))
+    assert "0.999315" in cli("evaluate", "four-load").out

@@ -6,7 +6,7 @@ from feederopt.cli.terminal import Cell, print_table
 from feederopt.evaluation import LOAD_COLUMNS, Evaluation
 from feederopt.reliability.indices import HOURS, INDEX_LABELS
 from feederopt.reliability.montecarlo.simulation import Simulation
-from feederopt.report.text import describe_design, format_cell
+from feederopt.report.text import as_shown, describe_design, format_cell
 
 _FEEDER_INDICES = ("saifi", "saidi", "caidi", "maifi", "ens_kwh", "interruption_cost")
 _YEARLY_INDICES = ("saifi", "saidi", "maifi", "ens_kwh", "interruption_cost")
@@ -67,12 +67,12 @@ def print_indices(evaluation: Evaluation) -> None:
     values = [design.system.to_dict() for design in designs.values()]
     names = [name for name in INDEX_LABELS if name in values[0]]
     headers = ["Index", *designs]
-    rows: list[list[Cell]] = [[INDEX_LABELS[name], *(each[name] for each in values)] for name in names]
+    rows: list[list[Cell]] = [[INDEX_LABELS[name], *(as_shown(name, each[name]) for each in values)] for name in names]
     if simulation := evaluation.simulation:
         headers.append(f"{100 * simulation.settings.confidence:g} % interval")
         intervals = simulation.intervals
         for name, row in zip(names, rows, strict=True):
-            row.append(" to ".join(map(format_cell, intervals[name] or ())))
+            row.append(" to ".join(format_cell(as_shown(name, end)) for end in intervals[name] or ()))
     print_table("Reliability, per year", headers, rows)
     if planned := evaluation.planned:
         rows = [[INDEX_LABELS[name], getattr(planned, name)] for name in ("saifi", "saidi", "ens_kwh")]
@@ -117,7 +117,7 @@ def _print_years(simulation: Simulation) -> None:
     rows: list[list[Cell]] = []
     for name in dict.fromkeys([*_YEARLY_INDICES, *simulation.settings.yearly_limits]):
         if found := simulation.distributions[name]:
-            quantiles = [found.quantiles[share] for share in (0.05, 0.5, 0.95)]
+            quantiles = [as_shown(name, found.quantiles[share]) for share in (0.05, 0.5, 0.95)]
             rows.append([INDEX_LABELS[name], *quantiles, found.cvar, found.limit, found.chance_above_limit])
     headers = ["Index", "5 %", "Median", "95 %", f"CVaR {100 * simulation.settings.cvar_level:g} %"]
     headers += ["Limit", "Chance above"] if simulation.settings.yearly_limits else []

@@ -38,7 +38,8 @@ def _write_study(study: "Study", out: Path) -> None:
 
 
 def _print_study(study: "Study", most_rows: int) -> None:
-    from feederopt.studies.study import cells_of, tables_of
+    from feederopt.report.pages.study_tables import shown_rows
+    from feederopt.studies.study import tables_of
 
     print(f"{study.title}: {study.subject}")
     if study.design:
@@ -46,6 +47,6 @@ def _print_study(study: "Study", most_rows: int) -> None:
     print(study.basis)
     for table in tables_of(study):
         if table.on_screen:
-            print_table(table.title, list(table.brief.columns), cells_of(table.brief), most_rows)
+            print_table(table.title, list(table.brief.columns), shown_rows(table), most_rows)
     if study.notes:
         print("", *study.notes, sep="\n")

@@ -6,6 +6,17 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+_AVAILABILITIES = re.compile(r"asai.*|availability|reliability|probability")
+
+
+class _Availability(float):
+    """A chance that is so near 1 that four digits would not tell two designs apart."""
+
+
+def as_shown(name: str, value: Any) -> Any:
+    """The value of the figure with this name, marked for six digits if it is an availability."""
+    return _Availability(value) if isinstance(value, float) and _AVAILABILITIES.fullmatch(name) else value
+
 
 def format_cell(value: str | float | None) -> str:
     """About four significant digits, and no exponent for numbers of everyday size."""
@@ -17,7 +28,7 @@ def format_cell(value: str | float | None) -> str:
         return "-"
     if isinstance(value, int) or value == 0 or abs(value) >= 1000:
         return f"{value + 0:,.0f}"
-    if 0.99 < value < 0.9999995:
+    if isinstance(value, _Availability) and value > 0.99:
         return f"{value:.6f}"
     value = float(f"{value:.4g}")
     return f"{value:.3e}" if abs(value) < 1e-4 else f"{value:.{3 - math.floor(math.log10(abs(value)))}f}"

@@ -15,7 +15,7 @@ from feederopt.report.pages.cash_flow import cash_flow_section
 from feederopt.report.pages.search import search_section
 from feederopt.report.pages.simulation import simulation_sections
 from feederopt.report.pages.weak_points import design_sections
-from feederopt.report.text import as_written, counted, describe_design, dotted, format_cell, setting_rows
+from feederopt.report.text import as_shown, as_written, counted, describe_design, dotted, format_cell, setting_rows
 
 if TYPE_CHECKING:
     from feederopt.search.result import Optimization
@@ -119,16 +119,18 @@ def _indices(evaluation: Evaluation) -> Table:
     names = [name for name in INDEX_LABELS if name in after]
     columns: dict[str, list[Cell]] = {"Index": [INDEX_LABELS[name] for name in names]}
     if evaluation.changes:
-        columns["Before"], columns["After"] = ([values.get(name) for name in names] for values in (before, after))
+        columns["Before"], columns["After"] = (
+            [as_shown(name, values.get(name)) for name in names] for values in (before, after)
+        )
         columns["Change (%)"] = [_percent_change(before.get(name), after[name]) for name in names]
     else:
-        columns["Value"] = [after[name] for name in names]
+        columns["Value"] = [as_shown(name, after[name]) for name in names]
     if simulation := evaluation.simulation:
         intervals, level = simulation.intervals, f"{100 * simulation.settings.confidence:g} %"
         for end, header in enumerate((f"{level} interval from", "to")):
-            columns[header] = [ends[end] if (ends := intervals.get(name)) else None for name in names]
+            columns[header] = [as_shown(name, ends[end]) if (ends := intervals.get(name)) else None for name in names]
     if evaluation.planned:
-        columns["Planned outages"] = [getattr(evaluation.planned, name) for name in names]
+        columns["Planned outages"] = [as_shown(name, getattr(evaluation.planned, name)) for name in names]
     return Table("Indices", list(columns), list(zip(*columns.values(), strict=True)), note="All values are per year.")
 
 

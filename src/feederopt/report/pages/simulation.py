@@ -7,7 +7,7 @@ from feederopt.reliability.indices import INDEX_LABELS
 from feederopt.reliability.montecarlo.simulation import Simulation
 from feederopt.report.blocks.charts import Bars, Chart, Line
 from feederopt.report.blocks.page import Cell, Section, Table
-from feederopt.report.text import format_cell
+from feederopt.report.text import as_shown, format_cell
 
 _CHARTED = ("saifi", "saidi", "ens_kwh", "interruption_cost")
 _BINS = 40
@@ -47,8 +47,8 @@ def _spread(simulation: Simulation) -> Table:
     rows = []
     for name, label in INDEX_LABELS.items():
         if found := simulation.distributions.get(name):
-            quantiles = [found.quantiles[share] for share in (0.05, 0.5, 0.95, 0.99)]
-            row: list[Cell] = [label, found.standard_deviation, *quantiles, found.cvar]
+            quantiles = [as_shown(name, found.quantiles[share]) for share in (0.05, 0.5, 0.95, 0.99)]
+            row: list[Cell] = [label, found.standard_deviation, *quantiles, as_shown(name, found.cvar)]
             rows.append([*row, found.limit, found.chance_above_limit][: len(headers)])
     return Table("Spread between years", headers, rows, note="CVaR is the mean of the worst years.")
 
