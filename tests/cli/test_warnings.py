@@ -226,3 +226,8 @@ def test_only_availabilities_get_six_digits(cli, tmp_path):
     for text in (printed, (tmp_path / "out/report.html").read_text(encoding="utf-8")):
         assert {"0.9926", "0.999772"} <= set(re.findall(r"0\.99\d+", text))
     assert "0.999315" in cli("evaluate", "four-load").out
+
+
+def test_an_explanation_says_why_a_short_fault_is_momentary(cli):
+    printed = cli("explain", "four-load", "--fault", 1, "--set", "operation.momentary_limit_min=600").out
+    assert "which is over after 240 min, within the momentary limit of 600 min" in printed

@@ -41,13 +41,18 @@ def explain(
     print(f"Design: {describe_design(design_name)}.")
     if problem.load_profiles or problem.settings.simulation.load_profile == "typical":
         print(f"At {story.hour % 24}:00 on day {story.hour // 24 + 1} (--hour {story.hour}):")
-    _print_story(story)
+    _print_story(story, problem.settings.operation.momentary_limit_min)
 
 
-def _print_story(story: "Explanation") -> None:
+def _print_story(story: "Explanation", momentary_limit_min: float) -> None:
     for fault in story.faults:
         if fault.repair_h is None:
             print(f"The fault on {fault.section} goes away when the {fault.reclosed_by} recloses.")
+        elif fault.repair_h <= momentary_limit_min / 60:
+            print(
+                f"The {fault.cleared_by} clears the fault on {fault.section}, which is over after "
+                f"{60 * fault.repair_h:g} min, within the momentary limit of {momentary_limit_min:g} min."
+            )
         else:
             print(f"The {fault.cleared_by} clears the fault on {fault.section}; repair takes {fault.repair_h:g} h.")
     if story.momentary_loads:
