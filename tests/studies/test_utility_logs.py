@@ -118,6 +118,7 @@ def test_words_for_planned_and_their_opposites(columns):
     planned = [
         "Scheduled, Planned Work",
         "PRE-ARRANGED",
+        "PlannedOutage",
         "Mantenimiento programado",
         "Interna - Programada - Manutenção",
     ]
@@ -125,6 +126,7 @@ def test_words_for_planned_and_their_opposites(columns):
         "Unplanned",
         "Non-scheduled",
         "not planned",
+        "NoProgramada",
         "No programada",
         "INTERNA - NAO PROGRAMADA",
         "Plane crash",
@@ -156,7 +158,7 @@ def test_rows_without_a_count_are_listed_but_are_faults_all_the_same(history):
     assert estimate_rates(LOGS / "unknown-count.csv", ONE_KM).kinds["faults"].tolist() == [3]
 
 
-@pytest.mark.parametrize("cell", ["unknown", "?", "-", "N/D", "sin datos"])
+@pytest.mark.parametrize("cell", ["unknown", "?", "-", "N/D", "sin datos", "Not available", "sem informação"])
 def test_ways_of_not_knowing(table, cell):
     with pytest.warns(FeederoptWarning, match="left out"):
         found = summarize_log(table("customers,duration_h", "5,1", f"{cell},1", f"5,{cell}"), 10)
@@ -297,3 +299,27 @@ def test_rates_draw_the_momentary_limit_where_the_problem_does(cli, examples):
 def test_a_shared_column_of_zones_is_no_shared_date(table):
     log = table("customers,off,on,zone", "1,2024-01-05 10:00,2024-01-07 11:00,EST")
     assert read_log(log, {"start": ["off", "zone"], "end": ["on", "zone"]}).rows["duration_h"].tolist() == [49]
+
+
+def test_an_event_runs_on_over_new_year_but_its_number_may_come_again(table):
+    header, steps = (
+        "event,load_point,customers,start,duration_h",
+        ["7,A,60,2023-12-31 23:50,1", "7,A,40,2024-01-01 00:10,3"],
+    )
+    found = summarize_log(table(header, *steps), 100)
+    assert (found.total["caifi"], found.cemi["total"][:2].tolist()) == (1, [0.5, 0])
+    assert estimate_rates(table(header, *steps), ONE_KM).kinds["faults"].tolist() == [1]
+    assert estimate_rates(table(header, steps[0], "7,A,40,2024-02-01 00:10,3"), ONE_KM).kinds["faults"].tolist() == [2]
+
+
+def test_maintenance_that_counts_as_a_fault_is_named():
+    log = pd.DataFrame({"customers": [1, 2], "duration_h": 1, "cause": ["Manutenção", "Planned maintenance"]})
+    with pytest.warns(FeederoptWarning, match=r'counts as a fault: "Manutenção" \(1\)\.'):
+        assert read_log(log).rows["planned"].tolist() == [False, True]
+    assert read_log(log, planned_words="manutencao").rows["planned"].all()
+    assert read_log(log.assign(planned=["t", "f"])).rows["planned"].tolist() == [True, False]
+
+
+def test_swapped_digits_in_a_year_are_named_with_their_row(table):
+    with pytest.warns(FeederoptWarning, match=r"row 2 \(180 years\)"):
+        read_log(table("customers,start,end", "1,2024-01-15 10:00,2204-01-15 11:00"))

@@ -12,6 +12,8 @@ from feederopt.files.tables.names import folded, words
 from feederopt.studies.logs.zones import parse_zone
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+YEARS = range(1900, 2261)
+"""Wide enough that a slip such as 2204 gets a warning, and no wider than pandas can hold."""
 FIRST_DAY = "1900-01-01"
 """What a workbook gives for a time cell that holds 24:00, and what some databases store for no date."""
 
@@ -71,7 +73,7 @@ class Day(NamedTuple):
             raise ValueError(order)
         parts = dict(zip(self.order or order, self.numbers, strict=True))
         century = (2000 if parts["y"] <= _LAST_SHORT_YEAR else 1900) if self.has_short_year else 0
-        if not 1900 <= century + parts["y"] <= 2200:
+        if century + parts["y"] not in YEARS:
             raise ValueError(parts["y"])
         return date(century + parts["y"], parts["m"], parts["d"])
 

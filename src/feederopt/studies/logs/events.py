@@ -7,16 +7,26 @@ import pandas as pd
 
 from feederopt.arrays import IntArray
 
+_LONGEST_PAUSE = pd.Timedelta(days=3)
+
 
 def event_numbers(rows: pd.DataFrame, place: Sequence[str], momentary_limit_min: float) -> "pd.Series[int]":
     """Rows without an `event` belong together by their start, if they agree in the columns of `place`."""
-    # Event numbers often start again each year or on each feeder.
-    named = rows.groupby([rows["event"], rows["feeder"], rows["start"].dt.year.fillna(0)]).ngroup().to_numpy(copy=True)
+    named = _by_name(rows)
     is_unnamed = (rows["event"] == "").to_numpy()
     has_clock = (rows["start"] > rows["start"].dt.normalize()).any()
     unnamed = _by_start(rows[is_unnamed], place, momentary_limit_min) if has_clock else np.arange(is_unnamed.sum())
     named[is_unnamed] = len(rows) + unnamed
     return pd.Series(named, rows.index)
+
+
+def _by_name(rows: pd.DataFrame) -> IntArray:
+    """Event numbers often start again on each feeder and in each year, but an event may run on over New Year."""
+    ordered = rows[["event", "feeder", "start"]].reset_index(drop=True).sort_values(["event", "feeder", "start"])
+    before = ordered.shift()
+    is_next_year = (ordered["start"].dt.year > before["start"].dt.year) & (ordered["start"].diff() > _LONGEST_PAUSE)
+    is_new = is_next_year | ~ordered.duplicated(["event", "feeder"])
+    return is_new.cumsum().sort_index().to_numpy() - 1
 
 
 def _by_start(rows: pd.DataFrame, place: Sequence[str], momentary_limit_min: float) -> IntArray:

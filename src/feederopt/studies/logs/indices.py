@@ -89,12 +89,14 @@ def _sums(amounts: "pd.Series[float]", group: IntArray, count: int) -> FloatArra
 
 def _first_hits(rows: pd.DataFrame) -> "pd.Series[float]":
     """A load point's customers at its first sustained interruption of each year, and otherwise none."""
-    is_first = rows["sustained"] & ~rows.duplicated(["group", "year", "point", "sustained"])
+    begins = rows["sustained"] & ~rows.duplicated(["group", "hit", "sustained"])
+    is_first = begins & ~rows.assign(begins=begins).duplicated(["group", "year", "point", "begins"])
     return rows["point_customers"].where(is_first | bool(rows["point_customers"].isna().all()), 0)
 
 
 def cemi(rows: pd.DataFrame, customer_years: float) -> FloatArray:
     """Entry n is the share of customers with more than n sustained interruptions in a year."""
-    points = rows[rows["sustained"]].groupby(["year", "point"]).agg({"hit": "nunique", "point_customers": "max"})
+    interruptions = rows[rows["sustained"]].drop_duplicates("hit")
+    points = interruptions.groupby(["year", "point"]).agg({"hit": "size", "point_customers": "max"})
     above = points["hit"].to_numpy()[:, None] > np.arange(_MOST_CEMI + 1)
     return np.asarray(points["point_customers"].to_numpy(dtype=float) @ above / customer_years)

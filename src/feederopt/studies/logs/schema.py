@@ -11,7 +11,8 @@ HOW_TO_MAP = "Name your own headers with --column NAME=HEADER, and join two with
 
 _UNKNOWN_WORDS = (
     "null nulo na nd sd nat nan none unknown unk tbd pending ongoing desconocido desconocida sindato sindatos "
-    "pendiente desconhecido naoinformado"
+    "pendiente desconhecido naoinformado missing nodata notavailable notreported notrecorded notknown nodisponible "
+    "sininformacion semdados seminformacao indisponivel"
 )
 _UNKNOWN = frozenset({"", *_UNKNOWN_WORDS.split()})
 _NO_NAME = frozenset({"null", "<null>", "nulo", "na", "n/a", "n/d", "nan", "none", "-", "?"})

@@ -10,7 +10,7 @@ import pandas as pd
 from feederopt.arrays import BoolArray, FloatArray
 from feederopt.errors import Complaints, InputError, warn
 from feederopt.files.tables.reader import Table
-from feederopt.studies.logs.dates import FIRST_DAY, Day, Moment, parse_moment, settled_order
+from feederopt.studies.logs.dates import FIRST_DAY, YEARS, Day, Moment, parse_moment, settled_order
 from feederopt.studies.logs.listings import row_listing
 from feederopt.studies.logs.schema import HOW_TO_MAP
 
@@ -120,7 +120,7 @@ def _times(
     local_s = midnight_s + np.nan_to_num(clock_s) + 86400 * days_later
     for row, moment in dated.items():
         if moment.day and math.isnan(midnights_s[moment.day]):
-            how = moment.day.order or order
+            how = f"{moment.day.order or order}, from {YEARS[0]} to {YEARS[-1]}"
             complaints.add(f'{table.where(row)}: {column} is "{moment.text}", which is no date in the order {how}.')
         elif zone := moment.zone or default_zone:
             zone_s[row] = _offset_s(zone, local_s[row])
