@@ -14,7 +14,7 @@ from feederopt.files.output.replacing import Content, replace_files
 from feederopt.files.output.workbooks import Sheet, workbook_bytes
 from feederopt.files.problem_format.schemas import BUSES, LOADS, PROBLEM_TABLES, SECTIONS, SOURCES, TIES
 from feederopt.files.problem_format.settings_sheet import SETTINGS, settings_rows
-from feederopt.files.problem_format.stores import SETTINGS_FILE, FolderStore, holding
+from feederopt.files.problem_format.stores import SETTINGS_FILE, FolderStore, names_of_table
 from feederopt.files.tables.columns import Schema
 from feederopt.files.writing import csv_text
 from feederopt.network.devices import Candidate
@@ -52,13 +52,11 @@ def save_with_notes(problem: Problem, path: Path, notes: Sequence[str], *, overw
     """`save_problem`, with comments at the top of problem.toml or on a sheet of their own."""
     rows, settings = problem_rows(problem), problem_settings(problem)
     sheets = [_sheet(schema, rows[schema.name]) for schema in PROBLEM_TABLES if schema.name in rows]
-    if is_workbook_path(path):
-        sheets += [_sheet(SETTINGS, list(settings_rows(settings)))] if settings else []
-        sheets += [Sheet("about", ["note"], [{"note": note} for note in notes])] if notes else []
-        write_problem_workbook(path, sheets, overwrite=overwrite)
-    else:
-        comments = "".join(f"# {''.join(filter(str.isprintable, note))}\n" for note in notes)
-        write_problem_folder(path, sheets, comments + (tomli_w.dumps(settings) or _NO_SETTINGS), overwrite=overwrite)
+    comments = "".join(f"# {''.join(filter(str.isprintable, note))}\n" for note in notes)
+    toml = comments + (tomli_w.dumps(settings) or _NO_SETTINGS)
+    more_sheets = [_sheet(SETTINGS, list(settings_rows(settings)))] if settings else []
+    more_sheets += [Sheet("about", ["note"], [{"note": note} for note in notes])] if notes else []
+    write_problem(path, sheets, toml, more_sheets, overwrite=overwrite)
 
 
 def problem_rows(problem: Problem) -> dict[str, Rows]:
@@ -118,13 +116,13 @@ def _sheet(schema: Schema, rows: Sequence[Mapping[str, Any]]) -> Sheet:
     return Sheet(schema.name, headers, rows)
 
 
-def is_workbook_path(path: Path) -> bool:
+def _is_workbook_path(path: Path) -> bool:
     return path.suffix.lower() == ".xlsx"
 
 
 def check_destination(path: Path, *, overwrite: bool) -> None:
     """Refuse a path that cannot take a problem, or where one would be lost."""
-    if is_workbook_path(path):
+    if _is_workbook_path(path):
         if path.is_dir():
             raise InputError(f"{path} is a folder, expected the name of a workbook to write.")
         present = [path] if path.exists() else []
@@ -141,20 +139,19 @@ def check_destination(path: Path, *, overwrite: bool) -> None:
             f"Writing {path} would replace {names}. "
             "Choose another name, or ask for that with --overwrite (overwrite=True in Python)."
         )
-    check_writable(present or [path if is_workbook_path(path) else path / SETTINGS_FILE])
+    check_writable(present or [path if _is_workbook_path(path) else path / SETTINGS_FILE])
 
 
-def write_problem_workbook(path: Path, sheets: Sequence[Sheet], *, overwrite: bool) -> None:
-    _write_problem(path, {"": workbook_bytes(sheets)}, overwrite=overwrite)
-
-
-def write_problem_folder(folder: Path, sheets: Sequence[Sheet], settings_text: str, *, overwrite: bool) -> None:
-    tables = {f"{sheet.name}.csv": csv_text(sheet.headers, sheet.rows, sheet.notes) for sheet in sheets}
-    _write_problem(folder, {**tables, SETTINGS_FILE: settings_text}, overwrite=overwrite)
-
-
-def _write_problem(path: Path, files: Mapping[str, Content], *, overwrite: bool) -> None:
-    """`files` are named from `path`, so a workbook has the empty name."""
+def write_problem(
+    path: Path, tables: Sequence[Sheet], toml: str, settings_sheets: Sequence[Sheet], *, overwrite: bool
+) -> None:
+    """Write the tables with their settings, which are `toml` in a folder and `settings_sheets` in a workbook."""
+    files: dict[str, Content]  # named from `path`, so a workbook has the empty name
+    if _is_workbook_path(path):
+        files = {"": workbook_bytes([*tables, *settings_sheets])}
+    else:
+        files = {f"{table.name}.csv": csv_text(table.headers, table.rows, table.notes) for table in tables}
+        files[SETTINGS_FILE] = toml
 
     def write(place: Path) -> None:
         check_destination(place, overwrite=overwrite)
@@ -174,4 +171,4 @@ def problem_files(path: Path) -> list[Path]:
 
 
 def _table_files(folder: Path, schema: Schema) -> list[Path]:
-    return [folder / name for name in holding(FolderStore(folder).stems, schema)]
+    return [folder / name for name in names_of_table(FolderStore(folder).stems, schema)]

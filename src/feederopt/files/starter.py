@@ -8,7 +8,7 @@ from typing import Any
 from feederopt.files.output.workbooks import Sheet
 from feederopt.files.problem_format.schemas import BUSES, DEVICES, LOADS, SECTIONS, SOURCES, TIES
 from feederopt.files.problem_format.settings_sheet import SETTINGS, settings_rows
-from feederopt.files.saving import is_workbook_path, write_problem_folder, write_problem_workbook
+from feederopt.files.saving import write_problem
 from feederopt.files.tables.columns import Schema
 
 _SETTINGS = """\
@@ -98,10 +98,7 @@ _TABLES = (
 
 def write_starter(path: Path, *, overwrite: bool = False) -> None:
     """Write a folder, or a workbook if `path` ends in .xlsx."""
-    if is_workbook_path(path):
-        write_problem_workbook(path, [*_TABLES, _settings_sheet()], overwrite=overwrite)
-    else:
-        write_problem_folder(path, _TABLES, _SETTINGS, overwrite=overwrite)
+    write_problem(path, _TABLES, _SETTINGS, [_settings_sheet()], overwrite=overwrite)
 
 
 def _settings_sheet() -> Sheet:

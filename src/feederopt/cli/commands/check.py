@@ -1,11 +1,6 @@
-from typing import TYPE_CHECKING
-
 import typer
 
 from feederopt.cli import options
-
-if TYPE_CHECKING:
-    from feederopt.problem import Problem
 
 app = typer.Typer()
 
@@ -27,12 +22,18 @@ def check(
 ) -> None:
     """Read a problem, print its totals by feeder, and warn of values that are hard to believe."""
     from feederopt.cli.terminal import print_json, print_table
-    from feederopt.errors import with_gathered_warnings
+    from feederopt.errors import InputError, warn, with_gathered_warnings
     from feederopt.files.review import totals
 
     problem = options.open_problem(problem_name, assignments)
     if problem.settings.power_flow.enabled:
-        _check_normal_state(problem)
+        from feederopt.engines import exact_evaluator
+
+        try:
+            exact_evaluator(problem)  # solves the normal state, and warns of each limit that it breaks
+        except InputError as error:
+            for message in error.messages:
+                warn(message)
     messages = with_gathered_warnings()
     whole, feeders = totals(problem)
     if as_json:
@@ -44,15 +45,3 @@ def check(
     ]
     print(f"{problem.name} is valid. Feeders: {len(feeders):,}. Ties: {whole['ties']:,}. Warnings: {len(messages)}.")
     print_table("Totals by feeder", ["Feeder", *_HEADERS.values()], rows)
-
-
-def _check_normal_state(problem: "Problem") -> None:
-    """Warns where the network breaks its electrical limits with no fault."""
-    from feederopt.engines import exact_evaluator
-    from feederopt.errors import InputError, warn
-
-    try:
-        exact_evaluator(problem)
-    except InputError as error:
-        for message in error.messages:
-            warn(message)

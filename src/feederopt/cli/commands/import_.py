@@ -11,6 +11,7 @@ app = typer.Typer()
 
 @app.command("import")
 def import_(
+    context: typer.Context,
     source: Annotated[
         Path, typer.Argument(metavar="SOURCE", help="An OpenDSS master file or a pandapower .json or .xlsx.")
     ],
@@ -68,38 +69,23 @@ def import_(
     The rates and times apply where the file gives none. An OpenDSS file is a script: import only those you trust.
     """
     from feederopt.cli.terminal import print_json
-    from feederopt.errors import warn
     from feederopt.files import review, saving
     from feederopt.files.importers.importing import import_network
+    from feederopt.files.importers.options import ImportOptions
     from feederopt.settings.base import parse_assignments
 
-    chosen = {
-        "failure_rate_per_km": failure_rate_per_km,
-        "temporary_rate_per_km": temporary_rate_per_km,
-        "repair_h": repair_h,
-        "cable_failure_rate_per_km": cable_failure_rate_per_km,
-        "cable_repair_h": cable_repair_h,
-        "transformer_failure_rate": transformer_failure_rate,
-        "transformer_repair_h": transformer_repair_h,
-        "length_unit": length_unit,
-        "fold_secondaries": fold_secondaries,
-        "load_factor": load_factor,
-        "feeder_heads": feeder_heads,
-        "keep_substations": keep_substations,
-        "kinds": _kinds_by_pattern(kinds or []),
-        "kinds_table": kinds_table,
-    }
+    # Each field of ImportOptions is a parameter of the same name.
+    chosen = {name: context.params[name] for name in ImportOptions.model_fields}
+    chosen["kinds"] = _kinds_by_pattern(kinds or [])
     saving.check_destination(out, overwrite=overwrite)
     given = {name: value for name, value in chosen.items() if value is not None}
     imported = import_network(source, parse_assignments(assignments or []), **given)
     saving.save_with_notes(imported.problem, out, imported.report(), overwrite=overwrite)
-    whole, doubts = review.totals(imported.problem)[0], review.doubts(imported.problem)
-    doubts = list(dict.fromkeys([*imported.warnings, *doubts]))
-    for doubt in doubts:
-        warn(doubt)
+    options.warn_of_doubts(imported.problem)
+    whole, _ = review.totals(imported.problem)
     if as_json:
         notes = {"assumed": imported.assumed.to_list(), "left_out": imported.left_out.to_list()}
-        print_json({"path": str(out), "total": whole, "key_points": imported.key_points(), **notes, "warnings": doubts})
+        print_json({"path": str(out), "total": whole, "key_points": imported.key_points(), **notes})
     else:
         spaced = (line if line.startswith("-") else f"\n{line}" for line in imported.report())
         print(f"Wrote {out}. {review.summary(whole)}", *spaced, sep="\n")

@@ -12,7 +12,7 @@ from feederopt.files.importers.meshes import with_opened_loops
 from feederopt.files.importers.notes import Affects
 from feederopt.files.importers.options import ImportOptions, flag
 from feederopt.files.importers.radial.phases import drop_ties_short_of_phases
-from feederopt.files.importers.radial.secondaries import fold_secondaries, fuse_service_transformers, offer_folding
+from feederopt.files.importers.radial.secondaries import fold_secondaries, fuse_service_transformers
 from feederopt.files.importers.radial.substations import start_feeders
 from feederopt.files.importers.radial.topology import make_radial
 from feederopt.files.importers.radial.tree import Link, outward_links
@@ -58,17 +58,18 @@ def assemble(
     note_missing_protection(circuit, links)
     fuse_service_transformers(circuit, links)
     used = {option for link in links for option in link.branch.options_used}
+    secondaries = [link.branch.name for link in links if link.near.service]
     could_apply = {
         "keep_substations": has_substations,
-        "fold_secondaries": any(link.near.service for link in links),
+        "fold_secondaries": bool(secondaries),
         "load_factor": any(math.isnan(load.peak_kw) for load in circuit.loads),
     }
     warnings += _unused(options, used.union(filter(could_apply.get, could_apply)))
     warnings += _unused_heads(circuit, links, options)
     if options.fold_secondaries:
         links = fold_secondaries(circuit, links)
-    else:
-        offer_folding(circuit, links)
+    elif secondaries:
+        circuit.assumed.add("Secondaries are kept; --fold-secondaries folds them into their transformer", *secondaries)
     rows = _tables(circuit, links, options, checked.operation.remote_switching_h)
     settings["description"] = with_opened_loops(checked.description, circuit.opened_loops)
     return problem_from_rows(name, rows, settings), warnings
@@ -107,7 +108,7 @@ def _tables(circuit: Circuit, links: list[Link], options: ImportOptions, remote_
         "sources": [{"bus": bus, "voltage_kv": _rounded(kv)} for bus, kv in circuit.source_kv.items()],
         "devices": [row for link in links for row in _device_rows(link, circuit)],
         "ties": [
-            {"id": tie.name, "bus_a": tie.bus_a, "bus_b": tie.bus_b}
+            {"id": tie.name, "bus_a": tie.ends[0], "bus_b": tie.ends[1]}
             | ({"switching_h": remote_switching_h} if tie.is_remote else {})
             for tie in circuit.ties
         ],

@@ -1,11 +1,11 @@
 """A network as another tool describes it, on its way to becoming a problem."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from feederopt.files.importers.notes import Notes
+from feederopt.files.importers.notes import Affects, Notes
 from feederopt.network.devices import Kind
 
 ALL_PHASES = frozenset({1, 2, 3})
@@ -89,15 +89,12 @@ class Load(NamedTuple):
 
 
 class Tie(NamedTuple):
+    """A normally open point."""
+
     name: str
-    bus_a: str
-    bus_b: str
+    ends: tuple[str, str]
     phases: frozenset[int] = ALL_PHASES
     is_remote: bool = False
-
-    @property
-    def ends(self) -> tuple[str, str]:
-        return self.bus_a, self.bus_b
 
 
 @dataclass
@@ -118,10 +115,20 @@ class Circuit:
     def move_loads_and_ties(self, moved: Mapping[str, str]) -> None:
         """From each bus to the one that takes its place."""
         self.loads = [load._replace(bus=moved.get(load.bus, load.bus)) for load in self.loads]
-        self.ties = [
-            tie._replace(bus_a=moved.get(tie.bus_a, tie.bus_a), bus_b=moved.get(tie.bus_b, tie.bus_b))
-            for tie in self.ties
-        ]
+        self.ties = [tie._replace(ends=moved_ends(tie.ends, moved)) for tie in self.ties]
+
+    def leave_out(
+        self, statement: str, is_gone: Callable[[Branch], bool], affects: Affects = Affects.DETAIL
+    ) -> list[Branch]:
+        """Take some branches out, list them under the statement, and return them."""
+        if gone := list(filter(is_gone, self.branches)):
+            self.left_out.add(statement, *(branch.name for branch in gone), affects=affects)
+            self.branches = [branch for branch in self.branches if not is_gone(branch)]
+        return gone
+
+
+def moved_ends(ends: tuple[str, str], moved: Mapping[str, str]) -> tuple[str, str]:
+    return moved.get(ends[0], ends[0]), moved.get(ends[1], ends[1])
 
 
 class UniqueNames:

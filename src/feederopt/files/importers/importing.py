@@ -14,7 +14,7 @@ from feederopt.files.importers.meshes import mesh_doubts
 from feederopt.files.importers.notes import Affects, Notes
 from feederopt.files.importers.options import ImportOptions
 from feederopt.files.tables.decoding import read_bytes
-from feederopt.files.tables.workbooks import Workbook
+from feederopt.files.tables.workbooks.book import Workbook
 from feederopt.problem import Problem
 from feederopt.settings.base import validated
 

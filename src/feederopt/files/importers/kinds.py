@@ -26,9 +26,12 @@ class Patterns:
     """Names in any letter case, in which * stands for any text and ? for one character."""
 
     def __init__(self, patterns: Iterable[str]) -> None:
-        self._unmatched = dict.fromkeys(patterns)
+        self.unmatched = dict.fromkeys(patterns)
+        """Those that have matched no name so far."""
         # OpenDSS users write the class before a name, as in Line.sw1.
-        spellings = [(form, each) for each in self._unmatched for form in (each.lower(), _bare(each))]
+        spellings = [
+            (form, each) for each in self.unmatched for form in (each.lower(), _CLASS_PREFIX.sub("", each.lower()))
+        ]
         self._whole_names = dict(reversed(spellings))
         self._wild = [(form.replace("[", "[[]"), each) for form, each in spellings if "*" in form or "?" in form]
 
@@ -36,16 +39,8 @@ class Patterns:
         """The pattern that is this very name, or else the first that fits it."""
         name = name.lower()
         found = self._whole_names.get(name) or next((each for form, each in self._wild if fnmatchcase(name, form)), "")
-        self._unmatched.pop(found, None)
+        self.unmatched.pop(found, None)
         return found or None
-
-    @property
-    def unmatched(self) -> list[str]:
-        return list(self._unmatched)
-
-
-def _bare(pattern: str) -> str:
-    return _CLASS_PREFIX.sub("", pattern.lower())
 
 
 def apply_kinds(circuit: Circuit, options: ImportOptions) -> list[str]:

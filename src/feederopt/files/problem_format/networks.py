@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from feederopt.errors import Complaints, listing, suggestion, warn
 from feederopt.files.tables.reader import Table
 from feederopt.network.network import SUPPLY, Loads, Network, Sections, Sources, Ties
 from feederopt.network.radial import RadialOrder, id_order, radial_order
+
+Part = TypeVar("Part", Sections, Loads, Ties)
 
 _MOST_SUGGESTIONS = 20
 _NO_BUS = "\0"
@@ -86,31 +90,27 @@ def _checked_order(sections: Table, sources: Table, complaints: Complaints) -> R
     return order
 
 
-def _numbers(table: Table, column: str, rows: Sequence[int]) -> FloatArray:
-    return np.array(table[column], dtype=float)[np.array(rows, dtype=np.int64)]
-
-
-def _texts(table: Table, column: str, rows: Sequence[int]) -> tuple[str, ...]:
-    return tuple(map(table[column].__getitem__, rows))
+def _filled(part: type[Part], table: Table, rows: Sequence[int], **derived: Any) -> Part:
+    """A part of the network, in the order of `rows`. Each field that is not `derived` is the column of its name."""
+    values: dict[str, Any] = {}
+    for column in table.schema.columns:
+        cells = list(map(table[column.name].__getitem__, rows))
+        values[column.name] = np.array(cells, float) if column.is_number else tuple(cells)
+    values |= {"ids": values["id"], **derived}
+    return part(**{field.name: values[field.name] for field in fields(part)})
 
 
 def _sections(table: Table, order: RadialOrder, complaints: Complaints) -> Sections:
-    rows = order.rows
-    return Sections(
-        ids=_texts(table, "id", rows),
+    return _filled(
+        Sections,
+        table,
+        order.rows,
         parent=np.array(order.parent, dtype=np.int64),
         near_bus=tuple(order.near_bus),
         far_bus=tuple(order.far_bus),
-        failure_rate=_failure_rates(table, complaints)[rows],
-        repair_h=_numbers(table, "repair_h", rows),
-        temporary_rate=_numbers(table, "temporary_rate", rows),
-        temporary_repair_h=_numbers(table, "temporary_repair_h", rows),
-        length_km=_numbers(table, "length_km", rows),
-        phases=_numbers(table, "phases", rows).astype(np.int64),
-        kind=tuple(kind.lower() for kind in _texts(table, "kind", rows)),
-        r_ohm=_numbers(table, "r_ohm", rows),
-        x_ohm=_numbers(table, "x_ohm", rows),
-        rating_a=_numbers(table, "rating_a", rows),
+        failure_rate=_failure_rates(table, complaints)[order.rows],
+        phases=np.array(table["phases"], dtype=np.int64)[order.rows],
+        kind=tuple(table["kind"][row].lower() for row in order.rows),
     )
 
 
@@ -154,17 +154,7 @@ def _loads(table: Table, order: RadialOrder, complaints: Complaints) -> Loads:
                 complaints.add(f"{table.where(row)}: installed_kva is empty, expected it for every load or none.")
     keys = list(zip(section.tolist(), map(id_order, table["id"]), strict=True))
     rows = sorted(range(len(table)), key=keys.__getitem__)
-    return Loads(
-        ids=_texts(table, "id", rows),
-        bus=_texts(table, "bus", rows),
-        section=section[rows],
-        customers=_numbers(table, "customers", rows),
-        average_kw=_numbers(table, "average_kw", rows),
-        peak_kw=_numbers(table, "peak_kw", rows),
-        installed_kva=_numbers(table, "installed_kva", rows),
-        sector=_texts(table, "sector", rows),
-        power_factor=_numbers(table, "power_factor", rows),
-    )
+    return _filled(Loads, table, rows, section=section[rows])
 
 
 def _ties(table: Table, order: RadialOrder, complaints: Complaints) -> Ties:
@@ -174,15 +164,8 @@ def _ties(table: Table, order: RadialOrder, complaints: Complaints) -> Ties:
         if bus_a and bus_a == bus_b:
             complaints.add(f"{table.where(row)}: both ends are bus {bus_a}, expected two buses.")
     rows = sorted(range(len(table)), key=lambda row: id_order(table["id"][row]))
-    return Ties(
-        ids=_texts(table, "id", rows),
-        bus_a=_texts(table, "bus_a", rows),
-        bus_b=_texts(table, "bus_b", rows),
-        section_a=feeding_sections(table, "bus_a", order.feeding_section, complaints)[rows],
-        section_b=feeding_sections(table, "bus_b", order.feeding_section, complaints)[rows],
-        switching_h=_numbers(table, "switching_h", rows),
-        capacity_kw=_numbers(table, "capacity_kw", rows),
-    )
+    at_a, at_b = (feeding_sections(table, end, order.feeding_section, complaints) for end in ("bus_a", "bus_b"))
+    return _filled(Ties, table, rows, section_a=at_a[rows], section_b=at_b[rows])
 
 
 def _coordinates(table: Table, order: RadialOrder, complaints: Complaints) -> dict[str, tuple[float, float]]:

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from feederopt.errors import Complaints, InputError, listing, warn
+from feederopt.files.problem_format.misnamed import KNOWN_TABLES, are_alternative_designs, grids_by_table, is_near_miss
 from feederopt.files.problem_format.schemas import DEVICES
 from feederopt.files.problem_format.settings_sheet import SETTINGS, read_settings
-from feederopt.files.problem_format.strays import KNOWN_TABLES, are_alternative_designs, grids_by_table, is_near_miss
 from feederopt.files.tables.cells import Grid
 from feederopt.files.tables.columns import Schema
 from feederopt.files.tables.decoding import decode, read_bytes
@@ -17,12 +17,12 @@ from feederopt.files.tables.grids import HEADER_SEARCH_ROWS, read_grid
 from feederopt.files.tables.headers import possible_headers
 from feederopt.files.tables.names import folded
 from feederopt.files.tables.reader import Table, parse_table, read_table
-from feederopt.files.tables.workbooks import Workbook, is_workbook
+from feederopt.files.tables.workbooks.book import Workbook, is_workbook
 from feederopt.settings.files import FileSettings
 
 SETTINGS_FILE = "problem.toml"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_MOST_STRAY_BYTES = 8 * 2**20
+_MOST_PREVIEW_BYTES = 8 * 2**20
 
 
 class _Store(ABC):
@@ -30,26 +30,27 @@ class _Store(ABC):
 
     def __init__(self, label: str, stems: dict[str, str], usual_suffix: str) -> None:
         self.stems, self._label, self._usual_suffix = stems, label, usual_suffix
-        known = {name for schema in KNOWN_TABLES for name in holding(stems, schema)}
+        known = {name for schema in KNOWN_TABLES for name in names_of_table(stems, schema)}
         self._others = [name for name in stems if name not in known and not name.startswith("_")]
-        self._strays: dict[str, dict[str, Grid]] | None = None
+        self._misnamed: dict[str, dict[str, Grid]] | None = None
 
     @abstractmethod
-    def _peek(self, name: str, settings: FileSettings) -> Grid:
+    def _preview(self, name: str, settings: FileSettings) -> Grid:
         """Enough of a file or sheet to tell which table it is."""
 
     def _with_headers_of(self, schema: Schema, settings: FileSettings) -> dict[str, Grid]:
-        if self._strays is None:
-            self._strays = grids_by_table(self._others, lambda name: self._peek(name, settings), settings)
-        return self._strays[schema.name]
+        if self._misnamed is None:
+            self._misnamed = grids_by_table(self._others, lambda name: self._preview(name, settings), settings)
+        return self._misnamed[schema.name]
 
     def _choose(self, schema: Schema, settings: FileSettings) -> str | None:
-        names, usual = holding(self.stems, schema), schema.name + self._usual_suffix
-        strays = list(self._with_headers_of(schema, settings))
+        names, usual = names_of_table(self.stems, schema), schema.name + self._usual_suffix
+        misnamed = list(self._with_headers_of(schema, settings))
         if not names:
-            claimed = {name for found in (self._strays or {}).values() for name in found}
-            strays += [name for name in self._others if name not in claimed and is_near_miss(self.stems[name], schema)]
-        for name in strays:
+            claimed = {name for found in (self._misnamed or {}).values() for name in found}
+            unclaimed = (name for name in self._others if name not in claimed)
+            misnamed += [name for name in unclaimed if is_near_miss(self.stems[name], schema)]
+        for name in misnamed:
             advice = f'move its rows to "{names[0]}"' if names else f'name it "{usual}"'
             warn(
                 f'{self._label}: "{name}" is not read. If it holds {schema.name} of this problem, {advice}. '
@@ -87,16 +88,16 @@ class FolderStore(_Store):
     def table(self, schema: Schema, settings: FileSettings, complaints: Complaints) -> Table | None:
         if name := self._choose(schema, settings):
             return read_table(self.folder / name, schema, settings, complaints)
-        for name in holding({path.name: path.stem for path in self._paths if path.is_file()}, schema):
+        for name in names_of_table({path.name: path.stem for path in self._paths if path.is_file()}, schema):
             warn(f'{self.name}: "{name}" is not read, since a table ends in {listing(_TABLE_SUFFIXES, "or")}.')
         return None
 
     def lacks(self, schema: Schema) -> str:
         return f"{schema.name}.csv is missing from {self.folder}."
 
-    def _peek(self, name: str, settings: FileSettings) -> Grid:
+    def _preview(self, name: str, settings: FileSettings) -> Grid:
         path = self.folder / name
-        if not path.is_file() or path.stat().st_size > _MOST_STRAY_BYTES:
+        if not path.is_file() or path.stat().st_size > _MOST_PREVIEW_BYTES:
             return Grid(name, [])
         if is_workbook(data := read_bytes(path)):
             book = Workbook(data, name)
@@ -108,11 +109,11 @@ class FolderStore(_Store):
 
     def _with_headers_of(self, schema: Schema, settings: FileSettings) -> dict[str, Grid]:
         """Designs for --devices and the inputs and outputs of studies also live beside a problem."""
-        strays = super()._with_headers_of(schema, settings)
-        if holding(self.stems, schema):
-            kept = [name for name in strays if schema is not DEVICES and is_near_miss(self.stems[name], schema)]
-            return {name: strays[name] for name in kept}
-        return {} if schema is DEVICES and are_alternative_designs(strays.values(), settings) else strays
+        misnamed = super()._with_headers_of(schema, settings)
+        if names_of_table(self.stems, schema):
+            kept = [name for name in misnamed if schema is not DEVICES and is_near_miss(self.stems[name], schema)]
+            return {name: misnamed[name] for name in kept}
+        return {} if schema is DEVICES and are_alternative_designs(misnamed.values(), settings) else misnamed
 
 
 class WorkbookStore(_Store):
@@ -129,7 +130,7 @@ class WorkbookStore(_Store):
 
     def settings(self) -> dict[str, Any]:
         sheet = self._choose(SETTINGS, FileSettings())
-        self._strays = None  # the settings may name other headers
+        self._misnamed = None  # the settings may name other headers
         return read_settings(self.book.grid(sheet)) if sheet else {}
 
     def table(self, schema: Schema, settings: FileSettings, complaints: Complaints) -> Table | None:
@@ -139,7 +140,7 @@ class WorkbookStore(_Store):
     def lacks(self, schema: Schema) -> str:
         return f"{self.book.label} has no sheet {schema.name}, only {listing(self.book.sheet_names)}."
 
-    def _peek(self, name: str, settings: FileSettings) -> Grid:
+    def _preview(self, name: str, settings: FileSettings) -> Grid:
         return self.book.grid(name, HEADER_SEARCH_ROWS)
 
 
@@ -175,6 +176,6 @@ def _toml_hint(text: str, error: str) -> str:
     )
 
 
-def holding(stems: dict[str, str], schema: Schema) -> list[str]:
+def names_of_table(stems: dict[str, str], schema: Schema) -> list[str]:
     """The files or sheets whose name is that of a table."""
     return [name for name, stem in stems.items() if folded(stem) in map(folded, schema.spellings)]

@@ -12,7 +12,7 @@ from feederopt.files.tables import limits
 from feederopt.files.tables.cells import Grid
 from feederopt.files.tables.decoding import decode, read_bytes
 from feederopt.files.tables.names import folded
-from feederopt.files.tables.workbooks import Workbook, is_workbook
+from feederopt.files.tables.workbooks.book import Workbook, is_workbook
 from feederopt.settings.files import FileSettings
 
 HEADER_SEARCH_ROWS = 200

@@ -15,7 +15,7 @@ from feederopt.settings.files import FileSettings
 OwnHeaders = Mapping[str, str | Sequence[str]]
 """The user's header for a column. The cells under several headers are joined with a space."""
 
-_SLIP_LIKENESS = 0.85
+_TYPO_LIKENESS = 0.85
 _RENAME = "Rename it if it is that column, or else list it in files.ignore_columns."
 
 
@@ -49,7 +49,7 @@ def find_header(grid: Grid, schema: Schema, settings: FileSettings, own: OwnHead
     absent = [column for column in schema.columns if places.get(column.name) == []]
     for column in absent:
         if column.required:
-            fatal.add(f"{grid.label}: no column {column.name}.{cells.lack_of(column)}")
+            fatal.add(f"{grid.label}: no column {column.name}.{cells.why_missing(column)}")
     cells.flag_near_misses([column for column in absent if not column.required], complaints)
     fatal.raise_if_any()
     return Header(row, {name: found for name, found in places.items() if found}, tuple(cells.free.values()))
@@ -112,7 +112,7 @@ class _HeaderCells:
             warn(f'{self.label}: "{self.all[named[0]]}" is read, and not {others}, which may stand for it too.')
         return self._claim(named or aliased, column)
 
-    def lack_of(self, column: Column) -> str:
+    def why_missing(self, column: Column) -> str:
         """Why a column that is needed was not found."""
         for cell in self.free.values():
             if difference := unit_difference(cell, column):
@@ -123,19 +123,19 @@ class _HeaderCells:
         return suggestion(header, self.free.values()) or f" Its headers are {listing(self.all.values(), most=30)}."
 
     def flag_near_misses(self, absent: Sequence[Column], complaints: Complaints) -> None:
-        """A slip in typing is refused. Another unit, or none, may well be a column of a GIS, and draws a warning."""
+        """A typo is refused. Another unit, or none, may well be a column of a GIS, and draws a warning."""
         for cell in self.free.values():
             alike = [column for column in absent if _resembles(cell, column)]
             other_units = [column for column in absent if unit_difference(cell, column)]
-            slips = [column for column in absent if _is_slip(cell, column)]
+            typos = [column for column in absent if _is_typo(cell, column)]
             if other_units:
                 column, difference = other_units[0], unit_difference(cell, other_units[0])
                 warn(
                     f'{self.label}: "{cell}" is not read. It resembles {column.name}, but the unit differs: '
                     f"{difference} If it is not needed, list it in files.ignore_columns."
                 )
-            elif slips:
-                complaints.add(f'{self.label}: "{cell}" is not a column, but close to {slips[0].name}. {_RENAME}')
+            elif typos:
+                complaints.add(f'{self.label}: "{cell}" is not a column, but close to {typos[0].name}. {_RENAME}')
             elif alike:
                 names = listing((column.name for column in alike), "or")
                 has_unit = stem(alike[0].name) != folded(alike[0].name)
@@ -163,14 +163,10 @@ def _has_same_stem(header: str, column: Column) -> bool:
     return len(stem(header)) > 1 and stem(header) in map(stem, column.spellings)
 
 
-def _is_slip(header: str, column: Column) -> bool:
-    return not _has_same_stem(header, column) and _is_alike(header, [column.name])
+def _is_typo(header: str, column: Column) -> bool:
+    return not _has_same_stem(header, column) and likeness(header, [column.name]) >= _TYPO_LIKENESS
 
 
 def _resembles(header: str, column: Column) -> bool:
     holds_name = column.is_number and set(words(column.name)) <= set(words(header))
-    return holds_name or _has_same_stem(header, column) or _is_alike(header, column.spellings)
-
-
-def _is_alike(header: str, spellings: Sequence[str]) -> bool:
-    return likeness(header, spellings) >= _SLIP_LIKENESS
+    return holds_name or _has_same_stem(header, column) or likeness(header, column.spellings) >= _TYPO_LIKENESS

@@ -68,7 +68,7 @@ class Controls:
     def __iter__(self) -> Iterator[Control]:
         return iter(self._by_name.values())
 
-    def obey(self, verb: str, kind: str, name: str, given: list[Parameter]) -> bool:
+    def execute(self, verb: str, kind: str, name: str, given: list[Parameter]) -> bool:
         """Returns whether the command found anything to act on."""
         if verb == "new":
             self._by_name.setdefault((kind, name), Control(kind, name))

@@ -20,6 +20,7 @@ _UNIT_BY_NUMBER = (None, "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
 _DEFAULT_LENGTH, _LONGEST_SWITCH_KM, _MOST_JUMPER_OHM = 1.0, 0.005, 0.002
 _DEFAULT_NORMAL_A, _DEFAULT_EMERGENCY_A = 400.0, 600.0
 _DEFAULT_LINE_OHM, _DEFAULT_SWITCH_OHM = (0.058, 0.1206), (1.0, 1.0)
+_WINDING_ARRAYS = ("kvs", "kvas", "%rs", "xscarray")
 
 
 def stated_properties(engine: Any) -> Stated:
@@ -84,7 +85,7 @@ class BranchReader:
         stated, full_name, count = stated_properties(self.engine), element.Name(), element.NumPhases()
         buses = list(map(bus_of, element.BusNames()))
         phases = [phases_at(terminal, count, count + 1) for terminal in element.BusNames()]
-        kv, kva, r_percent, x_percent = (_numbers(value(key)) for key in ("kvs", "kvas", "%rs", "xscarray"))
+        kv, kva, r_percent, x_percent = (list(map(float, items(value(key)))) for key in _WINDING_ARRAYS)
         if min(*kv, kva[0]) <= 0:
             raise InputError(f"{full_name}: a winding has a kV or kVA of 0, expected more.")
         # A single-phase winding's kV is its own, be it between two phases or from one to neutral.
@@ -171,7 +172,3 @@ def _is_switched_line(length: float, unit: str | None) -> bool:
 def _is_cable(stated: Stated) -> bool:
     conductors = str(stated.get("conductors", "")).lower()
     return str(stated.get("linetype", "")).startswith("ug") or "cndata." in conductors or "tsdata." in conductors
-
-
-def _numbers(array: str) -> list[float]:
-    return [float(number) for number in items(array)]

@@ -50,14 +50,14 @@ class Objects:
         self.errors: dict[tuple[str, str], InputError] = {}
         """Of objects that matter only if something uses them."""
 
-    def obey(self, verb: str, target: str, given: list[Parameter], command: str, where: str) -> None:
+    def execute(self, verb: str, target: str, given: list[Parameter], command: str, where: str) -> None:
         """`target` is Class.name, or a name in the active class, or empty for the active object."""
         if target:
             kind, dot, name = target.lower().partition(".")
             self.active = (kind, name) if dot else (self.active[0], kind)
         kind, name = self.active
         if kind in PROPERTIES:
-            if not self.controls.obey(verb, kind, name, given):
+            if not self.controls.execute(verb, kind, name, given):
                 self.circuit.left_out.add("Changes to devices that are not defined", f"{target} ({where})")
         elif kind in self.class_names and kind not in _NEEDED:
             if verb == "new" and kind not in _CURVES:
@@ -65,7 +65,7 @@ class Objects:
         else:
             self._remember(given)
             if self.active not in self.errors:
-                self._build_or_put_off(verb, given, command, where)
+                self._build_or_defer_error(verb, given, command, where)
 
     def require(self, kind: str, name: str) -> None:
         if error := self.errors.get((kind, name)):
@@ -97,7 +97,7 @@ class Objects:
                 self.typed[self.active] |= self.typed[kind, value] if parameter.name == "like" else {}
                 self.typed[self.active]["units" if parameter.name == "unit" else parameter.name] = value
 
-    def _build_or_put_off(self, verb: str, given: list[Parameter], command: str, where: str) -> None:
+    def _build_or_defer_error(self, verb: str, given: list[Parameter], command: str, where: str) -> None:
         kind, name = self.active
         try:
             self._require_libraries(given)

@@ -115,9 +115,9 @@ class _Reader:
                     branch.is_metered |= control.kind == "energymeter"
                 self.circuit.left_out.add(f"{label.partition('.')[0]} elements", control.name)
             elif not self._place(control, kind := self._kind_of(control, label)):
-                # One on a generator or a capacitor is no loss, but one on a line that is missing is a slip.
-                is_slip = control.element.startswith("line.") or "." not in control.element
-                affects = Affects.PROTECTION if is_slip else Affects.DETAIL
+                # One on a generator or a capacitor is no loss, but one on a line that is missing is a mistake.
+                is_mistake = control.element.startswith("line.") or "." not in control.element
+                affects = Affects.PROTECTION if is_mistake else Affects.DETAIL
                 self.circuit.left_out.add("Devices that are on no line or transformer", label, affects=affects)
             elif kind.clears_faults:
                 self.circuit.left_out.add("The curves and trip settings of devices", label)
@@ -161,7 +161,7 @@ class _Reader:
         for name in self._each("Vsource", disabled_too=True):
             terminal, count = self.element.BusNames()[0], self.element.NumPhases()
             if self._close_terminals(f"Vsource.{name}") or f"vsource.{name}" in switched_off:
-                self.circuit.ties.append(Tie(name, bus_of(terminal), OUTSIDE, phases_at(terminal, count, count)))
+                self.circuit.ties.append(Tie(name, (bus_of(terminal), OUTSIDE), phases_at(terminal, count, count)))
                 statement = "Sources that are open or disabled are ties to an outside supply"
                 self.circuit.assumed.add(statement, name, affects=Affects.NETWORK)
                 continue

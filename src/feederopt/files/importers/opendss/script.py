@@ -70,12 +70,12 @@ class Script:
             where = f"{path.name}, line {number}"
             self.progress.at(where)
             try:
-                self._obey(command, where)
+                self._execute(command, where)
             except opendssdirect.DSSException as error:
                 raise InputError(f"{where}: {complaint(error)}") from None
         self.running.pop()
 
-    def _obey(self, command: str, where: str) -> None:
+    def _execute(self, command: str, where: str) -> None:
         command = f"~ {command[1:]}" if command.startswith("~") else command
         if not (given := parameters(command)):
             return
@@ -84,11 +84,11 @@ class Script:
         argument = given[0].value if given else ""
         if first.name:
             target, _, name = first.name.rpartition(".")
-            self.objects.obey("edit", target, [first._replace(name=name), *given], command, where)
+            self.objects.execute("edit", target, [first._replace(name=name), *given], command, where)
         elif verb in _ON_NAMED_OBJECT:
-            self.objects.obey(verb, argument, given[1:], command, where)
+            self.objects.execute(verb, argument, given[1:], command, where)
         elif verb in _ON_ACTIVE_OBJECT:
-            self.objects.obey("edit", "", given, command, where)
+            self.objects.execute("edit", "", given, command, where)
         elif verb in ("redirect", "compile"):
             self._include(self._locate(argument, where, ".dss"), where, stays=verb == "compile")
         elif verb in ("buscoords", "latlongcoords"):
@@ -99,9 +99,9 @@ class Script:
             # Solve takes options too. It is not run, since it changes nothing that is read.
             self._set(given, where)
         else:
-            self._obey_on_circuit(verb, command, where)
+            self._execute_on_circuit(verb, command, where)
 
-    def _obey_on_circuit(self, verb: str, command: str, where: str) -> None:
+    def _execute_on_circuit(self, verb: str, command: str, where: str) -> None:
         if verb in ("clear", "clearall"):
             self.objects.clear()
             self.engine.Text.Command(command)
@@ -159,7 +159,7 @@ class Script:
             if option == "datapath":
                 self._change_folder(parameter.value, where)
             elif option in ("element", "object"):
-                self.objects.obey("select", parameter.value, [], f"set {parameter}", where)
+                self.objects.execute("select", parameter.value, [], f"set {parameter}", where)
             elif option in _BUILDING_OPTIONS:
                 self.engine.Text.Command(f"set {parameter}")
             elif option in _DISPENSABLE_OPTIONS:

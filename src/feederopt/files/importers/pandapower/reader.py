@@ -63,7 +63,8 @@ class _Reader:
         self._read_switches()
         self._read_loads()
         self._read_coordinates()
-        self._drop_dead_buses()
+        statement = "Branches at a bus that is out of service"
+        self.circuit.leave_out(statement, lambda branch: not self.dead_buses.isdisjoint(branch.ends))
         for table, frame in self.net.items():
             is_equipment = isinstance(frame, pd.DataFrame) and "in_service" in frame and not table.startswith("_")
             if is_equipment and len(frame) and table not in READ_TABLES:
@@ -108,7 +109,7 @@ class _Reader:
                     self.circuit.source_kv[bus] = self.bus_kv[row["bus"]]
                     self.circuit.source_pu[name] = float(row.get("vm_pu", 1))
                 else:
-                    self.circuit.ties.append(Tie(name, bus, OUTSIDE))
+                    self.circuit.ties.append(Tie(name, (bus, OUTSIDE)))
                     statement = "Sources that are out of service are ties to an outside supply"
                     self.circuit.assumed.add(statement, name, affects=Affects.NETWORK)
 
@@ -216,12 +217,6 @@ class _Reader:
         if self.circuit.coordinates:
             for bus in (bus for bus in self.bus_names.values() if bus not in self.circuit.coordinates):
                 self.circuit.left_out.add("Coordinates that are missing or cannot be read", bus)
-
-    def _drop_dead_buses(self) -> None:
-        for branch in self.circuit.branches:
-            if not self.dead_buses.isdisjoint(branch.ends):
-                self.circuit.left_out.add("Branches at a bus that is out of service", branch.name)
-        self.circuit.branches = [each for each in self.circuit.branches if self.dead_buses.isdisjoint(each.ends)]
 
 
 def _rating_a(rating_ka: float) -> float:

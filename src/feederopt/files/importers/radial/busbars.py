@@ -29,13 +29,14 @@ class _Bus:
     """A bus in the switchyard, with counts of the lines and transformers that leave it or the buses behind it."""
 
     name: str
-    inlet: list[Branch]
-    """From the bus before it. A bank of regulators is several branches."""
+    incomer: list[Branch]
+    """What feeds it from the bus before it. A bank of regulators is several branches."""
     is_regulated: bool = False
     onward: list["_Bus"] = field(default_factory=list)
-    outlets: int = 0
-    switched_outlets: int = 0
-    protected_outlets: int = 0
+    outgoing: int = 0
+    """The next two count the switches, and the breakers, reclosers and meters, that these lie behind."""
+    switched_outgoing: int = 0
+    protected_outgoing: int = 0
     has_load: bool = False
     has_other_infeed: bool = False
 
@@ -53,12 +54,11 @@ class Switchyards:
     def busbar(self, first_bus: str, *, is_behind_transformer: bool) -> list[str]:
         """The buses from `first_bus` up to where each feeder begins."""
         busbar = [self._survey(first_bus)]
+        total = busbar[0].outgoing
         for bus in busbar:
             is_main = is_behind_transformer and not bus.is_regulated
-            busbar += [
-                far for far in bus.onward if _is_on_busbar(far, is_main=is_main and far.outlets == busbar[0].outlets)
-            ]
-        if not is_behind_transformer and busbar[0].outlets < 2:
+            busbar += [far for far in bus.onward if _is_on_busbar(far, is_main=is_main and far.outgoing == total)]
+        if not is_behind_transformer and total < 2:
             return [first_bus]
         return [bus.name for bus in busbar]
 
@@ -71,18 +71,18 @@ class Switchyards:
         for bus in buses:
             for branch in self.supply.branches_at[bus.name]:
                 name = branch.other_end(bus.name)
-                if branch in self.infeeds or branch in bus.inlet:
+                if branch in self.infeeds or branch in bus.incomer:
                     continue
                 if not self._is_inside(branch):
-                    bus.outlets += 1
-                    bus.switched_outlets += _can_be_opened(branch)
-                    bus.protected_outlets += _starts_feeder(branch) or branch in self.named_heads
+                    bus.outgoing += 1
+                    bus.switched_outgoing += _can_be_opened(branch)
+                    bus.protected_outgoing += _starts_feeder(branch) or branch in self.named_heads
                 elif name not in known:
                     known[name] = _Bus(name, [branch], bus.is_regulated or branch.kind == "transformer")
                     bus.onward.append(known[name])
                     buses.append(known[name])
                 elif any(far.name == name for far in bus.onward):
-                    known[name].inlet.append(branch)
+                    known[name].incomer.append(branch)
                 else:
                     bus.has_other_infeed = True
         for bus in reversed(buses):
@@ -93,25 +93,29 @@ class Switchyards:
         bus.has_load = bus.name in self.load_buses
         bus.has_other_infeed |= bus.name in self.fed_buses
         for far in bus.onward:
-            bus.outlets += far.outlets
-            bus.switched_outlets += max(far.switched_outlets, far.outlets > 0 and any(map(_can_be_opened, far.inlet)))
-            bus.protected_outlets += max(far.protected_outlets, far.outlets > 0 and any(map(_starts_feeder, far.inlet)))
+            bus.outgoing += far.outgoing
+            incomer = far.incomer if far.outgoing else []
+            bus.switched_outgoing += max(far.switched_outgoing, any(map(_can_be_opened, incomer)))
+            bus.protected_outgoing += max(far.protected_outgoing, any(map(_starts_feeder, incomer)))
             bus.has_load |= far.has_load
             bus.has_other_infeed |= far.has_other_infeed
 
 
 def _is_on_busbar(bus: _Bus, *, is_main: bool) -> bool:
-    """If not, its inlet is the head of a feeder. A main inlet is the only way out of a transformer."""
-    inlet, is_protected = bus.inlet[0], any(map(_starts_feeder, bus.inlet))
-    if bus.has_other_infeed or bus.protected_outlets > 1:
+    """Whether a bus is still part of the busbar. If not, its incomer is the head of a feeder.
+
+    `is_main` says that all the power of a transformer passes through that incomer.
+    """
+    incomer, is_protected = bus.incomer[0], any(map(_starts_feeder, bus.incomer))
+    if bus.has_other_infeed or bus.protected_outgoing > 1:
         return True
-    if not bus.outlets:
+    if not bus.outgoing:
         return not bus.has_load
-    if not (inlet.is_conductor or any(map(_can_be_opened, bus.inlet))):
+    if not (incomer.is_conductor or any(map(_can_be_opened, bus.incomer))):
         return True
-    if bus.outlets == 1:
-        return bus.protected_outlets > 0 and not is_protected
-    if bus.switched_outlets > 1:
+    if bus.outgoing == 1:
+        return bus.protected_outgoing > 0 and not is_protected
+    if bus.switched_outgoing > 1:
         return is_main or not is_protected
     # Lines that one switch alone can disconnect are one feeder, unless that switch is the transformer's own.
-    return is_main and not (inlet.is_metered or Kind.RECLOSER in inlet.devices.values())
+    return is_main and not (incomer.is_metered or Kind.RECLOSER in incomer.devices.values())

@@ -29,8 +29,8 @@ def _grouped(branches: list[Branch], key: Callable[[Branch], Hashable]) -> list[
 
 def _merged(group: list[Branch], circuit: Circuit, switching_h: float) -> Branch:
     group = sorted(group, key=lambda branch: (branch.kind != "transformer", not branch.is_conductor))
-    abreast = len(_grouped(group, _connection))
-    group = [_facing(_per_phase(branch, abreast), group[0].ends) for branch in group]
+    bank_size = len(_grouped(group, _connection))
+    group = [_turned_to(_per_phase(branch, bank_size), group[0].ends) for branch in group]
     # Units on different phases stand side by side; only those on the same phases share a current.
     first, *others = (_faults_of(units, circuit, switching_h) for units in _grouped(group, _connection))
     impedances = [branch.impedance_ohm for branch in group]
@@ -39,8 +39,8 @@ def _merged(group: list[Branch], circuit: Circuit, switching_h: float) -> Branch
         first,
         length_km=max(branch.length_km for branch in group),
         phases=frozenset[int]().union(*(branch.phases for branch in group)),
-        impedance_ohm=abreast / admittance if admittance else 0j,
-        rating_a=sum(branch.rating_a for branch in group) / abreast,
+        impedance_ohm=bank_size / admittance if admittance else 0j,
+        rating_a=sum(branch.rating_a for branch in group) / bank_size,
     )
     for other in others:
         merged.take_faults_of(other)
@@ -60,14 +60,14 @@ def _names(group: list[Branch]) -> str:
     return " + ".join(branch.name for branch in group)
 
 
-def _per_phase(unit: Branch, abreast: int) -> Branch:
-    if unit.kind != "transformer" or len(unit.phases) != 2 or abreast not in _DELTA_FACTORS:
+def _per_phase(unit: Branch, bank_size: int) -> Branch:
+    if unit.kind != "transformer" or len(unit.phases) != 2 or bank_size not in _DELTA_FACTORS:
         return unit
-    on_impedance, on_rating = _DELTA_FACTORS[abreast]
+    on_impedance, on_rating = _DELTA_FACTORS[bank_size]
     return replace(unit, impedance_ohm=unit.impedance_ohm * on_impedance, rating_a=unit.rating_a * on_rating)
 
 
-def _facing(branch: Branch, ends: tuple[str, str]) -> Branch:
+def _turned_to(branch: Branch, ends: tuple[str, str]) -> Branch:
     if branch.ends == ends:
         return branch
     ratio = branch.voltage_ratio

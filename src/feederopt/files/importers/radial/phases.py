@@ -1,8 +1,9 @@
 """Keeps a tie from restoring loads that need more phases than it brings. A problem's ties have no phases."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
-from feederopt.files.importers.circuit import OUTSIDE, Circuit, Tie
+from feederopt.files.importers.circuit import OUTSIDE, Circuit
 from feederopt.files.importers.notes import Affects
 from feederopt.files.importers.radial.tree import Link
 
@@ -12,7 +13,7 @@ def drop_ties_short_of_phases(circuit: Circuit, links: list[Link]) -> None:
     needed = _phases_needed(circuit, links)
     ties = []
     for tie in circuit.ties:
-        paths = _paths_to_source(tie, feeding)
+        paths = [list(_path_to_source(bus, feeding)) for bus in tie.ends]
         shared = set(paths[0]) & set(paths[1])
         # A tie can feed, on each of its sides, all that lies behind the point where its two paths part.
         sides = [[link for link in path if link not in shared] for path in paths]
@@ -22,7 +23,7 @@ def drop_ties_short_of_phases(circuit: Circuit, links: list[Link]) -> None:
         if max(wanted) <= brought:
             ties.append(tie)
         elif served and not shared:
-            ties.append(tie._replace(bus_a=served[0], bus_b=OUTSIDE))
+            ties.append(tie._replace(ends=(served[0], OUTSIDE)))
             statement = "Ties that have enough phases for only one of their feeders are an outside supply to that one"
             circuit.assumed.add(statement, tie.name, affects=Affects.NETWORK)
         else:
@@ -31,13 +32,10 @@ def drop_ties_short_of_phases(circuit: Circuit, links: list[Link]) -> None:
     circuit.ties = ties
 
 
-def _paths_to_source(tie: Tie, feeding: dict[str, Link]) -> tuple[list[Link], list[Link]]:
-    paths: tuple[list[Link], list[Link]] = [], []
-    for bus, path in zip(tie.ends, paths, strict=True):
-        while link := feeding.get(bus):
-            path.append(link)
-            bus = link.near.name
-    return paths
+def _path_to_source(bus: str, feeding: dict[str, Link]) -> Iterator[Link]:
+    while link := feeding.get(bus):
+        yield link
+        bus = link.near.name
 
 
 def _phases_needed(circuit: Circuit, links: list[Link]) -> dict[str, frozenset[int]]:

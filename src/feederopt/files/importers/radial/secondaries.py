@@ -34,15 +34,7 @@ def fold_secondaries(circuit: Circuit, links: list[Link]) -> list[Link]:
                 circuit.left_out.add("Devices on folded secondaries", link.branch.name)
     circuit.move_loads_and_ties(moved)
     for tie in circuit.ties:
-        if tie.bus_a == tie.bus_b:
+        if tie.ends[0] == tie.ends[1]:
             circuit.left_out.add("Ties within one folded secondary", tie.name)
-    circuit.ties = [tie for tie in circuit.ties if tie.bus_a != tie.bus_b]
+    circuit.ties = [tie for tie in circuit.ties if tie.ends[0] != tie.ends[1]]
     return [link for link in links if not link.near.service]
-
-
-def offer_folding(circuit: Circuit, links: list[Link]) -> None:
-    for link in links:
-        if link.near.service:
-            circuit.assumed.add(
-                "Secondaries are kept; --fold-secondaries folds them into their transformer", link.branch.name
-            )

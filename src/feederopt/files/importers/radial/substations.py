@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 
 from feederopt.errors import InputError, suggestion
-from feederopt.files.importers.circuit import LOW_VOLTAGE_KV, OUTSIDE, Branch, Circuit
+from feederopt.files.importers.circuit import LOW_VOLTAGE_KV, OUTSIDE, Branch, Circuit, moved_ends
 from feederopt.files.importers.kinds import Patterns
 from feederopt.files.importers.notes import Affects
 from feederopt.files.importers.options import ImportOptions
@@ -16,6 +16,7 @@ from feederopt.network.devices import Kind
 _HIGH_VOLTAGE_KV = 40.0
 _SUBTRANSMISSION_KV = 30.0
 """From here to high voltage, a line may be a feeder or may supply substations."""
+_LEFT_OUT = "The substations and their supply, which never fail here (--keep-substations keeps them)"
 
 
 def start_feeders(circuit: Circuit, options: ImportOptions) -> bool:
@@ -50,10 +51,10 @@ def _substation_transformers(circuit: Circuit, supply: Supply, named_heads: set[
         if bus not in level:
             level |= dict.fromkeys(supply.reach([bus], lambda branch: not branch.changes_voltage), len(level))
     live = [branch for branch in circuit.branches if not branch.open_at and branch.ends[0] in level]
-    steps = {branch: sorted(branch.ends, key=supply.kv.__getitem__) for branch in live if branch.changes_voltage}
+    low_and_high = {branch: sorted(branch.ends, key=supply.kv.__getitem__) for branch in live if branch.changes_voltage}
     with_lines = {level[branch.ends[0]] for branch in live if is_line(branch, supply)}
     with_customers = {level.get(load.bus) for load in circuit.loads}
-    with_customers |= {level[high] for low, high in steps.values() if supply.kv[low] < LOW_VOLTAGE_KV}
+    with_customers |= {level[high] for low, high in low_and_high.values() if supply.kv[low] < LOW_VOLTAGE_KV}
     at_source = set(supply.reach(circuit.source_kv, lambda branch: not is_line(branch, supply)))
     before_heads = set(supply.reach(circuit.source_kv, lambda branch: branch not in named_heads))
 
@@ -66,7 +67,7 @@ def _substation_transformers(circuit: Circuit, supply: Supply, named_heads: set[
         steps_down_to_feeders = supply.kv[high] >= least_kv and supply.kv[low] < _HIGH_VOLTAGE_KV
         return steps_down_to_feeders or branch.is_in_substation or high in at_source
 
-    return {branch: low for branch, (low, high) in steps.items() if is_substation(branch, low, high)}
+    return {branch: low for branch, (low, high) in low_and_high.items() if is_substation(branch, low, high)}
 
 
 def _busbars(circuit: Circuit, supply: Supply, infeeds: dict[Branch, str], heads: set[Branch]) -> list[list[str]]:
@@ -116,16 +117,18 @@ def _start_at(circuit: Circuit, supply: Supply, busbars: list[list[str]], infeed
     moved: dict[str, str] = {}
     for busbar in busbars:
         buses = set(busbar)
-        outlets = [(bus, branch) for bus in busbar for branch in supply.branches_at[bus] if branch not in infeeds]
-        feeders_at = Counter(bus for bus, branch in outlets if not buses.issuperset(branch.ends))
+        outgoing = [(bus, branch) for bus in busbar for branch in supply.branches_at[bus] if branch not in infeeds]
+        feeders_at = Counter(bus for bus, branch in outgoing if not buses.issuperset(branch.ends))
         name = max(busbar, key=feeders_at.__getitem__)
         moved |= dict.fromkeys(busbar, name)
         circuit.source_kv = {bus: kv for bus, kv in circuit.source_kv.items() if bus not in buses}
         circuit.source_kv[name] = _nominal_kv(supply.kv[name], circuit.source_kv.values())
     inside = {each for each in circuit.branches if moved.get(each.ends[0], OUTSIDE) == moved.get(each.ends[1])}
-    _leave_out(circuit, inside | infeeds.keys())
+    circuit.leave_out(_LEFT_OUT, lambda branch: branch in inside or branch in infeeds, Affects.FEEDERS)
     for branch in circuit.branches:
-        _move_ends(branch, moved)
+        branch.ends = moved_ends(branch.ends, moved)
+        branch.open_at = {moved.get(bus, bus) for bus in branch.open_at}
+        branch.devices = {moved.get(bus, bus): kind for bus, kind in branch.devices.items()}
     circuit.move_loads_and_ties(moved)
     high_sides = [branch.other_end(low_side) for branch, low_side in infeeds.items()]
     _drop_supply_side(circuit, [moved.get(bus, bus) for bus in high_sides])
@@ -134,13 +137,6 @@ def _start_at(circuit: Circuit, supply: Supply, busbars: list[list[str]], infeed
 def _nominal_kv(kv: float, others: Iterable[float]) -> float:
     """Ratios of windings give one voltage in several roundings, and a tie must not seem to join two."""
     return next((other for other in others if math.isclose(other, kv, rel_tol=0.01)), float(f"{kv:.4g}"))
-
-
-def _move_ends(branch: Branch, moved: dict[str, str]) -> None:
-    first, second = (moved.get(bus, bus) for bus in branch.ends)
-    branch.ends = first, second
-    branch.open_at = {moved.get(bus, bus) for bus in branch.open_at}
-    branch.devices = {moved.get(bus, bus): kind for bus, kind in branch.devices.items()}
 
 
 def _drop_supply_side(circuit: Circuit, high_sides: list[str]) -> None:
@@ -160,18 +156,10 @@ def _drop_supply_side(circuit: Circuit, high_sides: list[str]) -> None:
     circuit.source_kv = {bus: kv for bus, kv in circuit.source_kv.items() if bus not in gone}
     touching = [branch for branch in circuit.branches if not gone.isdisjoint(branch.ends)]
     dropped = {branch for branch in touching if not branch.open_at or gone.issuperset(branch.ends)}
-    _leave_out(circuit, dropped)
+    circuit.leave_out(_LEFT_OUT, lambda branch: branch in dropped, Affects.FEEDERS)
     for branch in touching:
         if branch not in dropped:
             # As a source that feeds nothing, the bus is an outside supply to the open branch.
             circuit.source_kv |= {bus: supply.kv.get(bus, math.nan) for bus in gone.intersection(branch.ends)}
     # A load on the old source was never interrupted, and neither is one on the new.
     circuit.move_loads_and_ties(dict.fromkeys(gone, next(iter(circuit.source_kv), OUTSIDE)))
-
-
-def _leave_out(circuit: Circuit, branches: Collection[Branch]) -> None:
-    for branch in circuit.branches:
-        if branch in branches:
-            statement = "The substations and their supply, which never fail here (--keep-substations keeps them)"
-            circuit.left_out.add(statement, branch.name, affects=Affects.FEEDERS)
-    circuit.branches = [branch for branch in circuit.branches if branch not in branches]

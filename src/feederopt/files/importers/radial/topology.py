@@ -15,10 +15,7 @@ from feederopt.network.devices import Kind
 
 def make_radial(circuit: Circuit, switching_h: float) -> None:
     """Afterwards every branch is closed and supplied, and all that was open is among the ties."""
-    for branch in circuit.branches:
-        if branch.ends[0] == branch.ends[1]:
-            circuit.left_out.add("Branches from a bus to itself", branch.name)
-    circuit.branches = [branch for branch in circuit.branches if branch.ends[0] != branch.ends[1]]
+    circuit.leave_out("Branches from a bus to itself", lambda branch: branch.ends[0] == branch.ends[1])
     merge_parallel(circuit, switching_h)
     supply = Supply(circuit)
     distance_km = supply.distance_km
@@ -41,14 +38,14 @@ def _open_loops(circuit: Circuit, distance_km: dict[str, float]) -> None:
             return list(branch.ends)
         return [bus for bus, kind in branch.devices.items() if not kind.clears_faults]
 
-    def turn(branch: Branch) -> tuple[bool, float, str]:
+    def closing_order(branch: Branch) -> tuple[bool, float, str]:
         around_km = distance_km[branch.ends[0]] + branch.length_km + distance_km[branch.ends[1]]
         return bool(switched_ends(branch)), around_km, branch.name
 
     joined = nx.utils.UnionFind()
     joined.union(*circuit.source_kv)
     for branch in sorted(
-        (each for each in circuit.branches if not each.open_at and each.ends[0] in distance_km), key=turn
+        (each for each in circuit.branches if not each.open_at and each.ends[0] in distance_km), key=closing_order
     ):
         if joined[branch.ends[0]] != joined[branch.ends[1]]:
             joined.union(*branch.ends)
@@ -70,13 +67,13 @@ def _turn_open_into_ties(circuit: Circuit, supplied: set[str]) -> None:
         live_bus = branch.other_end(bus)
         is_remote = any(branch.devices.get(end) in (Kind.REMOTE_SWITCH, Kind.RECLOSER) for end in branch.open_at)
         if len(branch.open_at) == 2 or not branch.is_conductor or live_bus not in supplied:
-            circuit.ties.append(Tie(branch.name, *branch.ends, branch.phases, is_remote))
+            circuit.ties.append(Tie(branch.name, branch.ends, branch.phases, is_remote))
             continue
         open_end = bus_names.claim(f"{branch.name}_open")
         branch.ends, branch.open_at = (live_bus, open_end), set()
         branch.devices.pop(bus, None)
         supplied.add(open_end)
-        circuit.ties.append(Tie(branch.name, open_end, bus, branch.phases, is_remote))
+        circuit.ties.append(Tie(branch.name, (open_end, bus), branch.phases, is_remote))
         if bus in circuit.coordinates:
             circuit.coordinates[open_end] = circuit.coordinates[bus]
         circuit.assumed.add(
@@ -86,10 +83,7 @@ def _turn_open_into_ties(circuit: Circuit, supplied: set[str]) -> None:
 
 
 def _drop_unsupplied(circuit: Circuit, supplied: set[str]) -> None:
-    dead = [branch for branch in circuit.branches if branch.ends[0] not in supplied]
-    circuit.branches = [branch for branch in circuit.branches if branch.ends[0] in supplied]
-    for branch in dead:
-        circuit.left_out.add("Branches that no source reaches", branch.name)
+    dead = circuit.leave_out("Branches that no source reaches", lambda branch: branch.ends[0] not in supplied)
     # A source that feeds nothing is still an outside supply to the ties that reach it, but its bus is gone.
     buses = {bus for branch in circuit.branches for bus in branch.ends}
     idle = [bus for bus in circuit.source_kv if bus not in buses]
@@ -105,16 +99,16 @@ def _drop_unsupplied(circuit: Circuit, supplied: set[str]) -> None:
     for bus in idle:
         circuit.left_out.add("Sources that feed nothing; a tie to one is an outside supply", bus)
         del circuit.source_kv[bus]
-    ties = [_facing_network(tie, buses, set(idle)) for tie in _bridged(circuit, dead, supplied)]
+    ties = [_with_live_end_first(tie, buses, set(idle)) for tie in _across_dead_islands(circuit, dead, supplied)]
     circuit.ties = _distinct(ties, buses, circuit)
 
 
-def _bridged(circuit: Circuit, dead: list[Branch], supplied: set[str]) -> list[Tie]:
-    """The ties between supplied buses. A dead stretch with an open switch at each end is one tie."""
-    stretches = nx.utils.UnionFind()
+def _across_dead_islands(circuit: Circuit, dead: list[Branch], supplied: set[str]) -> list[Tie]:
+    """The ties between supplied buses. A de-energised line with an open switch at each end is one tie."""
+    islands = nx.utils.UnionFind()
     for ends in (*(branch.ends for branch in dead), *(tie.ends for tie in circuit.ties)):
         if supplied.isdisjoint(ends):
-            stretches.union(*ends)
+            islands.union(*ends)
     ties, entries = [], defaultdict(list)
     for tie in circuit.ties:
         if supplied.issuperset(tie.ends):
@@ -122,20 +116,20 @@ def _bridged(circuit: Circuit, dead: list[Branch], supplied: set[str]) -> list[T
         elif supplied.isdisjoint(tie.ends):
             circuit.left_out.add("Open branches that lead to no other supply", tie.name)
         else:
-            live_bus, dead_bus = tie.ends if tie.bus_a in supplied else (tie.bus_b, tie.bus_a)
-            entries[stretches[dead_bus]].append((tie, live_bus))
+            live_bus, dead_bus = tie.ends if tie.ends[0] in supplied else reversed(tie.ends)
+            entries[islands[dead_bus]].append((tie, live_bus))
     for (first, first_bus), *others in entries.values():
         if not others:
             circuit.left_out.add("Open branches that lead to no other supply", first.name)
         for tie, bus in others:
-            ties.append(Tie(tie.name, first_bus, bus, min(first.phases, tie.phases, key=len)))
+            ties.append(Tie(tie.name, (first_bus, bus), min(first.phases, tie.phases, key=len)))
             circuit.assumed.add("A dead stretch between two open points is one tie", f"{first.name} + {tie.name}")
     return ties
 
 
-def _facing_network(tie: Tie, buses: set[str], idle_sources: set[str]) -> Tie:
-    bus_a, bus_b = tie.ends if tie.bus_a in buses else (tie.bus_b, tie.bus_a)
-    return tie._replace(bus_a=bus_a, bus_b=OUTSIDE if bus_b in idle_sources else bus_b)
+def _with_live_end_first(tie: Tie, buses: set[str], idle_sources: set[str]) -> Tie:
+    bus_a, bus_b = tie.ends if tie.ends[0] in buses else reversed(tie.ends)
+    return tie._replace(ends=(bus_a, OUTSIDE if bus_b in idle_sources else bus_b))
 
 
 def _distinct(ties: Iterable[Tie], buses: set[str], circuit: Circuit) -> list[Tie]:
@@ -145,7 +139,7 @@ def _distinct(ties: Iterable[Tie], buses: set[str], circuit: Circuit) -> list[Ti
         ends = frozenset(tie.ends)
         if ends <= supplies:
             circuit.left_out.add("Open branches between two supplies, which never fail", tie.name)
-        elif tie.bus_a == tie.bus_b or tie.bus_a not in buses:
+        elif len(ends) == 1 or tie.ends[0] not in buses:
             circuit.left_out.add("Open branches that lead to no other supply", tie.name)
         elif (first := by_ends.setdefault(ends, tie)) is not tie:
             by_ends[ends] = first._replace(phases=first.phases | tie.phases)

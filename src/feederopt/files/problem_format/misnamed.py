@@ -19,7 +19,7 @@ _NEAR_MISS_LIKENESS = 0.8
 
 
 def is_near_miss(stem: str, schema: Schema) -> bool:
-    # Slips seldom touch the first letter, and fuses.csv is no slip for buses.csv.
+    # Typos seldom touch the first letter, and fuses.csv is no typo for buses.csv.
     alike = [spelling for spelling in schema.spellings if spelling[0] == folded(stem)[:1]]
     return any(word in schema.spellings for word in words(stem)) or likeness(stem, alike) >= _NEAR_MISS_LIKENESS
 
