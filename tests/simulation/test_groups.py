@@ -71,7 +71,7 @@ def test_the_same_under_power_flows_with_thin_groups_joined(monkeypatch, most_gr
 
 def test_a_change_on_one_feeder_leaves_the_others_unsimulated(monkeypatch):
     (space, fitness), events = fitness_of(fo.load_problem("oberrhein-storms"), 50), []
-    monkeypatch.setattr(fitness.analyst, "evaluate", lambda jobs: events.append(sum(len(job[1]) for job in jobs)))
+    monkeypatch.setattr(fitness.evaluator, "evaluate", lambda jobs: events.append(sum(len(job[1]) for job in jobs)))
     changed = space.installed.copy()
     changed[0] = 1 - changed[0]
     for genes in (space.installed, changed, space.installed):
