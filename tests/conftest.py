@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 from dataclasses import dataclass
 
@@ -14,6 +15,8 @@ settings.load_profile("seeded")
 
 # A shell starts background jobs with Ctrl-C ignored, and several tests press it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# Tables fit themselves to COLUMNS, which readline sets for the processes that pytest starts.
+os.environ.pop("COLUMNS", None)
 
 
 @dataclass
