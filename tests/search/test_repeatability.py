@@ -9,6 +9,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from random import getrandbits
 
+import numba
 import numpy as np
 import pytest
 from pymoo.core.mutation import Mutation
@@ -122,3 +123,30 @@ print(json.dumps([each.to_dict() | {"seconds": 0, "trace": len(each.trace)} for 
         for number in "13"
     )
     assert json.loads(first) == json.loads(second)
+
+
+@numba.njit
+def compiled_draws():
+    return random.random(), np.random.random()  # noqa: NPY002
+
+
+@numba.njit
+def seed_compiled_draws(seed):
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
+
+
+def test_compiled_code_repeats_and_its_generators_go_on_undisturbed(problem):
+    drawn = []
+
+    class Compiled(fo.Algorithm):
+        def run(self, search):
+            drawn.append(compiled_draws())
+
+    seed_compiled_draws(7)
+    expected = compiled_draws(), compiled_draws()
+    seed_compiled_draws(7)
+    for seed in (1, 1, 2):
+        fo.optimize(problem, Compiled(), seed=seed)
+    assert drawn[0] == drawn[1] != drawn[2]
+    assert (compiled_draws(), compiled_draws()) == expected

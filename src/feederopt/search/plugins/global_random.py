@@ -13,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+from numba import _helperlib
 
 from feederopt.waiting import holding
 
@@ -40,6 +41,11 @@ def seeded_global_random(seed: int) -> Iterator[None]:
         undo.callback(lambda: np.random.set_state(numpy_copy.get_state(legacy=False)))  # noqa: NPY002
         random.seed(int(seed))
         np.random.seed(seed % 2**32)  # noqa: NPY002
+        # Code that Numba has compiled draws from two further generators, of which each thread has its own.
+        generators = _helperlib.rnd_get_py_state_ptr(), _helperlib.rnd_get_np_state_ptr()
+        for number, generator in enumerate(generators):
+            undo.callback(_helperlib.rnd_set_state, generator, _helperlib.rnd_get_state(generator))
+            _helperlib.rnd_seed(generator, (2 * int(seed) + number) % 2**32)
         yield
 
 
