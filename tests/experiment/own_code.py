@@ -4,7 +4,6 @@ import os
 import random
 import signal
 import time
-from itertools import count
 from pathlib import Path
 from random import getrandbits
 
@@ -12,17 +11,17 @@ from pymoo.core.mutation import Mutation
 
 from feederopt.search.algorithm import Algorithm
 
-_runs_in_this_process = count(1)
-
 
 class Guess(Algorithm):
     guesses: int = 20
 
     def run(self, search):
         print("Printing must not disturb the worker's pipe or the JSON.")
-        if (pid_file := os.environ.get("HANG_IN_SECOND_RUN")) and next(_runs_in_this_process) == 2:
-            Path(pid_file).write_text(str(os.getpid()))
-            time.sleep(60)
+        if pid_file := os.environ.get("HANG_IN_SECOND_RUN"):
+            if "HAS_DONE_A_RUN" in os.environ:
+                Path(pid_file).write_text(str(os.getpid()))
+                time.sleep(60)
+            os.environ["HAS_DONE_A_RUN"] = "1"
         if (marker := os.environ.get("DIE_ONCE")) and _is_first_to_create(marker):
             if "WITH_ITS_PARENT" in os.environ:
                 os.kill(os.getppid(), signal.SIGTERM)

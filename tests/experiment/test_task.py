@@ -29,3 +29,18 @@ def test_one_history_judges_the_designs_of_every_seed(tmp_path, write_experiment
         run = perform(task)
         judged = fo.evaluate(task.problem, [fo.Device(**device) for device in run.devices], years=200, seed=9)
         assert run.total_cost == judged.total_cost
+
+
+def test_a_run_does_not_depend_on_those_that_its_process_did_before(tmp_path, write_experiment):
+    (tmp_path / "shared.py").write_text(
+        "import numpy as np, feederopt as fo\n"
+        "rng = np.random.default_rng(5)\n"
+        "class Shared(fo.Algorithm):\n"
+        "    def run(self, search):\n"
+        "        search.score(rng.integers(search.space.option_counts, size=(200, len(search.space))))\n"
+    )
+    text = 'problems = ["feeder"]\nalgorithms = ["shared.py:Shared"]'
+    (task,) = plan_experiment(write_experiment(tmp_path, text)).tasks()
+    first, second = ([point[::2] for point in perform(task).trace] for _ in range(2))
+    assert len(first) > 1
+    assert first == second

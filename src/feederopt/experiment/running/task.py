@@ -26,6 +26,7 @@ from feederopt.problem import Problem
 from feederopt.reliability.effects import simulated_effects
 from feederopt.reliability.indices import HOURS
 from feederopt.search.optimize import optimize
+from feederopt.search.plugins.loading import forget_loaded_files
 from feederopt.search.plugins.registry import BUILT_IN
 from feederopt.search.result import Optimization
 
@@ -49,6 +50,7 @@ class Task:
 
 def perform(task: Task) -> Run:
     """Whatever goes wrong becomes the run's status. Call it from one thread of a process at a time."""
+    forget_loaded_files()
     places: dict[str, Path] = {}
 
     def as_written(text: object) -> str:

@@ -19,6 +19,7 @@ from feederopt.search.plugins.global_random import seeded_global_random
 
 # Experiment files of version 0.1.0 may name the built-in algorithms by the modules that they had there.
 _MOVED = re.compile(r"^feederopt\.search\.(auto|baselines|crowding|enumeration|exact|ga|memetic|nsga2)\b")
+_FILE_MODULE_PREFIX = "feederopt_plugin_"
 
 
 def load(reference: str, group: str, built_in: Mapping[str, str]) -> Any:
@@ -49,7 +50,7 @@ def load(reference: str, group: str, built_in: Mapping[str, str]) -> Any:
 def _module_from_file(path: Path) -> ModuleType:
     code = path.read_bytes()
     # Named by content, so that an edited file is read again and two files of one name stay apart.
-    name = f"feederopt_plugin_{hashlib.sha256(code).hexdigest()[:16]}"
+    name = f"{_FILE_MODULE_PREFIX}{hashlib.sha256(code).hexdigest()[:16]}"
     if name not in sys.modules:
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(path)
@@ -59,6 +60,12 @@ def _module_from_file(path: Path) -> ModuleType:
             del sys.modules[name]
             raise
     return sys.modules[name]
+
+
+def forget_loaded_files() -> None:
+    """Have each `file.py` run anew when it is next named, so that nothing is left in it from an earlier search."""
+    for name in [name for name in sys.modules if name.startswith(_FILE_MODULE_PREFIX)]:
+        del sys.modules[name]
 
 
 _OPERATORS = {
