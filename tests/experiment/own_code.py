@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 from random import getrandbits
 
+import numba
 from pymoo.core.mutation import Mutation
 
 from feederopt.search.algorithm import Algorithm
@@ -27,11 +28,23 @@ class Guess(Algorithm):
                 os.kill(os.getppid(), signal.SIGTERM)
                 time.sleep(60)
             os._exit(9)
+        if "COMPILE" in os.environ:
+            _compile_as_a_kernel()
         # The global generator on purpose: careless code must repeat too.
         options = search.space.option_counts.tolist()
         for _ in range(self.guesses):
             search.score([random.randrange(each) * getrandbits(1) for each in options])
             time.sleep(float(os.environ.get("PAUSE_S", 0)))
+
+
+def _compile_as_a_kernel():
+    """Stands for a kernel that is not yet in the cache."""
+
+    def kernel():
+        return 1
+
+    kernel.__module__ = "feederopt.uncached"
+    numba.njit(kernel)()
 
 
 def _is_first_to_create(path):

@@ -19,6 +19,7 @@ from feederopt.experiment.planning.plan import plan_experiment
 from feederopt.experiment.running import runner
 from feederopt.experiment.storing import store
 from feederopt.experiment.storing.results import load_results
+from feederopt.progress import on_first_compile
 
 STUDY = """
 seeds = 2
@@ -92,6 +93,15 @@ def study(tmp_path, write_experiment):
     return write_experiment(tmp_path / "inputs", STUDY)
 
 
+@pytest.fixture
+def told_of_compiling(monkeypatch):
+    told = []
+    monkeypatch.setenv("COMPILE", "1")
+    on_first_compile.append(lambda: told.append(True))
+    yield told
+    on_first_compile.clear()
+
+
 def test_a_run_is_what_the_library_gives_for_its_seed(one_worker):
     assert [run.status for run in one_worker.runs] == ["ok"] * RUNS
     problem, folder = fo.load_problem("four-load"), one_worker.folder
@@ -119,15 +129,20 @@ def test_a_design_chosen_under_other_settings_is_scored_under_the_real_ones(one_
     assert (real["proven_optimal"], hopeful["proven_optimal"]) == (True, False)
 
 
-def test_two_workers_of_which_one_dies_give_the_same_numbers(cli, one_worker, study, tmp_path, monkeypatch):
+def test_two_workers_of_which_one_dies_give_the_same_numbers(
+    cli, one_worker, study, tmp_path, monkeypatch, told_of_compiling
+):
     monkeypatch.setenv("DIE_ONCE", str(tmp_path / "died"))
     printed = cli("run", study, "--out", tmp_path / "out", "--workers", 2, "--json", *NO_FIGURES).json
     assert (tmp_path / "died").exists()
+    assert told_of_compiling == [True]
     assert (printed["ok"], printed["input_hash"]) == (RUNS, one_worker.manifest.input_hash)
     assert numbers(tmp_path / "out") == numbers(one_worker.folder)
 
 
-def test_dask_gives_the_same_numbers_without_the_clients_files(cli, one_worker, study, tmp_path, monkeypatch):
+def test_dask_gives_the_same_numbers_without_the_clients_files(
+    cli, one_worker, study, tmp_path, monkeypatch, told_of_compiling
+):
     distributed = pytest.importorskip("distributed")
     perform_on_cluster = runner.perform_on_cluster
 
@@ -151,6 +166,7 @@ def test_dask_gives_the_same_numbers_without_the_clients_files(cli, one_worker, 
         outcome = cli("run", study, "--out", tmp_path / "out", "--scheduler", cluster.scheduler_address, *NO_FIGURES)
     assert outcome.status == 0, outcome.err
     assert (tmp_path / "died").exists()
+    assert told_of_compiling == [True]
     assert numbers(tmp_path / "out") == numbers(one_worker.folder)
 
 

@@ -1,6 +1,9 @@
 import random
+import time
 
+import numba
 import pytest
+from numba.extending import overload
 
 import feederopt as fo
 from feederopt.bundled import bundled
@@ -79,3 +82,47 @@ def test_an_entry_point_registers_a_name(tmp_path, monkeypatch):
 def test_a_bad_name_or_parameter_is_refused_before_any_run(name, parameters, message):
     with pytest.raises(fo.InputError, match=message):
         make_algorithm(name, parameters)
+
+
+@pytest.mark.parametrize(
+    ("name", "path"),
+    [
+        ("auto", "auto:Auto"),
+        ("exact", "exact.solver:Exact"),
+        ("memetic", "memetic:Memetic"),
+        ("ga", "ga:Ga"),
+        ("crowding", "crowding:Crowding"),
+        ("nsga2", "nsga2:Nsga2"),
+        ("enumeration", "enumeration:Enumeration"),
+        ("direct", "enumeration:Direct"),
+        ("bisection", "enumeration:Bisection"),
+        ("greedy", "baselines:Greedy"),
+        ("random", "baselines:Random"),
+    ],
+)
+def test_the_module_paths_of_the_first_release_still_name_the_algorithms(name, path):
+    assert make_algorithm(f"feederopt.search.{path}") == make_algorithm(name)
+
+
+def test_a_time_limit_does_not_count_compiling(monkeypatch):
+    clock, skipped_s = time.perf_counter, []
+    monkeypatch.setattr(time, "perf_counter", lambda: clock() + sum(skipped_s))
+
+    def slow_to_compile():
+        pass
+
+    @overload(slow_to_compile)
+    def takes_a_day():
+        skipped_s.append(86_400)
+        return lambda: None
+
+    class Compiles(fo.Algorithm):
+        def run(self, search):
+            numba.njit(lambda: slow_to_compile())()
+            search.score(search.space.installed)
+            skipped_s.append(7200)
+            search.score(search.space.installed)
+
+    result = fo.optimize(fo.load_problem("four-load"), Compiles(), time_limit_s=3600)
+    assert result.evaluations == 2  # the installed design, and the one after compiling; other time does count
+    assert 7200 < result.seconds < 86_400 < sum(skipped_s)

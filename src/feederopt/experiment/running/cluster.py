@@ -7,12 +7,13 @@ import weakref
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from feederopt.errors import InputError, listing, warn
 from feederopt.experiment.planning.provenance import package_versions, version_differences
-from feederopt.experiment.running.processes import Worker
+from feederopt.experiment.running.processes import Worker, tell_of_compiling
 from feederopt.experiment.running.task import Task
 from feederopt.experiment.storing.records import Run
 
@@ -34,6 +35,7 @@ def connected(address: str) -> Iterator[Any]:
         raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
     try:
         _check_workers(client)
+        client.subscribe_topic(f"compiling for {client.id}", lambda _: tell_of_compiling())
         yield client
     finally:
         # A client that has lost its scheduler logs tracebacks as it closes.
@@ -44,7 +46,7 @@ def connected(address: str) -> Iterator[Any]:
 def _check_workers(client: Any) -> None:
     if not client.nthreads():
         warn("The scheduler has no workers yet; the runs wait until one joins.")
-    for address, versions in client.run(_versions_there, on_error="return").items():
+    for address, versions in client.run(package_versions, on_error="return").items():
         if isinstance(versions, Exception):
             raise InputError(f"The worker at {address} cannot run feederopt: {versions}")
         differences = version_differences(versions)
@@ -52,10 +54,6 @@ def _check_workers(client: Any) -> None:
             raise InputError(f"The worker at {address} has {differences['feederopt']}, expected the same version.")
         if differences:
             warn(f"A worker has {listing(differences.values())}, which can change the numbers.")
-
-
-def _versions_there() -> dict[str, str]:
-    return package_versions()
 
 
 def _perform_there(pickled_task: bytes, client_id: str) -> str:
@@ -69,7 +67,8 @@ def _perform_there(pickled_task: bytes, client_id: str) -> str:
     if getattr(_this_thread, "client_id", None) != client_id:
         if hasattr(_this_thread, "stop"):
             _this_thread.stop()
-        _this_thread.client_id, _this_thread.worker = client_id, Worker(1, get_worker().local_directory)
+        tell_client = partial(get_worker().log_event, f"compiling for {client_id}", None)
+        _this_thread.client_id, _this_thread.worker = client_id, Worker(1, get_worker().local_directory, tell_client)
         _this_thread.stop = weakref.finalize(threading.current_thread(), _this_thread.worker.stop)
     run: Run = _this_thread.worker.perform(pickle.loads(pickled_task))
     return run.model_dump_json()

@@ -10,18 +10,20 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from queue import SimpleQueue
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from feederopt.compiled import thread_count
 from feederopt.experiment.running.task import Task
 from feederopt.experiment.storing.records import Run
+from feederopt.progress import on_first_compile
 from feederopt.waiting import results_as_completed
 
+COMPILING = b"compiling\n"
+"""The line that a worker sends ahead of its answer when it first has to compile."""
 _ATTEMPTS = 2
 _TIME_TO_DIE_S = 5
 
@@ -29,8 +31,8 @@ _TIME_TO_DIE_S = 5
 class Worker:
     """A process that does one run at a time and nothing else, so that nothing else draws from its generators."""
 
-    def __init__(self, threads: int, scratch: str) -> None:
-        self._environment = _environment(threads, scratch)
+    def __init__(self, threads: int, scratch: str, on_compiling: Callable[[], object]) -> None:
+        self._environment, self._on_compiling = _environment(threads, scratch), on_compiling
         self._process: subprocess.Popen[bytes] | None = None
         self._lock, self._is_stopped = threading.Lock(), False
 
@@ -39,7 +41,7 @@ class Worker:
         status = None
         for _ in range(_ATTEMPTS):
             if process := self._running_process():
-                if answer := _ask(process, task):
+                if answer := _ask(process, task, self._on_compiling):
                     return Run.model_validate_json(answer)
                 status = _end(process)
         how = f"by signal {-status}" if status and status < 0 else f"with exit status {status}"
@@ -66,14 +68,22 @@ class Worker:
                 _end(self._process)
 
 
-def _ask(process: "subprocess.Popen[bytes]", task: Task) -> bytes | None:
+def tell_of_compiling() -> None:
+    """Workers compile on behalf of this process, so the first of them to do so counts as its first compile."""
+    with suppress(IndexError):
+        while True:
+            on_first_compile.pop()()
+
+
+def _ask(process: "subprocess.Popen[bytes]", task: Task, on_compiling: Callable[[], object]) -> bytes | None:
     assert process.stdin
     assert process.stdout
     # A pipe that `stop` has closed raises ValueError.
     with suppress(OSError, ValueError):
         process.stdin.write(pickle.dumps(task))
         process.stdin.flush()
-        answer = process.stdout.readline()
+        while (answer := process.stdout.readline()) == COMPILING:
+            on_compiling()
         return answer if answer.endswith(b"\n") else None
     return None
 
@@ -115,22 +125,20 @@ def perform_locally(tasks: Sequence[Task], workers: int | None) -> Generator[Run
     """Yields runs as they finish. By default there is a worker for each core."""
     count = min(workers or thread_count(), len(tasks))
     with TemporaryDirectory(prefix="feederopt-", ignore_cleanup_errors=True) as scratch:
-        crew = [Worker(max(1, thread_count() // count), scratch) for _ in range(count)]
-        idle: SimpleQueue[Worker] = SimpleQueue()
-        for worker in crew:
-            idle.put(worker)
+        pool = [Worker(max(1, thread_count() // count), scratch, tell_of_compiling) for _ in range(count)]
+        idle = list(pool)
 
         def perform(task: Task) -> Run:
-            worker = idle.get()
+            worker = idle.pop()  # there is a worker for each thread
             try:
                 return worker.perform(task)
             finally:
-                idle.put(worker)
+                idle.append(worker)
 
         threads = ThreadPoolExecutor(count)
         try:
             yield from results_as_completed(threads.submit(perform, task) for task in tasks)
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
-            for worker in crew:
+            for worker in pool:
                 worker.stop()

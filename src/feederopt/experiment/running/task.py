@@ -6,6 +6,7 @@ import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -20,15 +21,15 @@ from feederopt.experiment.planning.contenders import checked_surrogate, method_o
 from feederopt.experiment.planning.provenance import package_versions
 from feederopt.experiment.planning.user_files import relocated, unpack
 from feederopt.experiment.storing.records import Contender, Run, StoredFront
-from feederopt.files.problems import load_problem
 from feederopt.network.devices import Design
 from feederopt.problem import Problem
 from feederopt.reliability.effects import simulated_effects
 from feederopt.reliability.indices import HOURS
 from feederopt.search.optimize import optimize
 from feederopt.search.plugins.loading import forget_loaded_files
-from feederopt.search.plugins.registry import BUILT_IN
 from feederopt.search.result import Optimization
+
+_IMPORTED_IN_SEARCHES = ("feederopt.search.algorithms.memetic", "highspy", "moocore", "scipy.sparse")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,28 +83,22 @@ def _scratch() -> TemporaryDirectory[str]:
 
 
 def _options(task: Task, problem: Problem, places: dict[str, Path]) -> dict[str, Any]:
-    """The arguments that `evaluate` and `optimize` share. The process is then ready for the clock to start."""
+    """The arguments that `evaluate` and `optimize` share.
+
+    It also imports what a run would import on its way, which would make a worker's first run look slower than the rest.
+    """
     contender, seed = task.contender, task.identity["seed"]
     method, surrogate = method_of(contender, problem), places.get(contender.surrogate or "", contender.surrogate)
-    with warnings.catch_warnings(action="ignore"), suppress(InputError, InfeasibleError):
+    with warnings.catch_warnings(action="ignore"), suppress(InputError):
         evaluate(problem, method=method, years=None if method == "analytic" else 2)
         if surrogate:
             checked_surrogate(surrogate, problem)
-        if contender.algorithm:
-            has_ties = bool(np.isfinite(problem.tie_switching_h).any())
-            _warm_up(contender.algorithm if contender.algorithm in BUILT_IN else "ga", method, has_ties)
+    for module in _IMPORTED_IN_SEARCHES if contender.algorithm else ():
+        import_module(module)
     # For users' classifiers that draw from the global generators; `optimize` sees to their algorithms.
     random.seed(seed)
     np.random.seed(seed % 2**32)  # noqa: NPY002
     return {"method": method, "years": contender.years, "seed": seed, "surrogate": surrogate}
-
-
-@cache
-def _warm_up(algorithm: str, method: str, has_ties: bool) -> None:
-    """Keeps imports and compilation out of the time of a worker's first run."""
-    years = None if method == "analytic" else 100
-    small = load_problem("four-load", {"operation.use_ties": has_ties})
-    optimize(small, algorithm, method=method, years=years, evaluations=300)
 
 
 def _evaluate(task: Task, places: dict[str, Path]) -> dict[str, Any]:
@@ -144,7 +139,7 @@ def _search(task: Task, places: dict[str, Path]) -> dict[str, Any]:
 
 
 def _scored_alike(task: Task, result: Optimization) -> Evaluation:
-    """All runs of a case are judged by one measure, or a lucky history would pass for a better design."""
+    """All runs of a case are scored in one way, or a lucky history would pass for a better design."""
     if simulated_effects(task.problem):
         return evaluate(task.problem, result.devices, years=task.scoring.years, seed=task.scoring.seed)
     if task.searched is task.problem and result.evaluation.method == "analytic":

@@ -8,7 +8,9 @@ import threading
 from contextlib import suppress
 from typing import BinaryIO
 
+from feederopt.experiment.running.processes import COMPILING
 from feederopt.experiment.running.task import Task, perform
+from feederopt.progress import on_first_compile
 
 
 def _receive(source: BinaryIO, tasks: "queue.SimpleQueue[Task]") -> None:
@@ -26,6 +28,7 @@ def serve() -> None:
     # Users' code may print or read, which must not disturb either pipe.
     os.dup2(2, 1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    on_first_compile.append(lambda: os.write(sink.fileno(), COMPILING))
     tasks: queue.SimpleQueue[Task] = queue.SimpleQueue()
     threading.Thread(target=_receive, args=(source, tasks), daemon=True).start()
     while True:
