@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from feederopt.experiment.comparing.groups import contests
+from feederopt.experiment.comparing.groups import comparisons
 from feederopt.experiment.comparing.performance import EVALUATIONS, best_so_far, performance_of
 from feederopt.experiment.comparing.significance import comparable, friedman, holm, mean_ranks, pairwise
 from feederopt.experiment.comparing.tables import comparison_tables
@@ -84,8 +84,8 @@ def test_gaps_say_whether_the_optimum_is_proven():
 def test_who_takes_part_in_the_tests():
     first = [run(5.0, 0, 1), run(None, 0, 2), run(None, 0, 3, status="failed")]
     second = [run(6.0, 1, seed) for seed in (1, 2, 3)]
-    (unproven,) = contests(results_of([*first, *second, run(4.0, 2)]))
-    (proven,) = contests(results_of([*first, *second, run(4.0, 2, proven_optimal=True)]))
+    (unproven,) = comparisons(results_of([*first, *second, run(4.0, 2)]))
+    (proven,) = comparisons(results_of([*first, *second, run(4.0, 2, proven_optimal=True)]))
     assert unproven.contenders == [0, 1]
     assert proven.scores.argsort(axis=1).tolist() == [[2, 0, 1], [2, 1, 0]]
 

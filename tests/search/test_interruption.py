@@ -5,9 +5,9 @@ import time
 import pytest
 
 import feederopt as fo
-from feederopt.search import final_scoring as fresh
+from feederopt.search import final_scoring
 from feederopt.search.algorithms.exact import programme
-from feederopt.search.local.improving import TableDescent
+from feederopt.search.local.improving import CompiledDescent
 from feederopt.search.plugins.registry import BUILT_IN
 from feederopt.search.result import SearchInterrupted
 
@@ -84,7 +84,7 @@ def test_users_code_is_stopped_wherever_it_is(stall):
 
 
 def test_a_simulated_search_keeps_what_its_analytic_start_found(monkeypatch):
-    ctrl_c_in(monkeypatch, TableDescent, "improve", call=3)
+    ctrl_c_in(monkeypatch, CompiledDescent, "improve", call=3)
     result = stop_of(fo.load_problem("rbts-bus2", {"simulation.crews": 1}), years=50).result
     assert result.evaluation.method == "montecarlo"
     assert result.benefit > 0
@@ -128,12 +128,12 @@ def test_a_solver_that_does_not_answer_is_left_behind(monkeypatch):
 def test_ctrl_c_in_the_final_scoring_loses_nothing(press, monkeypatch):
     problem = fo.load_problem("four-load")
     whole = fo.optimize(problem)
-    ctrl_c_in(monkeypatch, fresh, "evaluate_alone", press=press)
+    ctrl_c_in(monkeypatch, final_scoring, "evaluate_alone", press=press)
     result = stop_of(problem).result
     assert (result.devices, result.proven_optimal, result.interrupted) == (whole.devices, True, False)
 
 
-@pytest.mark.parametrize(("owner", "name"), [(fresh, "evaluate_alone"), (fo.Search, "_record")])
+@pytest.mark.parametrize(("owner", "name"), [(final_scoring, "evaluate_alone"), (fo.Search, "_record")])
 def test_a_second_ctrl_c_stops_at_once(owner, name, monkeypatch):
     def twice():
         ctrl_c()

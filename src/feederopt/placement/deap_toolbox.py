@@ -53,10 +53,32 @@ def deap_toolbox(
     seed: int = 0,
     score: Callable[[Genes], Scores] | None = None,
 ) -> Any:
-    """A toolbox with individual, population, mate, mutate, select, evaluate, map, genes and decode.
+    """A placement problem as a DEAP toolbox, for an evolutionary loop of your own.
 
-    `toolbox.map(toolbox.evaluate, individuals)` scores them all in one call. `seed` is that of the Monte Carlo
-    history; the operators draw from Python's `random`, as is DEAP's way.
+    The operators draw from Python's `random`, as is DEAP's way. A fitness is (violation, cost), compared in that order.
+
+    Args:
+        problem: The network, with its costs, candidates and constraints; or a search's `scorer`.
+        method: "analytic" or "montecarlo". By default it is analytic unless the problem needs simulation.
+        years: How many years Monte Carlo simulates. All designs are scored on this one history.
+        seed: The seed of that history.
+        score: Scores populations in place of the problem. With `search.score`, they count toward that search.
+
+    Returns:
+        A toolbox with `individual`, `population`, `mate`, `mutate`, `select`, `evaluate` and `map`, and with `genes`
+        and `decode`, which give an individual's options and its devices. `toolbox.map(toolbox.evaluate, individuals)`
+        scores them all in one call.
+
+    Raises:
+        InputError: An argument is wrong, or the method cannot serve this problem.
+
+    Example:
+        >>> import feederopt as fo
+        >>> toolbox = fo.deap_toolbox(fo.load_problem("four-load"))
+        >>> unchanged = toolbox.individual(density=0)
+        >>> violation, cost = toolbox.evaluate(unchanged)
+        >>> violation, round(cost)
+        (0.0, 57211)
     """
     if isinstance(problem, Problem):
         problem = scorer_for(problem, method, years, seed)

@@ -15,10 +15,35 @@ from feederopt.problem import Problem
 
 
 class PlacementProblem(PymooProblem):
-    """A vectorised problem for any pymoo algorithm.
+    """A placement problem that any pymoo algorithm can minimise.
 
-    Variable i is the option chosen at candidate i (see `space`); real values are rounded to the nearest option.
-    Each constraint that is set is one inequality. With Monte Carlo, all designs share one history.
+    Variable i is the option chosen at candidate i, and real values are rounded to the nearest option. Each constraint
+    that the problem sets is one inequality.
+
+    Args:
+        problem: The network, with its costs, candidates and constraints; or a search's `scorer`.
+        method: "analytic" or "montecarlo". By default it is analytic unless the problem needs simulation.
+        years: How many years Monte Carlo simulates. All designs are scored on this one history.
+        seed: The seed of that history.
+        objectives: The measures to minimise, such as "investment" and "saidi". By default it is the problem's own.
+
+    Attributes:
+        space: The candidates and their options, with `option_counts`, `installed`, `as_genes` and `encode`.
+        objectives: The names of the columns of pymoo's `F`.
+        scorer, score: What scores populations, and the function that pymoo's evaluations go through.
+
+    Raises:
+        InputError: An argument is wrong, or the method cannot serve this problem.
+
+    Example:
+        >>> import feederopt as fo
+        >>> from pymoo.algorithms.soo.nonconvex.ga import GA
+        >>> from pymoo.optimize import minimize
+        >>> problem = fo.load_problem("four-load")
+        >>> placement = fo.PlacementProblem(problem)
+        >>> found = minimize(placement, GA(pop_size=20), ("n_gen", 5), seed=1)
+        >>> fo.evaluate(problem, placement.decode(found.X)).benefit > 0
+        True
     """
 
     def __init__(
@@ -50,7 +75,11 @@ class PlacementProblem(PymooProblem):
         )
 
     def decode(self, x: ArrayLike) -> Design:
-        """The devices of a solution, ready for `evaluate`."""
+        """The devices of a solution, ready for `evaluate`.
+
+        Args:
+            x: One value for each candidate, such as the `X` of pymoo's result.
+        """
         return self.space.decode(x)
 
     def _evaluate(self, x: ArrayLike, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:

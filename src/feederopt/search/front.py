@@ -57,10 +57,7 @@ class Front:
             "reference_point": reference_point(self.points).tolist(),
             "knee": self.knee,
             "points": [
-                {
-                    **dict(zip(self.objectives, point, strict=True)),
-                    "devices": [each.to_dict() for each in design],
-                }
+                dict(zip(self.objectives, point, strict=True), devices=[each.to_dict() for each in design])
                 for point, design in zip(self.points.tolist(), self.designs, strict=True)
             ],
         }

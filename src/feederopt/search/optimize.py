@@ -16,7 +16,7 @@ from feederopt.problem import Problem
 from feederopt.progress import Progress, no_progress
 from feederopt.reliability.montecarlo.simulation import warn_of_divergence
 from feederopt.search.algorithm import Algorithm
-from feederopt.search.final_scoring import FreshScoring
+from feederopt.search.final_scoring import FinalScoring
 from feederopt.search.front import Front, non_dominated
 from feederopt.search.plugins.global_random import seeded_global_random
 from feederopt.search.plugins.registry import BUILT_IN, make_algorithm
@@ -52,14 +52,15 @@ def optimize(
         method: The fitness, "analytic" or "montecarlo". By default it is analytic unless the problem needs simulation.
         years: How many years a Monte Carlo fitness simulates.
         evaluations: The most designs to score. With no limit at all, each algorithm has a budget of its own.
-        time_limit_s: The longest to search.
+        time_limit_s: The longest to search. Compiling on first use does not count.
         seed: One seed gives one result, unless the clock ends the search.
         by_count: Also find the lowest cost for each number of new devices.
         surrogate: A classifier that stands in for most power flows.
         progress: Told the share of the work that is done.
 
     Returns:
-        The best design found, scored afresh.
+        An `Optimization`: the best design found as `devices`, its `changes`, `total_cost`, `benefit` and `system`
+        indices, all scored afresh, and whether it is `proven_optimal`.
 
     Raises:
         InputError: An argument is wrong, or the algorithm cannot solve this problem.
@@ -81,12 +82,12 @@ def optimize(
         raise InputError("parameters go with an algorithm's name; an Algorithm object already has its own.")
     else:
         name = type(algorithm).__name__
-    stand_in = _useful_in_search(as_surrogate(surrogate), problem)
-    scorer = scorer_for(problem, method, years, seed, progress, stand_in)
+    surrogate = _useful_in_search(as_surrogate(surrogate), problem)
+    scorer = scorer_for(problem, method, years, seed, progress, surrogate)
     with seeded_global_random(seed) if algorithm.may_use_global_random else nullcontext():
         # The clock starts here, after any wait for the global generators.
         search = Search(scorer, np.random.default_rng([seed, 2]), evaluations, time_limit_s, by_count, progress)
-        conclude = partial(_result, name, search, FreshScoring(search), years, seed, stand_in)
+        conclude = partial(_result, name, search, FinalScoring(search, years, seed), surrogate)
         with search.interruption.listening():
             _run(algorithm, search)
             result = _result_despite_ctrl_c(conclude, search)
@@ -136,23 +137,17 @@ def _result_despite_ctrl_c(conclude: Callable[[bool], Optimization], search: Sea
 
 
 def _result(
-    name: str,
-    search: Search,
-    fresh: FreshScoring,
-    years: int | None,
-    seed: int,
-    stand_in: "Surrogate | None",
-    interrupted: bool,
+    name: str, search: Search, final: FinalScoring, surrogate: "Surrogate | None", interrupted: bool
 ) -> Optimization:
     scorer, problem, seconds, findings = search.scorer, search.problem, search.seconds, search.findings
     if scorer.simulated:
         warn_of_divergence(scorer.simulated.evaluator.check.counts)
         findings.details["search_counts"] = {"years": scorer.simulated.years, **scorer.simulated.evaluator.check.counts}
-    if stand_in:
-        findings.details["surrogate"] = stand_in.report()
-    evaluation = fresh.winner(years, seed)
+    if surrogate:
+        findings.details["surrogate"] = surrogate.report()
+    evaluation = final.best_evaluation()
     # A proof about one sampled history says nothing certain about the expected cost.
-    judge = scorer if scorer.method == "analytic" or scorer.is_chronological else Scorer(problem)
+    final_scorer = scorer if scorer.method == "analytic" or scorer.is_chronological else Scorer(problem)
     if scorer.method != "analytic" and (findings.proven_optimal or findings.lower_bound is not None):
         findings.notes.append("What was proven holds for the sampled history only, so no bound is given.")
         findings.proven_optimal, findings.lower_bound = False, None
@@ -160,16 +155,16 @@ def _result(
     return Optimization(
         algorithm=name,
         method=scorer.method,
-        seed=seed,
+        seed=final.seed,
         evaluation=evaluation,
         evaluations=search.evaluations,
         seconds=seconds,
         proven_optimal=proven,
         lower_bound=evaluation.total_cost if proven else findings.lower_bound,
         trace=search.trace,
-        by_count=_costs_by_count(search, judge),
+        by_count=_costs_by_count(search, final_scorer),
         counts_tried=findings.counts_tried,
-        front=_front(search, judge),
+        front=_front(search, final_scorer),
         notes=[_INTERRUPTED, *findings.notes] if interrupted else findings.notes,
         details=findings.details,
         interrupted=interrupted,
@@ -192,22 +187,24 @@ def _useful_in_search(surrogate: "Surrogate | None", problem: Problem) -> "Surro
     return surrogate
 
 
-def _costs_by_count(search: Search, judge: Scorer) -> list[float | None] | None:
+def _costs_by_count(search: Search, final_scorer: Scorer) -> list[float | None] | None:
     if search.by_count is None:
         return None
     if search.findings.costs_by_count is not None:
         return search.findings.costs_by_count
     costs: list[float | None] = [None] * (max(search.by_count) + 1)
     for count, found in search.by_count.items():
-        costs[count] = found.objective if judge is search.scorer else float(judge.score(found.genes).objective[0])
+        costs[count] = (
+            found.objective if final_scorer is search.scorer else float(final_scorer.score(found.genes).objective[0])
+        )
     return costs
 
 
-def _front(search: Search, judge: Scorer) -> Front | None:
+def _front(search: Search, final_scorer: Scorer) -> Front | None:
     population, objectives = search.findings.front, search.findings.objectives
     if population is None:
         return None
-    scores = judge.score(population)
+    scores = final_scorer.score(population)
     points = np.column_stack([scores[name] for name in objectives])
     rows = np.flatnonzero(scores.feasible)
     if not len(rows):

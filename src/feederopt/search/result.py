@@ -14,11 +14,34 @@ from feederopt.search.state import TracePoint
 
 @dataclass(frozen=True)
 class Optimization:
-    """The best design found. Its figures come from `evaluation`, which scored it afresh."""
+    """What `optimize` returns: the best design found, and how the search went.
+
+    Attributes:
+        algorithm: The name of the algorithm.
+        method: How the search scored designs, "analytic" or "montecarlo".
+        seed: The seed of the search.
+        evaluation: The best design scored afresh, which the costs and indices here come from.
+        evaluations: How many designs the search scored.
+        seconds: How long it searched, without compiling and the final scoring.
+        proven_optimal: Whether it is proven that no design within the constraints is cheaper.
+        lower_bound: A total cost that no such design can be below, if the algorithm gives one.
+        trace: Each improvement, with its `evaluations`, `seconds` and `total_cost` as the search scored it.
+        by_count: If asked for, entry k is the lowest total cost found with k new devices, or None if none was feasible.
+        counts_tried: The numbers of new devices that `direct` or `bisection` went through.
+        front: The Pareto front of `nsga2`, with its `objectives`, `points`, `designs`, `knee` and `hypervolume`.
+        notes: What else the user should know, such as why a proof was cut short.
+        details: Further JSON keys that depend on the algorithm or the method.
+        interrupted: Whether Ctrl-C ended the search before it was done.
+
+    Example:
+        >>> import feederopt as fo
+        >>> best = fo.optimize(fo.load_problem("eight-load"))
+        >>> round(best.total_cost, -2), best.gap
+        (274600.0, 0.0)
+    """
 
     algorithm: str
     method: Method
-    """The fitness that the search used."""
     seed: int
     evaluation: Evaluation
     evaluations: int
@@ -27,38 +50,40 @@ class Optimization:
     lower_bound: float | None
     trace: list[TracePoint] = field(repr=False)
     by_count: list[float | None] | None = field(repr=False)
-    """Entry k is the lowest total cost found with exactly k new devices, or None if none was feasible."""
     counts_tried: list[int] | None = field(repr=False)
     front: Front | None = field(repr=False)
     notes: list[str] = field(repr=False)
     details: dict[str, Any] = field(repr=False)
-    """Further JSON keys that depend on the algorithm or the fitness."""
     interrupted: bool = False
-    """Whether Ctrl-C ended the search before it was done."""
 
     @property
     def devices(self) -> Design:
+        """All devices of the best design, both those that stay and the new ones."""
         return self.evaluation.devices
 
     @property
     def changes(self) -> list[Change]:
+        """What to install, replace or remove to get from the installed design to the best."""
         return self.evaluation.changes
 
     @property
     def system(self) -> Indices:
+        """The reliability indices of the whole network under the best design."""
         return self.evaluation.system
 
     @property
     def total_cost(self) -> float:
+        """The present value of the best design's devices and interruptions."""
         return self.evaluation.total_cost
 
     @property
     def benefit(self) -> float:
+        """How much lower its total cost is than that of the installed design."""
         return self.evaluation.benefit
 
     @property
     def gap(self) -> float | None:
-        """How far the cost can be above the optimum at most, as a share of the cost."""
+        """How far the cost can be above the optimum at most, as a share of the cost; None without a bound."""
         if self.lower_bound is None:
             return None
         return max(0.0, 1 - self.lower_bound / self.total_cost) if self.total_cost > 0 else 0.0
@@ -90,16 +115,18 @@ class Optimization:
 
 
 class SearchInterrupted(KeyboardInterrupt):
-    """What `optimize` raises after Ctrl-C. Left uncaught, it ends a program as any Ctrl-C does.
+    """What `optimize` raises after Ctrl-C, so that the best design so far is not lost.
 
-    Args:
-        result: The best design so far, scored afresh like that of a search that ran to its end.
+    It is a `KeyboardInterrupt`. Left uncaught, it ends a program as any Ctrl-C does.
+
+    Attributes:
+        result: The `Optimization` with the best design so far, scored afresh like that of a search that ran to its end.
 
     Example:
         >>> import feederopt as fo
         >>> try:
         ...     result = fo.optimize(fo.load_problem("four-load"))
-        ... except SearchInterrupted as stop:
+        ... except fo.SearchInterrupted as stop:
         ...     result = stop.result
         >>> result.benefit > 0
         True

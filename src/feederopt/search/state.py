@@ -36,7 +36,9 @@ class TracePoint:
 
 
 @dataclass(frozen=True)
-class Found:
+class ScoredDesign:
+    """A design with its objective, and how far it breaks the limits: 0 if it meets them all."""
+
     genes: Genes
     objective: float
     violation: float
@@ -44,7 +46,10 @@ class Found:
 
 @dataclass
 class Findings:
-    """What an algorithm knows beyond the designs that it scored."""
+    """What an algorithm knows beyond the designs that it scored: proofs, bounds, a front, and notes for the user.
+
+    `proven_infeasible` says that no design meets the limits if none was found. It is read only in that case.
+    """
 
     proven_optimal: bool = False
     proven_infeasible: bool = False
@@ -59,6 +64,41 @@ class Findings:
 
 
 class Search:
+    """What an `Algorithm` works with: it scores designs, keeps to the budget and remembers the best.
+
+    `optimize` builds it. Here a design is a row of genes, one small integer for each candidate position that says which
+    of its options is chosen, and a population is an array of such rows.
+
+    Args:
+        scorer: Gives the cost and indices of designs.
+        rng: The generator that the algorithm draws from.
+        evaluations: The most designs to score.
+        time_limit_s: The longest to search.
+        by_count: Also keep the best design for each number of new devices.
+        progress: Told the share of the budget that is used.
+
+    Attributes:
+        problem: The problem that is searched.
+        space: Its candidates and their options, with `option_counts`, `installed`, `decode` and `encode`.
+        rng, scorer, progress, time_limit_s: As given. What `scorer` scores directly is neither counted nor remembered.
+        best: The best feasible design so far, or else the one nearest to feasible: `genes`, `objective`, `violation`.
+        by_count: The same for each number of new devices, or None if that was not asked for.
+        evaluations: How many designs have been scored.
+        budget: How many may be scored in all; infinite if there is no limit.
+        trace: Each improvement of the best feasible design.
+        findings: Where an algorithm states what else it knows, such as `proven_optimal`, `lower_bound` and `notes`.
+        observers: Functions that are called with every population that is scored, and its scores.
+        interruption: Its `is_requested` says whether the user has pressed Ctrl-C.
+
+    Example:
+        >>> import feederopt as fo
+        >>> class Saidi(fo.Algorithm):
+        ...     def run(self, search):
+        ...         print(search.score(search.space.installed)["saidi"].round(2), search.evaluations_left)
+        >>> _ = fo.optimize(fo.load_problem("four-load"), Saidi(), evaluations=10)
+        [6.] 8
+    """
+
     def __init__(
         self,
         scorer: Scorer,
@@ -74,10 +114,8 @@ class Search:
         self.evaluations = 0
         self.findings = Findings()
         self.trace: list[TracePoint] = []
-        self.best = Found(scorer.space.installed, math.inf, math.inf)
-        """The best feasible design so far, or else the one nearest to feasible."""
-        self.by_count: dict[int, Found] | None = {} if by_count else None
-        """The best feasible design for each number of new devices, if the user asked for them."""
+        self.best = ScoredDesign(scorer.space.installed, math.inf, math.inf)
+        self.by_count: dict[int, ScoredDesign] | None = {} if by_count else None
         self.observers: list[Callable[[Genes, Scores], None]] = []
         self.progress = progress
         self.interruption = Interruption()
@@ -85,18 +123,22 @@ class Search:
 
     @property
     def seconds(self) -> float:
+        """How long the search has run, without the time spent compiling."""
         return working_clock_s() - self._started
 
     @property
     def seconds_left(self) -> float:
+        """The time until the limit: infinite if there is none, and 0 after Ctrl-C."""
         return 0.0 if self.interruption.is_requested else self.time_limit_s - self.seconds
 
     @property
     def evaluations_left(self) -> float:
+        """How many more designs may be scored; infinite if there is no limit."""
         return self.budget - self.evaluations
 
     @property
     def is_limited(self) -> bool:
+        """Whether there is a limit on evaluations or on time."""
         return min(self.budget, self.time_limit_s) < math.inf
 
     @property
@@ -105,13 +147,22 @@ class Search:
         return 64 if self.scorer.is_chronological else max(16, min(16_384, 4_000_000 // len(self.space.slots)))
 
     def default_budget(self, evaluations: int) -> None:
-        """Set the budget, unless the user gave one or a time limit."""
+        """Set the budget, unless the user gave one or a time limit.
+
+        Args:
+            evaluations: The most designs to score. Where each design is simulated, the budget is 2,000 at most.
+        """
         if not self.is_limited:
             self.budget = min(evaluations, _MOST_SIMULATIONS) if self.scorer.is_chronological else evaluations
 
     @contextmanager
     def stage(self, evaluations: float = math.inf, seconds: float = math.inf) -> Iterator[None]:
-        """Run a block on part of the budget, and carry on after it when that part is spent."""
+        """Run a `with` block on part of the budget, and carry on after it when that part is spent.
+
+        Args:
+            evaluations: The most designs that the block may score.
+            seconds: The longest that it may take.
+        """
         whole = self.budget, self.time_limit_s
         self.budget = min(self.budget, self.evaluations + evaluations)
         self.time_limit_s = min(self.time_limit_s, self.seconds + seconds)
@@ -122,7 +173,17 @@ class Search:
             self.budget, self.time_limit_s = whole
 
     def score(self, population: ArrayLike) -> Scores:
-        """Score and count designs. Raises `BudgetSpent` after scoring as many as the budget allows."""
+        """Score designs, count them, and remember the best.
+
+        Args:
+            population: One design or several. Each number is rounded to the nearest option.
+
+        Returns:
+            For each design its `objective`, `violation` and `feasible`, and measures such as `scores["saidi"]`.
+
+        Raises:
+            BudgetSpent: The budget is used up, after scoring as many as it allowed. Let it pass; it ends the search.
+        """
         genes = self.space.as_genes(population)
         self.check_budget()
         allowed = genes[: int(min(len(genes), self.evaluations_left))]
@@ -134,20 +195,39 @@ class Search:
         return scores
 
     def is_of_interest(self, objective: float) -> bool:
-        """Whether recording a design of this cost could change anything."""
+        """Whether passing a design to `record` could change anything.
+
+        Args:
+            objective: The design's cost.
+        """
         return not self.trace or objective < self.best.objective or self.by_count is not None or bool(self.observers)
 
     def offer(self, genes: Genes) -> None:
-        """Take note of a solver's design. It is no evaluation, and is taken even when time is up."""
+        """Hand in a design that a solver found. It counts as no evaluation, and is taken even when time is up.
+
+        Args:
+            genes: One design.
+        """
         with self.interruption.deferred():
             self.record(genes[None], self.scorer.score(genes), self.evaluations)
 
     def check_budget(self) -> None:
+        """End the search if its budget is used up. Call it in a loop that may go long without scoring.
+
+        Raises:
+            BudgetSpent: No evaluations or no time are left.
+        """
         if self.evaluations and (self.evaluations_left <= 0 or self.seconds_left <= 0):
             raise BudgetSpent
 
     def record(self, population: Genes, scores: Scores, counted_at: ArrayLike) -> None:
-        """Take note of designs that were scored elsewhere, each with the evaluation count at that point."""
+        """Take note of designs that the algorithm scored by other means than `score`.
+
+        Args:
+            population: The designs.
+            scores: Their scores.
+            counted_at: The number of evaluations used when each was scored, or one number for all.
+        """
         if len(population):
             with self.interruption.deferred():
                 self._record(population, scores, np.broadcast_to(counted_at, len(population)))
@@ -159,10 +239,10 @@ class Search:
         lowest_before = np.minimum.accumulate(np.append(self.trace[-1].total_cost if self.trace else np.inf, objective))
         for row in np.flatnonzero(objective < lowest_before[:-1]).tolist():
             self.trace.append(TracePoint(int(counts[row]), self.seconds, float(objective[row])))
-            self.best = Found(population[row].copy(), float(objective[row]), 0.0)
+            self.best = ScoredDesign(population[row].copy(), float(objective[row]), 0.0)
         if violation.min() < self.best.violation:
             row = int(violation.argmin())
-            self.best = Found(population[row].copy(), float(scores.objective[row]), float(violation[row]))
+            self.best = ScoredDesign(population[row].copy(), float(scores.objective[row]), float(violation[row]))
         if self.by_count is not None:
             _keep_best_by_count(self.by_count, population, objective, scores["new_devices"].astype(int))
         for observer in self.observers:
@@ -171,7 +251,11 @@ class Search:
             self.progress(min(1.0, max(self.evaluations / self.budget, self.seconds / self.time_limit_s)))
 
     def pymoo_problem(self, objectives: Sequence[str] | None = None) -> "PlacementProblem":
-        """A pymoo problem whose evaluations count toward this search."""
+        """A `PlacementProblem` for pymoo whose evaluations count toward this search.
+
+        Args:
+            objectives: The measures to minimise. By default it is the problem's own objective.
+        """
         from feederopt.placement.pymoo_problem import PlacementProblem
 
         problem = PlacementProblem(self.scorer, objectives=objectives)
@@ -179,13 +263,15 @@ class Search:
         return problem
 
     def new_seed(self) -> int:
-        """For libraries that take a seed and not a generator."""
+        """A seed drawn from `rng`, for libraries that take a seed and not a generator."""
         return int(self.rng.integers(2**32))
 
 
-def _keep_best_by_count(best: dict[int, Found], population: Genes, objective: FloatArray, counts: IntArray) -> None:
+def _keep_best_by_count(
+    best: dict[int, ScoredDesign], population: Genes, objective: FloatArray, counts: IntArray
+) -> None:
     order = np.lexsort((objective, counts))
     for row in order[np.flatnonzero(np.diff(counts[order], prepend=-1))].tolist():
         count = int(counts[row])
         if objective[row] < (best[count].objective if count in best else np.inf):
-            best[count] = Found(population[row].copy(), float(objective[row]), 0.0)
+            best[count] = ScoredDesign(population[row].copy(), float(objective[row]), 0.0)

@@ -49,7 +49,11 @@ def run(
         print(f"Stopped. Finished runs are kept in {out}, and the same command resumes.", file=sys.stderr)
         raise typer.Exit(_INTERRUPTED) from None
     _print_results(results, as_json)
-    _judge(results)
+    # Some runs without a design are a result; all of them are an error.
+    if all(run.status == "failed" for run in results.runs):
+        raise typer.Exit(_ALL_FAILED)
+    if not any(run.status == "ok" for run in results.runs):
+        raise InfeasibleError("No run found a design that meets the constraints.")
 
 
 @app.command()
@@ -113,11 +117,3 @@ def _print_results(results: "Results", as_json: bool) -> None:
             print_table(table.title, table.headers, table.rows)
             print(table.note)
     print(f"\nReport: {page}")
-
-
-def _judge(results: "Results") -> None:
-    """Some runs without a design are a result; all of them are an error."""
-    if all(run.status == "failed" for run in results.runs):
-        raise typer.Exit(_ALL_FAILED)
-    if not any(run.status == "ok" for run in results.runs):
-        raise InfeasibleError("No run found a design that meets the constraints.")

@@ -38,10 +38,6 @@ class CaseCharts:
         if len(self._searches) > 1 or any(runs[0].by_count for runs in self._searches.values()):
             yield self._cost_by_count()
 
-    @property
-    def _reference_mark(self) -> dict[str, float]:
-        return {self._reference.name: self._reference.total_cost} if self._reference else {}
-
     def _convergence(self, effort: int, label: str) -> Iterator[Chart]:
         reference, target = self._reference, 100 * self._results.manifest.target_gap
         has_steps = any(len(run.trace) > 2 for runs in self._searches.values() for run in runs)
@@ -71,7 +67,8 @@ class CaseCharts:
             for contender, runs in self._groups.items()
         ]
         title, note = f"Final costs{self._suffix}", "A dot for each seed; the box spans the quartiles."
-        return Chart(title, "", "Total cost", boxes, note=note, y_marks=self._reference_mark, horizontal=True)
+        marks = {self._reference.name: self._reference.total_cost} if self._reference else {}
+        return Chart(title, "", "Total cost", boxes, note=note, y_marks=marks, horizontal=True)
 
     def _cost_by_count(self) -> Chart:
         lines = []
@@ -82,10 +79,8 @@ class CaseCharts:
                     if count is not None and cost is not None:
                         lowest[count] = min(cost, lowest.get(count, np.inf))
             style: Any = "line+points" if runs[0].by_count else "points"
-            counts = sorted(lowest)
-            lines.append(
-                Line(self._names[contender], counts, [lowest[n] for n in counts], style=style, colour=contender)
-            )
+            counts, costs = zip(*sorted(lowest.items()), strict=True)
+            lines.append(Line(self._names[contender], counts, costs, style=style, colour=contender))
         note = "The lowest cost over the seeds. Without by_count, only final designs are known."
         return Chart(f"Cost against device count{self._suffix}", "New devices", "Total cost", lines, note=note)
 
@@ -99,9 +94,8 @@ class CaseCharts:
                     for contender, points in joint.items()
                 ]
                 note = "The designs that no other design of the same algorithm beats, over all its seeds."
-                yield Chart(
-                    f"Pareto front of {labels[other]}{self._suffix}", labels[0], labels[other], lines, note=note
-                )
+                title = f"Pareto front of {labels[other]}{self._suffix}"
+                yield Chart(title, labels[0], labels[other], lines, note=note)
 
 
 _SWEPT_MEASURES: dict[str, Callable[[Run], float | None]] = {

@@ -1,6 +1,5 @@
 """Compares the Pareto fronts that runs found on one case."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -37,10 +36,10 @@ def joint_front(runs: Iterable[Run]) -> FloatArray:
 
 
 def fronts_among(runs: Iterable[Run]) -> list[Fronts]:
-    by_objectives: defaultdict[tuple[str, ...], dict[int, list[Run]]] = defaultdict(dict)
+    by_objectives: dict[tuple[str, ...], dict[int, list[Run]]] = {}
     for run in runs:
         if run.front:
-            by_objectives[run.front.objectives].setdefault(run.contender, []).append(run)
+            by_objectives.setdefault(run.front.objectives, {}).setdefault(run.contender, []).append(run)
     found = []
     for objectives, groups in by_objectives.items():
         points = points_of(run for group in groups.values() for run in group)

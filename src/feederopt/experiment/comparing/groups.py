@@ -14,20 +14,22 @@ from feederopt.experiment.storing.results import Results
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
+class Comparison:
+    """The scores of several contenders on the same seeds, or on the same cases: what one test is made on."""
+
     case: int | None
-    """None for the contest over all cases."""
+    """None for the comparison over all cases."""
     measure: str
     contenders: list[int]
     scores: FloatArray
     """[block, contender]; lower is better."""
 
 
-def contests(results: Results) -> list[Contest]:
+def comparisons(results: Results) -> list[Comparison]:
     """For each case, over seeds; and over the cases, by each algorithm's median gap."""
-    found = [contest for case in results.groups for contest in _within_case(results, case)]
-    found.append(_contest(None, "median gap", _median_gaps(results)))
-    return [contest for contest in found if contest]
+    found = [comparison for case in results.groups for comparison in _within_case(results, case)]
+    found.append(_comparison(None, "median gap", _median_gaps(results)))
+    return [comparison for comparison in found if comparison]
 
 
 def _searches(results: Results, case: int) -> dict[int, list[Run]]:
@@ -44,7 +46,7 @@ def _cost(run: Run) -> float:
     return math.inf if run.total_cost is None else run.total_cost
 
 
-def _within_case(results: Results, case: int) -> Iterator[Contest | None]:
+def _within_case(results: Results, case: int) -> Iterator[Comparison | None]:
     groups = _searches(results, case)
     costs = {contender: {run.seed: _cost(run) for run in runs} for contender, runs in groups.items()}
     seeds = {seed for by_seed in costs.values() for seed in by_seed}
@@ -52,10 +54,10 @@ def _within_case(results: Results, case: int) -> Iterator[Contest | None]:
         # A proven optimum is the same under every seed, so one run stands for all.
         if len(runs) == 1 and runs[0].proven_optimal:
             costs[contender] = dict.fromkeys(seeds, _cost(runs[0]))
-    yield _contest(case, "total cost", costs)
+    yield _comparison(case, "total cost", costs)
     for fronts in fronts_among(run for runs in groups.values() for run in runs):
         volumes = {each: {run.seed: -fronts.hypervolume(run) for run in runs} for each, runs in fronts.runs.items()}
-        yield _contest(case, f"hypervolume of {', '.join(fronts.objectives)}", volumes)
+        yield _comparison(case, f"hypervolume of {', '.join(fronts.objectives)}", volumes)
 
 
 def _median_gaps(results: Results) -> dict[int, dict[int, float]]:
@@ -67,7 +69,7 @@ def _median_gaps(results: Results) -> dict[int, dict[int, float]]:
     return gaps
 
 
-def _contest(case: int | None, measure: str, scores: Mapping[int, Mapping[int, float]]) -> Contest | None:
+def _comparison(case: int | None, measure: str, scores: Mapping[int, Mapping[int, float]]) -> Comparison | None:
     """Among the contenders with two scores or more, on the blocks that all of them have."""
     contenders = sorted(contender for contender, by_block in scores.items() if len(by_block) > 1)
     if len(contenders) < 2:
@@ -76,4 +78,4 @@ def _contest(case: int | None, measure: str, scores: Mapping[int, Mapping[int, f
     if len(blocks) < 2:
         return None
     table = np.array([[scores[contender][block] for contender in contenders] for block in blocks])
-    return Contest(case, measure, contenders, comparable(table))
+    return Comparison(case, measure, contenders, comparable(table))

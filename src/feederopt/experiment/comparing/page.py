@@ -25,20 +25,18 @@ def experiment_page(results: Results, tables: Mapping[str, Table]) -> Page:
     manifest = results.manifest
     overview: list[Block] = [table for name, table in tables.items() if name not in _TESTS]
     sweeps, cases = list(sweep_charts(results)), list(_case_sections(results))
+    is_cut_short = len(results.groups) > _MOST_CASES_SHOWN
+    caution = [f"Only the first {_MOST_CASES_SHOWN} cases have charts of their own."] if is_cut_short else []
     sections = [
-        Section("Summary", [Facts(_headlines(results)), *_cautions(results), *sweeps, *overview]),
+        Section("Summary", [Facts(_headlines(results)), *caution, *sweeps, *overview]),
         *(cases if len(cases) == 1 else ()),
         Section("Significance", [tables[name] for name in _TESTS if name in tables]),
         *(cases if len(cases) > 1 else ()),
         Section("All runs", [_runs(results)] if results.runs else [], collapsed=True),
         Section("Settings and versions", list(_provenance(results)), collapsed=True),
     ]
-    return Page(
-        manifest.name,
-        manifest.description,
-        [section for section in sections if section.blocks],
-        warnings=results.warnings,
-    )
+    filled = [section for section in sections if section.blocks]
+    return Page(manifest.name, manifest.description, filled, warnings=results.warnings)
 
 
 def describe_progress(results: Results) -> str:
@@ -59,11 +57,6 @@ def _headlines(results: Results) -> list[Fact]:
     if len(manifest.cases) == 1 and (reference := results.references.get(0)):
         facts.insert(0, Fact("Lowest total cost", reference.total_cost, reference.name))
     return facts
-
-
-def _cautions(results: Results) -> Iterator[str]:
-    if len(results.groups) > _MOST_CASES_SHOWN:
-        yield f"Only the first {_MOST_CASES_SHOWN} cases have charts of their own."
 
 
 def _case_sections(results: Results) -> Iterator[Section]:

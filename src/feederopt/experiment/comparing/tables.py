@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from feederopt.experiment.comparing.fronts import fronts_among
-from feederopt.experiment.comparing.groups import Contest, contests
+from feederopt.experiment.comparing.groups import Comparison, comparisons
 from feederopt.experiment.comparing.performance import Performance, median, performance_of
 from feederopt.experiment.comparing.significance import LEVEL, friedman, mean_ranks, pairwise
 from feederopt.experiment.planning.sweeps import axis_label
@@ -21,7 +21,12 @@ Row = dict[str, Cell]
 @lru_cache(maxsize=1)  # the files and the terminal both ask
 def comparison_tables(results: Results) -> dict[str, Table]:
     """By the name of their files. A table that would have no rows is left out."""
-    performances, found = list(_performances(results)), contests(results)
+    performances = [
+        (case, contender, performance_of(runs, results.references.get(case), results.manifest.target_gap))
+        for case, contender, runs in _groups(results)
+        if results.is_search(contender)
+    ]
+    found = comparisons(results)
     tables = {
         "best-designs": _best_designs(results),
         "costs": _costs(results, performances),
@@ -40,11 +45,8 @@ def comparison_tables(results: Results) -> dict[str, Table]:
 def best_run(results: Results, case: int) -> Run | None:
     """Of the searches if there are any, since a given design need not meet the constraints."""
     runs = [run for group in results.groups[case].values() for run in group if run.total_cost is not None]
-    return min(
-        runs,
-        key=lambda run: (not results.is_search(run.contender), run.total_cost, not run.proven_optimal),
-        default=None,
-    )
+    runs = [run for run in runs if results.is_search(run.contender)] or runs
+    return min(runs, key=lambda run: (run.total_cost, not run.proven_optimal), default=None)
 
 
 def _table(title: str, rows: Iterable[Row], note: str = "") -> Table:
@@ -60,7 +62,7 @@ def _case_cells(results: Results, case: int | None) -> Row:
     return {"Problem": record.problem, **{axis_label(key): as_written(value) for key, value in record.sweep.items()}}
 
 
-def _lead(results: Results, case: int | None, contender: int, header: str = "Algorithm") -> Row:
+def _label_cells(results: Results, case: int | None, contender: int, header: str = "Algorithm") -> Row:
     return _case_cells(results, case) | {header: results.manifest.contenders[contender].name}
 
 
@@ -74,12 +76,6 @@ def _percent(share: float | None) -> float | None:
 
 def _whole(count: float | None) -> int | None:
     return None if count is None else round(count)
-
-
-def _performances(results: Results) -> Iterator[tuple[int, int, Performance]]:
-    for case, contender, runs in _groups(results):
-        if results.is_search(contender):
-            yield case, contender, performance_of(runs, results.references.get(case), results.manifest.target_gap)
 
 
 def _costs(results: Results, performances: Sequence[tuple[int, int, Performance]]) -> Table:
@@ -98,13 +94,13 @@ def _costs(results: Results, performances: Sequence[tuple[int, int, Performance]
             "Median gap (%)": _percent(each.median_gap),
             "Gap to": reference.name if reference else None,
         }
-        rows.append(_lead(results, case, contender) | figures)
+        rows.append(_label_cells(results, case, contender) | figures)
     return _table("Total cost", rows, "Of each run's final design, scored afresh. Q1 and Q3 are the quartiles.")
 
 
 def _effort(results: Results, performances: Sequence[tuple[int, int, Performance]]) -> Table:
     rows = (
-        _lead(results, case, contender)
+        _label_cells(results, case, contender)
         | {
             "Success (%)": 100 * each.success_rate,
             "Evaluations to target": _whole(each.evaluations_to_target),
@@ -138,42 +134,43 @@ def _hypervolumes(results: Results) -> Table:
                     "Median (%)": median(shares),
                     "Best (%)": max(shares),
                 }
-                rows.append(_lead(results, case, contender) | figures)
+                rows.append(_label_cells(results, case, contender) | figures)
     note = "Percentages are of the hypervolume of all a case's fronts together. A case has one reference point."
     return _table("Hypervolume", rows, note)
 
 
-def _contest_cells(results: Results, contest: Contest) -> Row:
+def _comparison_cells(results: Results, group: Comparison) -> Row:
     blank = dict.fromkeys(_case_cells(results, 0))
-    return blank | _case_cells(results, contest.case) | {"Measure": contest.measure}
+    return blank | _case_cells(results, group.case) | {"Measure": group.measure}
 
 
-def _ranks(results: Results, found: Sequence[Contest]) -> Table:
+def _ranks(results: Results, found: Sequence[Comparison]) -> Table:
     rows = (
-        _contest_cells(results, contest) | {"Algorithm": results.manifest.contenders[contender].name, "Mean rank": rank}
-        for contest in found
-        for rank, contender in sorted(zip(mean_ranks(contest.scores).tolist(), contest.contenders, strict=True))
+        _comparison_cells(results, group)
+        | {"Algorithm": results.manifest.contenders[contender].name, "Mean rank": rank}
+        for group in found
+        for rank, contender in sorted(zip(mean_ranks(group.scores).tolist(), group.contenders, strict=True))
     )
     return _table("Mean ranks", rows, "Rank 1 is the best.")
 
 
-def _friedman_tests(results: Results, found: Sequence[Contest]) -> Table:
+def _friedman_tests(results: Results, found: Sequence[Comparison]) -> Table:
     rows = (
-        _contest_cells(results, contest)
-        | {"Blocks": len(contest.scores), "Chi-square": test.statistic, "p": test.p_value, "Kendall W": test.kendall_w}
-        for contest in found
-        if (test := friedman(contest.scores))
+        _comparison_cells(results, group)
+        | {"Blocks": len(group.scores), "Chi-square": test.statistic, "p": test.p_value, "Kendall W": test.kendall_w}
+        for group in found
+        if (test := friedman(group.scores))
     )
     return _table("Friedman test", rows, "A small p says that the algorithms differ. A block is a seed, or a case.")
 
 
-def _pairwise_tests(results: Results, found: Sequence[Contest]) -> Table:
+def _pairwise_tests(results: Results, found: Sequence[Comparison]) -> Table:
     rows, too_few = [], False
-    for contest in found:
-        names, pairs = [results.manifest.contenders[each].name for each in contest.contenders], pairwise(contest.scores)
-        too_few |= len(pairs) * 2.0 ** (1 - len(contest.scores)) >= LEVEL
+    for group in found:
+        names, pairs = [results.manifest.contenders[each].name for each in group.contenders], pairwise(group.scores)
+        too_few |= len(pairs) * 2.0 ** (1 - len(group.scores)) >= LEVEL
         rows += [
-            _contest_cells(results, contest)
+            _comparison_cells(results, group)
             | {"First": names[pair.first], "Second": names[pair.second]}
             | {"Wins": pair.wins, "Ties": pair.ties, "Losses": pair.losses, "p": pair.p_value}
             | {"Holm p": pair.holm_p_value, "A12": pair.a12, "Rank-biserial": pair.rank_biserial}
@@ -190,7 +187,7 @@ def _pairwise_tests(results: Results, found: Sequence[Contest]) -> Table:
 
 def _best_designs(results: Results) -> Table:
     rows = (
-        _lead(results, case, run.contender, "Found by")
+        _label_cells(results, case, run.contender, "Found by")
         | {"Run": run.number, "Total cost": run.total_cost, "Benefit": run.benefit}
         | {"SAIFI": run.system["saifi"], "SAIDI (h)": run.system["saidi"], "Changes": _count_changes(run.changes)}
         for case in results.groups
@@ -211,7 +208,7 @@ def _figures(run: Run) -> dict[str, float | None]:
 
 def _given_designs(results: Results) -> Table:
     rows = (
-        _lead(results, case, contender, "Design")
+        _label_cells(results, case, contender, "Design")
         | {"Runs": len(runs)}
         | {header: median(_figures(run)[header] for run in runs) for header in _figures(runs[0])}
         | {"Seconds": median(run.seconds for run in runs)}
@@ -224,17 +221,21 @@ def _given_designs(results: Results) -> Table:
 def _surrogates(results: Results) -> Table:
     contenders = results.manifest.contenders
 
-    def twin_key(run: Run) -> tuple[Any, ...]:
+    def pairing(run: Run) -> tuple[Any, ...]:
         return run.case, contenders[run.contender].label, run.method, run.seed
 
     plain = {
-        twin_key(run): run for run in results.runs if run.status == "ok" and not contenders[run.contender].surrogate
+        pairing(run): run for run in results.runs if run.status == "ok" and not contenders[run.contender].surrogate
     }
     rows = []
     for case, contender, runs in _groups(results):
         if contenders[contender].surrogate and (done := [run for run in runs if run.status == "ok"]):
-            twins = [(run, plain[twin_key(run)]) for run in done if twin_key(run) in plain]
-            rows.append(_lead(results, case, contender, "Contender") | _against_twins(twins) | _surrogate_facts(done))
+            pairs = [(run, plain[pairing(run)]) for run in done if pairing(run) in plain]
+            rows.append(
+                _label_cells(results, case, contender, "Contender")
+                | _against_plain_runs(pairs)
+                | _surrogate_facts(done)
+            )
     note = (
         "Medians over the seeds. Errors and the time ratio are against the run of the same seed without a surrogate; "
         "a search's error is that of the design it chose. The time includes training."
@@ -242,14 +243,14 @@ def _surrogates(results: Results) -> Table:
     return _table("Surrogates", rows, note)
 
 
-def _against_twins(twins: Sequence[tuple[Run, Run]]) -> Row:
-    def error(header: str, run: Run, twin: Run) -> float | None:
-        value, truth = _figures(run)[header], _figures(twin)[header]
+def _against_plain_runs(pairs: Sequence[tuple[Run, Run]]) -> Row:
+    def error(header: str, run: Run, plain: Run) -> float | None:
+        value, truth = _figures(run)[header], _figures(plain)[header]
         return 100 * abs(value / truth - 1) if value is not None and truth else None
 
     headers = ("Total cost", "SAIFI", "SAIDI", "ENS")
-    row: Row = {f"{header} error (%)": median(error(header, *pair) for pair in twins) for header in headers}
-    ratios = ((run.wall_seconds or 0) / twin.wall_seconds for run, twin in twins if twin.wall_seconds)
+    row: Row = {f"{header} error (%)": median(error(header, *pair) for pair in pairs) for header in headers}
+    ratios = ((run.wall_seconds or 0) / plain.wall_seconds for run, plain in pairs if plain.wall_seconds)
     return row | {"Time ratio": median(ratios)}
 
 
@@ -268,7 +269,7 @@ def _surrogate_facts(runs: Sequence[Run]) -> Row:
 def _without_design(results: Results) -> Table:
     rows = (
         {"Run": run.number}
-        | _lead(results, run.case, run.contender)
+        | _label_cells(results, run.case, run.contender)
         | {"Seed": run.seed, "Status": run.status, "Why": run.message}
         for run in results.runs
         if run.status != "ok"

@@ -56,19 +56,15 @@ def cases_of(
             problem = at_point(unswept, point)
             with complaining(complaints, "search_set"):
                 searched = changed(problem, search_set)
+                settings = problem.settings.model_dump(mode="json", exclude={"description", "files"})
                 record = Case(
                     problem=label,
                     sweep=point,
                     settings=problem.settings.model_dump(mode="json"),
                     search_set=search_set,
                     folder=f"inputs/problems/{number}-{slug(label, 40)}",
-                    yardstick=_yardstick(tables, problem, searched),
+                    yardstick=digest([tables, settings, searched.settings.placement.model_dump(mode="json")]),
                 )
                 cases.append(LoadedCase(record, unswept, problem, searched))
     complaints.raise_if_any()
     return cases
-
-
-def _yardstick(tables: str, problem: Problem, searched: Problem) -> str:
-    settings: Mapping[str, Any] = problem.settings.model_dump(mode="json", exclude={"description", "files"})
-    return digest([tables, settings, searched.settings.placement.model_dump(mode="json")])

@@ -82,6 +82,9 @@ class DesignEntry(RunOptions):
     problems: OneOrMore[str] | None = None
 
 
+Entry = AlgorithmEntry | DesignEntry
+
+
 class Scoring(SettingsTable):
     """The one history on which all designs are compared, where a problem needs simulation."""
 

@@ -1,18 +1,12 @@
-"""Turns the algorithms and designs of an experiment file into contenders."""
+"""Turns the algorithms and designs of an experiment file into contenders: one for each method and surrogate."""
 
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path, PurePath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from feederopt.errors import InputError, listing, suggestion
-from feederopt.experiment.planning.config import (
-    NO_SURROGATE,
-    AlgorithmEntry,
-    DesignEntry,
-    ExperimentFile,
-    SearchOptions,
-)
+from feederopt.experiment.planning.config import NO_SURROGATE, DesignEntry, Entry, ExperimentFile, SearchOptions
 from feederopt.experiment.storing.records import Contender
 from feederopt.problem import Problem
 from feederopt.reliability.methods import Method, choose_method
@@ -20,8 +14,6 @@ from feederopt.settings.base import overridden
 
 if TYPE_CHECKING:
     from feederopt.surrogate.surrogate import Surrogate
-
-Entry = AlgorithmEntry | DesignEntry
 
 
 def entry_label(entry: Entry) -> str:
@@ -40,15 +32,18 @@ def contenders_of(entry: Entry, file: ExperimentFile, problem_labels: Sequence[s
     methods, surrogates, years = options.pop("methods") or [None], options.pop("surrogates"), options.pop("years")
     if entry.years and methods == ("analytic",):
         raise InputError("years is given, but the analytic method simulates no years.")
-    options |= _subject(entry) | {"label": entry_label(entry), "problems": _chosen(entry, problem_labels)}
+    if isinstance(entry, DesignEntry):
+        options["devices"] = entry.devices
+    else:
+        options |= {"algorithm": entry.name, "parameters": overridden({}, entry.parameters)}
+    options |= {"label": entry_label(entry), "problems": _chosen(entry, problem_labels)}
     contenders = []
     for method, surrogate in product(methods, surrogates):
-        apart = [method] * (len(methods) > 1) + [PurePath(surrogate.rpartition(":")[2]).stem] * (
-            surrogate != NO_SURROGATE
-        )
+        variant = [method] if len(methods) > 1 else []
+        variant += [] if surrogate == NO_SURROGATE else [PurePath(surrogate.rpartition(":")[2]).stem]
         contenders.append(
             Contender(
-                name=options["label"] + (f" ({', '.join(apart)})" if apart else ""),
+                name=options["label"] + (f" ({', '.join(variant)})" if variant else ""),
                 method=method,
                 years=None if method == "analytic" else years,
                 surrogate=None if surrogate == NO_SURROGATE else surrogate,
@@ -56,12 +51,6 @@ def contenders_of(entry: Entry, file: ExperimentFile, problem_labels: Sequence[s
             )
         )
     return contenders
-
-
-def _subject(entry: Entry) -> dict[str, Any]:
-    if isinstance(entry, DesignEntry):
-        return {"devices": entry.devices}
-    return {"algorithm": entry.name, "parameters": overridden({}, entry.parameters)}
 
 
 def _chosen(entry: Entry, labels: Sequence[str]) -> Sequence[str]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from feederopt.bundled import locate
 from feederopt.errors import Complaints, InputError, listing, warn
-from feederopt.experiment.planning import user_files as attachments
+from feederopt.experiment.planning import user_files
 from feederopt.experiment.planning.cases import LoadedCase, cases_of, complaining, problem_label
 from feederopt.experiment.planning.config import INSTALLED, ExperimentFile, read_experiment_file
 from feederopt.experiment.planning.contenders import checked_surrogate, contenders_of, entry_label, method_of
@@ -32,7 +32,7 @@ class Plan:
     designs: dict[tuple[str, str], Design] = field(default_factory=dict)
     """By problem label and devices file."""
     files: dict[str, tuple[str, bytes]] = field(default_factory=dict)
-    """The name and content of each attachment, by the words that the experiment file has for it."""
+    """The name and content of each code or surrogate file, by the words that the experiment file has for it."""
     module_sources: dict[str, bytes] = field(default_factory=dict)
     resolved_parameters: dict[str, dict[str, Any]] = field(default_factory=dict)
 
@@ -120,9 +120,7 @@ def _add_contenders(plan: Plan, complaints: Complaints) -> None:
                     for prepare in (_prepare_algorithm, _prepare_surrogate, _prepare_cases):
                         with complaining(complaints, where):
                             prepare(plan, contender)
-    _check_distinct(
-        [*map(entry_label, file.algorithms), *map(entry_label, file.designs)], "algorithms or designs", complaints
-    )
+    _check_distinct(map(entry_label, (*file.algorithms, *file.designs)), "algorithms or designs", complaints)
     if not complaints.messages:
         _check_distinct((contender.name for contender in plan.contenders), "contenders", complaints)
 
@@ -134,22 +132,22 @@ def _check_distinct(labels: Iterable[str], nouns: str, complaints: Complaints) -
 
 
 def _files_of(contender: Contender) -> list[str]:
-    code = attachments.code_files_in([contender.algorithm, contender.parameters])
+    code = user_files.code_files_in([contender.algorithm, contender.parameters])
     surrogate = contender.surrogate
-    return [*code, surrogate] if surrogate and not attachments.names_a_module(surrogate) else code
+    return [*code, surrogate] if surrogate and not user_files.names_a_module(surrogate) else code
 
 
 def _prepare_algorithm(plan: Plan, contender: Contender) -> None:
     if contender.algorithm is None:
         return
     written, folder = [contender.algorithm, contender.parameters], plan.path.parent
-    for name in attachments.code_files_in(written):
-        plan.files[name] = Path(name).name, attachments.read_attachment(folder / name)
+    for name in user_files.code_files_in(written):
+        plan.files[name] = Path(name).name, user_files.read_input(folder / name)
     try:
-        algorithm = make_algorithm(*attachments.relocated(written, folder.joinpath))
+        algorithm = make_algorithm(*user_files.relocated(written, folder.joinpath))
     except InputError as error:
         raise InputError(*(each.removeprefix(f"algorithm {contender.label}: ") for each in error.messages)) from None
-    plan.module_sources |= attachments.module_sources_in(written)
+    plan.module_sources |= user_files.module_sources_in(written)
     resolved = algorithm.model_dump() | contender.parameters
     plan.resolved_parameters[contender.label] = json.loads(json.dumps(resolved, default=str))
 
@@ -157,13 +155,13 @@ def _prepare_algorithm(plan: Plan, contender: Contender) -> None:
 def _prepare_surrogate(plan: Plan, contender: Contender) -> None:
     if (name := contender.surrogate) is None:
         return
-    path = None if attachments.names_a_module(name) else attachments.beside(plan.path.parent, "surrogates", name)
+    path = None if user_files.names_a_module(name) else user_files.beside(plan.path.parent, "surrogates", name)
     if path:
-        plan.files[name] = path.name, attachments.read_attachment(path)
+        plan.files[name] = path.name, user_files.read_input(path)
     for case in (case for case in plan.cases if case.record.problem in contender.problems):
         problem = case.searched if contender.algorithm else case.problem
         surrogate = checked_surrogate(path or name, problem)
-        plan.module_sources |= attachments.module_sources_in(surrogate.definition.model_dump(mode="json"))
+        plan.module_sources |= user_files.module_sources_in(surrogate.definition.model_dump(mode="json"))
         if contender.algorithm and problem.settings.power_flow.enabled and surrogate.form_for(problem) == "states":
             raise InputError(f"the surrogate {name} is of the form `states`, which serves designs and no search.")
 
@@ -178,10 +176,8 @@ def _prepare_cases(plan: Plan, contender: Contender) -> None:
             method_of(contender, case.searched if contender.algorithm else case.problem)
             if contender.algorithm == "exact" and (effects := simulated_effects(case.searched)):
                 raise InputError(f"exact cannot honour {listing(effects)}. Its problems key can leave this one out.")
-            if contender.devices not in (None, INSTALLED) and (label, contender.devices) not in plan.designs:
-                plan.designs[label, contender.devices] = load_devices(
-                    plan.path.parent / contender.devices, case.problem
-                )
+            if (name := contender.devices) not in (None, INSTALLED) and (label, name) not in plan.designs:
+                plan.designs[label, name] = load_devices(plan.path.parent / name, case.problem)
     complaints.raise_if_any()
 
 

@@ -28,7 +28,7 @@ def beside(folder: Path, shelf: Shelf, name: str) -> Path:
     return path if path.exists() else locate(shelf, name)
 
 
-def read_attachment(path: Path) -> bytes:
+def read_input(path: Path) -> bytes:
     try:
         return path.read_bytes()
     except OSError as error:
@@ -56,7 +56,7 @@ def module_sources_in(value: Any) -> dict[str, bytes]:
     """The source of each `module:Class` in nested tables and lists, once it has been imported."""
     modules = [match["module"] for match in map(_IN_MODULE.fullmatch, _texts_in(value)) if match]
     paths = {module: getattr(sys.modules.get(module), "__file__", None) for module in modules}
-    return {module: read_attachment(Path(path)) for module, path in paths.items() if path}
+    return {module: read_input(Path(path)) for module, path in paths.items() if path}
 
 
 def relocated(value: Any, place_of: Callable[[str], Path]) -> Any:

@@ -32,10 +32,32 @@ def run_experiment(
     figures: Sequence[str] = FIGURE_FORMATS,
     progress: Progress = no_progress,
 ) -> Results:
-    """Do the runs that `folder` lacks, then write the tables and the report there.
+    """Do the runs of an experiment file, compare them, and write the results and a report to a folder.
 
-    `overrides` change settings of every problem. Runs go to local processes, by default one for each core,
-    or to the Dask scheduler at an address.
+    Runs that the folder already has are not done again, so the same call resumes an experiment that was stopped.
+
+    Args:
+        experiment: An experiment file, or the name of a bundled one.
+        folder: Where the results go.
+        overrides: Settings to change in every problem, by dotted key.
+        workers: How many processes do the runs. By default there is one for each core.
+        scheduler: The address of a Dask scheduler to run on, in place of local processes.
+        figures: The formats of the figure files: "svg", "pdf", both or none.
+        progress: Told the share of the runs that are done.
+
+    Returns:
+        The `Results`, with the `runs` and their `table`. A run that failed is among them, with its `message`.
+
+    Raises:
+        InputError: The file or an argument is wrong, the folder holds something else, or the runs could not go on.
+        OSError: The folder or the report cannot be written.
+
+    Example:
+        >>> import feederopt as fo
+        >>> from pathlib import Path
+        >>> _ = Path("study.toml").write_text("problems = ['four-load']\\nalgorithms = ['greedy']\\nseeds = 2")
+        >>> [run.status for run in fo.run_experiment("study.toml", "out", workers=1, figures=[]).runs]
+        ['ok', 'ok']
     """
     _check_options(workers, scheduler)
     check_figure_formats(figures)
@@ -43,13 +65,11 @@ def run_experiment(
     manifest = plan.manifest()
     with connected(scheduler) if scheduler else nullcontext() as client, store.claimed(folder, manifest):
         results = load_results(folder)
-        done = {run.number for run in results.runs if run.status != "failed"}
+        done = {run.number: run for run in results.runs if run.status != "failed"}
         if tasks := [task for task in plan.tasks() if task.identity["number"] not in done]:
             store.save_inputs(folder, plan)
             runs = perform_on_cluster(tasks, client) if client else perform_locally(tasks, workers)
-            results = _collect(
-                replace(results, runs=[run for run in results.runs if run.number in done]), runs, progress
-            )
+            results = _collect(replace(results, runs=list(done.values())), runs, progress)
         write_outputs(results, figures)
     for message in dict.fromkeys(message for run in results.runs for message in run.warnings):
         warn(message)

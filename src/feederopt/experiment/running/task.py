@@ -20,7 +20,7 @@ from feederopt.experiment.planning.config import Scoring
 from feederopt.experiment.planning.contenders import checked_surrogate, method_of
 from feederopt.experiment.planning.provenance import package_versions
 from feederopt.experiment.planning.user_files import relocated, unpack
-from feederopt.experiment.storing.records import Contender, Run, StoredFront
+from feederopt.experiment.storing.records import Contender, Run
 from feederopt.network.devices import Design
 from feederopt.problem import Problem
 from feederopt.reliability.effects import simulated_effects
@@ -124,6 +124,8 @@ def _search(task: Task, places: dict[str, Path]) -> dict[str, Any]:
     wall_seconds = working_clock_s() - started
     # A proof holds for the problem that was searched, and for the measure that was minimised.
     proof_holds = task.searched is task.problem and task.problem.settings.placement.objective == "total_cost"
+    front = result.front
+    designs = [[device.to_dict() for device in design] for design in front.designs] if front else []
     return _figures(_scored_alike(task, result)) | {
         "method": result.method,
         "evaluations": result.evaluations,
@@ -133,7 +135,7 @@ def _search(task: Task, places: dict[str, Path]) -> dict[str, Any]:
         "lower_bound": result.lower_bound if proof_holds else None,
         "trace": [(point.evaluations, point.seconds, point.total_cost) for point in result.trace],
         "by_count": result.by_count,
-        "front": _front(result),
+        "front": front and {"objectives": front.objectives, "points": front.points.tolist(), "designs": designs},
         "surrogate": result.details.get("surrogate"),
     }
 
@@ -158,10 +160,3 @@ def _figures(evaluation: Evaluation) -> dict[str, Any]:
         "changes": [change.to_dict() for change in evaluation.changes],
         "load_hours": dict(zip(evaluation.problem.network.loads.ids, hours.round(4).tolist(), strict=True)),
     }
-
-
-def _front(result: Optimization) -> StoredFront | None:
-    if not (front := result.front):
-        return None
-    designs = [[device.to_dict() for device in design] for design in front.designs]
-    return StoredFront(objectives=front.objectives, points=front.points.tolist(), designs=designs)

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MANIFEST = "experiment.json"
-RUN_FILE = "run.json"
 WARNINGS_FILE = "inputs/warnings.txt"
 _INDICES = ("saifi", "saidi", "maifi", "ens_kwh", "interruption_cost")
 _ROUNDING = 1e-10
@@ -51,14 +50,34 @@ class Reference(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Results:
+    """The runs of an experiment, as `run_experiment` and `load_results` give them.
+
+    A *case* is one problem at one point of the sweep. A *contender* is one algorithm or given design, with one method
+    and one surrogate. Both are numbered from 0, in the order of `manifest.cases` and `manifest.contenders`.
+
+    Attributes:
+        folder: Where the results are stored.
+        manifest: What experiment.json holds: the `cases`, the `contenders`, `run_count` and package `versions`.
+        runs: The runs that have ended, in order of their numbers. Each has its `case`, `contender`, `seed` and
+            `status`, and the `total_cost`, `system` indices and `trace` of what it found.
+
+    Example:
+        >>> import feederopt as fo
+        >>> from pathlib import Path
+        >>> _ = Path("study.toml").write_text("problems = ['four-load']\\nalgorithms = ['greedy']")
+        >>> results = fo.run_experiment("study.toml", "out", figures=[])
+        >>> results.gap(results.runs[0]), results.references[0].name
+        (0.0, 'best known')
+    """
+
     folder: Path
     manifest: Manifest = field(repr=False)
     runs: list[Run] = field(repr=False)
-    """Those that have ended, in order of their numbers."""
+    _problems: dict[str, Problem] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def table(self) -> "pd.DataFrame":
-        """What results.csv holds."""
+        """What results.csv holds, as a pandas DataFrame with a row for each run."""
         import pandas as pd
 
         return pd.DataFrame(self.rows())
@@ -82,27 +101,45 @@ class Results:
         return {number: best[case.yardstick] for number, case in enumerate(cases) if case.yardstick in best}
 
     def is_search(self, contender: int) -> bool:
+        """Whether a contender is an algorithm, and not a given design.
+
+        Args:
+            contender: Its number.
+        """
         return self.manifest.contenders[contender].algorithm is not None
 
     def gap(self, run: Run) -> float | None:
+        """How far a run's cost is above its case's reference, as a share of that; None if either is missing.
+
+        Args:
+            run: One of `runs`.
+        """
         reference = self.references.get(run.case)
         return None if reference is None or run.total_cost is None else reference.gap(run.total_cost)
 
     def design(self, run: Run) -> Design:
+        """The devices of a run's final design, ready for `evaluate`.
+
+        Args:
+            run: One of `runs`.
+        """
         return tuple(replace(Device(**device), kind=Kind(device["kind"])) for device in run.devices)
 
     def stored_problem(self, case: int) -> Problem:
-        """A case's problem before the sweep changed its settings."""
+        """A case's problem from the folder's own copy, before the sweep changed its settings.
+
+        Args:
+            case: Its number.
+
+        Raises:
+            InputError: The copy is missing or damaged.
+        """
         place = self.manifest.cases[case].folder
         if place not in self._problems:
             # Its readers gave their warnings when the experiment was planned.
             with warnings.catch_warnings(action="ignore"):
                 self._problems[place] = load_problem(self.folder / place)
         return self._problems[place]
-
-    @cached_property
-    def _problems(self) -> dict[str, Problem]:
-        return {}
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -120,6 +157,7 @@ class Results:
         return list(dict.fromkeys(messages))
 
     def rows(self) -> list[dict[str, Any]]:
+        """What results.csv holds, as a dictionary for each run."""
         return [self._row(run) for run in self.runs]
 
     def _row(self, run: Run) -> dict[str, Any]:
@@ -154,16 +192,34 @@ def case_doubts(case: Case, problem: Problem) -> list[str]:
     return [f"{case.problem}: {doubt}" for doubt in doubts(problem)]
 
 
-def run_folder(folder: Path, number: int) -> Path:
-    return folder / "runs" / f"{number:05}"
+def run_file(folder: Path, number: int) -> Path:
+    return folder / "runs" / f"{number:05}" / "run.json"
 
 
 def load_results(folder: str | Path) -> Results:
-    """Read what `feederopt run` stored, in this release or an earlier one."""
+    """Read the folder of an experiment, finished or not, that this release or an earlier one wrote.
+
+    Args:
+        folder: The one that was given to `feederopt run --out` or to `run_experiment`.
+
+    Returns:
+        The `Results`, with the `runs` that have ended and their `table`. A damaged run is left out, with a warning.
+
+    Raises:
+        InputError: The folder holds no experiment, or one of a later format.
+
+    Example:
+        >>> import feederopt as fo
+        >>> from pathlib import Path
+        >>> _ = Path("study.toml").write_text("problems = ['four-load']\\nalgorithms = ['greedy']")
+        >>> _ = fo.run_experiment("study.toml", "out", figures=[])
+        >>> fo.load_results("out").table["algorithm"].tolist()
+        ['greedy']
+    """
     folder = Path(folder)
     manifest, runs = read_manifest(folder), []
     for number in range(1, manifest.run_count + 1):
-        path = run_folder(folder, number) / RUN_FILE
+        path = run_file(folder, number)
         try:
             runs += [_read(path, Run)] if path.exists() else []
         except InputError as error:

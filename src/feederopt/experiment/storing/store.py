@@ -8,18 +8,10 @@ from pathlib import Path
 from feederopt.errors import InputError, WriteError, listing, warn, with_gathered_warnings
 from feederopt.experiment.planning.plan import Plan
 from feederopt.experiment.planning.provenance import version_differences
-from feederopt.experiment.planning.user_files import read_attachment, unpack
+from feederopt.experiment.planning.user_files import read_input, unpack
 from feederopt.experiment.storing.records import Manifest, Run
-from feederopt.experiment.storing.results import (
-    MANIFEST,
-    RUN_FILE,
-    WARNINGS_FILE,
-    Results,
-    case_doubts,
-    read_manifest,
-    run_folder,
-)
-from feederopt.files.output.replacing import blaming, finishing, remove_partial_files, replace_files
+from feederopt.experiment.storing.results import MANIFEST, WARNINGS_FILE, Results, case_doubts, read_manifest, run_file
+from feederopt.files.output.replacing import blaming, remove_partial_files, replace_files
 from feederopt.files.saving import save_problem
 from feederopt.files.writing import csv_text, devices_text
 from feederopt.report.output.folder import ReportFolder
@@ -98,7 +90,7 @@ def save_inputs(folder: Path, plan: Plan) -> None:
         warn(message)
     if not (copy := folder / "inputs" / "experiment.toml").exists():
         lines = "".join(f"{' '.join(message.splitlines())}\n" for message in with_gathered_warnings())
-        replace_files({**({folder / WARNINGS_FILE: lines} if lines else {}), copy: read_attachment(plan.path)})
+        replace_files({**({folder / WARNINGS_FILE: lines} if lines else {}), copy: read_input(plan.path)})
     unpack(plan.files, folder / "inputs" / "files")
     for place, problem in {case.record.folder: case.unswept for case in plan.cases}.items():
         if not (folder / place / "problem.toml").exists():
@@ -107,11 +99,10 @@ def save_inputs(folder: Path, plan: Plan) -> None:
 
 def save_run(results: Results, run: Run) -> None:
     """run.json comes last, so a run that has one is whole."""
-    folder = run_folder(results.folder, run.number)
-    design = {folder / DEVICES: devices_text(results.design(run))} if run.status == "ok" else {}
-    stale = [] if design else [folder / DEVICES]
-    with finishing():
-        replace_files({**design, folder / RUN_FILE: run.model_dump_json(exclude_none=True)}, stale)
+    path = run_file(results.folder, run.number)
+    design = {path.with_name(DEVICES): devices_text(results.design(run))} if run.status == "ok" else {}
+    stale = [] if design else [path.with_name(DEVICES)]
+    replace_files({**design, path: run.model_dump_json(exclude_none=True)}, stale)
 
 
 def save_table(results: Results) -> None:

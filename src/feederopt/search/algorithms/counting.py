@@ -39,7 +39,7 @@ class DesignsByCount:
             yield _designs(ways, self._without_new, first, min(size, total - first))
 
 
-def spelt(log10_count: float) -> str:
+def count_as_text(log10_count: float) -> str:
     if log10_count < 12:
         return f"{round(10**log10_count):,}"
     return f"about {10 ** (log10_count % 1):.2f}e{int(log10_count)}"

@@ -81,8 +81,8 @@ class Crowding(Algorithm):
 
 def _repair_and_score(search: Search, toolbox: Any, individuals: list[Individual]) -> None:
     genes = genes_of(search.space, individuals)
-    mended = toolbox.repair.do(toolbox.problem, Population.new("X", genes.copy()), random_state=search.rng).get("X")
-    for row in np.flatnonzero((mended != genes).any(axis=1)):
-        rewrite(individuals[row], search.space.as_genes(mended[row])[0])
+    repaired = toolbox.repair.do(toolbox.problem, Population.new("X", genes.copy()), random_state=search.rng).get("X")
+    for row in np.flatnonzero((repaired != genes).any(axis=1)):
+        rewrite(individuals[row], search.space.as_genes(repaired[row])[0])
     for individual, values in zip(individuals, toolbox.map(toolbox.evaluate, individuals), strict=True):
         individual.fitness.values = values

@@ -5,7 +5,7 @@ from functools import cache
 
 from feederopt.errors import InputError
 from feederopt.search.algorithm import Algorithm
-from feederopt.search.algorithms.counting import DesignsByCount, spelt
+from feederopt.search.algorithms.counting import DesignsByCount, count_as_text
 from feederopt.search.state import Search
 from feederopt.settings.base import PositiveCount
 
@@ -22,7 +22,7 @@ class _Listing(Algorithm):
         for devices in range(designs.most_devices + 1):
             if (count := designs.count(devices)) > self.most_designs(search):
                 message = (
-                    f"There are {spelt(math.log10(min(count, 1e308)))} designs with {devices} new devices, "
+                    f"There are {count_as_text(math.log10(min(count, 1e308)))} designs with {devices} new devices, "
                     f"more than max_designs ({self.most_designs(search):,})"
                 )
                 if not devices:
@@ -52,7 +52,7 @@ class Enumeration(_Listing):
         log10_count, before = designs.log10_of_all(), search.evaluations
         if log10_count > math.log10(self.most_designs(search)) + 1e-12:
             raise InputError(
-                f"There are {spelt(log10_count)} designs, too many to enumerate (max_designs is "
+                f"There are {count_as_text(log10_count)} designs, too many to enumerate (max_designs is "
                 f"{self.most_designs(search):,}). Use exact or memetic, or set placement.max_devices."
             )
         if not search.is_limited:

@@ -26,7 +26,7 @@ MutationChoice = Annotated[Any, checked_as(Mutation)]
 RepairChoice = Annotated[Any, checked_as(Repair)]
 
 _MATING_ATTEMPTS = 3
-_BARREN_GENERATIONS = 5
+_MOST_STALLED_GENERATIONS = 5
 
 
 class Evolutionary(Algorithm):
@@ -57,10 +57,10 @@ def evolve(
     seed = search.new_seed()
     with seeded_global_random(seed) if global_random else nullcontext():
         algorithm.setup(search.pymoo_problem(objectives), termination=NoTermination(), seed=search.new_seed())
-        barren = 0
-        while algorithm.has_next() and barren < _BARREN_GENERATIONS:
+        stalled = 0
+        while algorithm.has_next() and stalled < _MOST_STALLED_GENERATIONS:
             before = search.evaluations
             algorithm.next()
             search.check_budget()
             expected = getattr(algorithm, "n_offsprings", None) or 1
-            barren = barren + 1 if search.evaluations - before < expected / 4 else 0
+            stalled = stalled + 1 if search.evaluations - before < expected / 4 else 0

@@ -10,16 +10,18 @@ from pymoo.operators.selection.rnd import RandomSelection
 from feederopt.placement.scorer import Scorer
 from feederopt.search.algorithms.evolution import Evolutionary, PopulationSize, evolve
 from feederopt.search.local.batch_descent import BatchDescent
-from feederopt.search.local.improving import LocalOptimum, TableDescent
+from feederopt.search.local.improving import CompiledDescent, LocalOptimum
 from feederopt.search.state import Search
 
 _DEFAULT_EVALUATIONS = 100_000
 _DEFAULT_EVALUATIONS_PER_OPTION = 100
-_REHEARSALS_PER_OPTION = 30
+_ANALYTIC_EVALUATIONS_PER_OPTION = 30
 _WITHOUT_RISK = {"placement.objective": "total_cost", "placement.cvar_of": None, "placement.max_cvar": None}
 
 
 class Memetic(Evolutionary):
+    """A genetic algorithm in which local search improves every child before it competes."""
+
     population: PopulationSize = 4
     offspring: PopulationSize = 16
 
@@ -27,26 +29,31 @@ class Memetic(Evolutionary):
         options = int(search.space.option_counts.sum())
         default = max(_DEFAULT_EVALUATIONS, _DEFAULT_EVALUATIONS_PER_OPTION * options)
         search.default_budget(min(default, 2000 * options))
-        descent = self._rehearsed(search) if search.scorer.is_chronological else TableDescent(search)
+        descent = self._start_from_single_faults(search) if search.scorer.is_chronological else CompiledDescent(search)
         arguments = self.pymoo_arguments()
         breeding = _Memetic(search, descent, n_offsprings=self.offspring, selection=RandomSelection(), **arguments)
         evolve(search, breeding, global_random=self.may_use_global_random)
 
-    def _rehearsed(self, search: Search) -> BatchDescent:
-        """The model of single faults is nearly free to search. It gives a far better start than chance, and a guide."""
-        rehearsal = Search(Scorer(search.problem.with_settings(_WITHOUT_RISK)), search.rng)
-        evaluations = min(_DEFAULT_EVALUATIONS, _REHEARSALS_PER_OPTION * int(search.space.option_counts.sum()))
-        rehearsal.interruption = search.interruption
+    def _start_from_single_faults(self, search: Search) -> BatchDescent:
+        """Search the analytic model of single faults first, which costs next to nothing beside a simulation.
+
+        Its best design is a far better start than chance, and the model then suggests which moves to simulate.
+        """
+        analytic = Search(Scorer(search.problem.with_settings(_WITHOUT_RISK)), search.rng)
+        evaluations = min(
+            _DEFAULT_EVALUATIONS, _ANALYTIC_EVALUATIONS_PER_OPTION * int(search.space.option_counts.sum())
+        )
+        analytic.interruption = search.interruption
         try:
-            with rehearsal.stage(evaluations, search.seconds_left / 10):
-                rehearsal.score(search.space.installed)
-                self.run(rehearsal)
+            with analytic.stage(evaluations, search.seconds_left / 10):
+                analytic.score(search.space.installed)
+                self.run(analytic)
         finally:
             if search.interruption.is_requested and not search.interruption.is_repeated:
-                search.offer(rehearsal.best.genes)
-        search.findings.details["single_fault_evaluations"] = rehearsal.evaluations
-        search.score(rehearsal.best.genes)
-        return BatchDescent(search, rehearsal.scorer)
+                search.offer(analytic.best.genes)
+        search.findings.details["single_fault_evaluations"] = analytic.evaluations
+        search.score(analytic.best.genes)
+        return BatchDescent(search, analytic.scorer)
 
 
 class _Memetic(GA):
@@ -54,8 +61,8 @@ class _Memetic(GA):
 
     pop: Any
 
-    def __init__(self, search: Search, descent: TableDescent | BatchDescent, **arguments: Any) -> None:
-        super().__init__(evaluator=_Descending(search, descent, self), **arguments)
+    def __init__(self, search: Search, descent: CompiledDescent | BatchDescent, **arguments: Any) -> None:
+        super().__init__(evaluator=_LocalSearchEvaluator(search, descent, self), **arguments)
         self.search = search
 
     def _initialize_infill(self) -> Any:
@@ -67,22 +74,24 @@ class _Memetic(GA):
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
         if infills is None:
             return
-        # By cost and not by genes: a device can often move without any effect, and such twins would crowd out the rest.
+        # By cost and not by genes: a device can often move to no effect, and such equals would crowd out the rest.
         distinct = {f"{each.F[0]:.10e} {each.CV[0]:.6e}": each for each in [*self.pop, *infills]}
         self.pop = self.survival.do(self.problem, type(self.pop)(list(distinct.values())), n_survive=self.pop_size)
 
 
-class _Descending(Evaluator):
-    def __init__(self, search: Search, descent: TableDescent | BatchDescent, algorithm: Any) -> None:
+class _LocalSearchEvaluator(Evaluator):
+    """Stands where pymoo scores children: improves each by local search, helped by the parent most like it."""
+
+    def __init__(self, search: Search, descent: CompiledDescent | BatchDescent, algorithm: Any) -> None:
         super().__init__()
         self._space, self._descent, self._algorithm = search.space, descent, algorithm
 
     def eval(self, problem: Any, pop: Any, **kwargs: Any) -> Any:
         parents = self._algorithm.pop
-        relatives: list[LocalOptimum] = [each.data["optimum"] for each in (() if parents is None else parents)]
+        known: list[LocalOptimum] = [each.data["optimum"] for each in (() if parents is None else parents)]
         population = self._space.as_genes(pop.get("X"))
         nearest = [
-            min(relatives, key=lambda each: np.count_nonzero(each.genes != genes), default=None) for genes in population
+            min(known, key=lambda each: np.count_nonzero(each.genes != genes), default=None) for genes in population
         ]
         for individual, found in zip(pop, self._descent.improve_all(population, nearest), strict=True):
             individual.data["optimum"] = found

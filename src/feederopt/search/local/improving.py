@@ -20,15 +20,15 @@ class LocalOptimum:
     genes: Genes
     objective: float
     violations: FloatArray
-    walker: descent.Walker | None = None
+    state: descent.State | None = None
 
 
-class TableDescent:
+class CompiledDescent:
     """The compiled descent, for a fitness that adds up over feeders."""
 
     def __init__(self, search: Search) -> None:
         self.search, scorer, space = search, search.scorer, search.space
-        self.terrain = descent.Terrain(
+        self.inputs = descent.Inputs(
             catalogue=space.catalogue,
             tables=scorer.tables,
             criteria=scorer.criteria,
@@ -42,52 +42,52 @@ class TableDescent:
             trial_effect=np.zeros(len(scorer.criteria.offsets)),
         )
 
-    def improve_all(self, population: Genes, relatives: Sequence[LocalOptimum | None]) -> list[LocalOptimum]:
-        return list(map(self.improve, population, relatives))
+    def improve_all(self, population: Genes, nearest: Sequence[LocalOptimum | None]) -> list[LocalOptimum]:
+        return list(map(self.improve, population, nearest))
 
-    def improve(self, genes: Genes, relative: LocalOptimum | None = None) -> LocalOptimum:
-        """Descend from a design. Given a `relative`, only the places where they differ are searched."""
+    def improve(self, genes: Genes, nearest: LocalOptimum | None = None) -> LocalOptimum:
+        """Descend from a design. Given the `nearest` known optimum, only the places where they differ are searched."""
         search = self.search
         search.check_budget()
-        walker = self._start_near(genes, relative.walker) if relative and relative.walker else self._start(genes)
+        state = self._start_near(genes, nearest.state) if nearest and nearest.state else self._start(genes)
         search.evaluations += 1
         while True:
             allowed = int(min(search.evaluations_left, _EVALUATIONS_BETWEEN_CLOCK_READINGS))
-            walker.counters[descent.EVALUATIONS_LEFT] = allowed
-            is_done = descent.descend(self.terrain, walker)
-            search.evaluations += allowed - int(walker.counters[descent.EVALUATIONS_LEFT])
-            if relative and walker.counters[descent.IS_BACK]:
-                return relative
-            if search.is_of_interest(walker.values[0]) or not is_done:
-                scores = search.scorer.scores_of(walker.feeder_sums.sum(axis=0)[None])
-                search.record(walker.genes[None], scores, search.evaluations)
+            state.counters[descent.EVALUATIONS_LEFT] = allowed
+            is_done = descent.descend(self.inputs, state)
+            search.evaluations += allowed - int(state.counters[descent.EVALUATIONS_LEFT])
+            if nearest and state.counters[descent.IS_AT_KNOWN_OPTIMUM]:
+                return nearest
+            if search.is_of_interest(state.values[0]) or not is_done:
+                scores = search.scorer.scores_of(state.feeder_sums.sum(axis=0)[None])
+                search.record(state.genes[None], scores, search.evaluations)
             if is_done:
-                return LocalOptimum(walker.genes, float(walker.values[0]), walker.values[1:], walker)
+                return LocalOptimum(state.genes, float(state.values[0]), state.values[1:], state)
             search.check_budget()
 
-    def _start(self, genes: Genes) -> descent.Walker:
-        count, criteria = len(genes), len(self.terrain.trial_effect)
-        walker = descent.Walker(
+    def _start(self, genes: Genes) -> descent.State:
+        count, criteria = len(genes), len(self.inputs.trial_effect)
+        state = descent.State(
             genes=genes.copy(),
-            feeder_sums=np.zeros((len(self.terrain.catalogue.feeder_start) - 1, SUMS)),
+            feeder_sums=np.zeros((len(self.inputs.catalogue.feeder_start) - 1, SUMS)),
             values=np.zeros(criteria),
-            effects=np.zeros((count, self.terrain.near.kind.shape[1], criteria)),
+            effects=np.zeros((count, self.inputs.near.kind.shape[1], criteria)),
             queue=self.search.rng.permutation(count),
             is_queued=np.ones(count, np.bool_),
             counters=np.array([0, count, 0, 0, -1]),
-            origin=np.full(count, 255, np.uint8),
+            known_optimum=np.full(count, 255, np.uint8),
         )
-        descent.score_feeders(self.terrain, walker, np.arange(len(walker.feeder_sums)))
-        return walker
+        descent.score_feeders(self.inputs, state, np.arange(len(state.feeder_sums)))
+        return state
 
-    def _start_near(self, genes: Genes, relative: descent.Walker) -> descent.Walker:
-        walker = descent.Walker._make(map(np.ndarray.copy, relative._replace(genes=genes, origin=relative.genes)))
-        changed = np.flatnonzero(genes != relative.genes)
-        descent.score_feeders(self.terrain, walker, np.unique(self.terrain.feeder_of_gene[changed]))
+    def _start_near(self, genes: Genes, nearest: descent.State) -> descent.State:
+        state = descent.State._make(map(np.ndarray.copy, nearest._replace(genes=genes, known_optimum=nearest.genes)))
+        changed = np.flatnonzero(genes != nearest.genes)
+        descent.score_feeders(self.inputs, state, np.unique(self.inputs.feeder_of_gene[changed]))
         if len(added := changed[genes[changed] != 0]):
-            held = walker.counters[descent.HELD] = added[self.search.rng.integers(len(added))]
-            walker.effects[held, :, 0] = np.inf
+            held = state.counters[descent.HELD] = added[self.search.rng.integers(len(added))]
+            state.effects[held, :, 0] = np.inf
         # A change reaches beyond the zones beside it, so a few far effects are renewed each time.
         revisited = self.search.rng.integers(len(genes), size=_RANDOM_REVISITS)
-        descent.enqueue_changes(self.terrain, walker, changed, revisited)
-        return walker
+        descent.enqueue_changes(self.inputs, state, changed, revisited)
+        return state

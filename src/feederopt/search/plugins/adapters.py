@@ -17,16 +17,9 @@ from feederopt.search.state import Search
 _DEFAULT_EVALUATIONS = 20_000
 
 
-class _Foreign(Algorithm):
+class PymooClass(Algorithm):
     arguments: dict[str, Any]
-
-    @property
-    def may_use_global_random(self) -> bool:
-        return True
-
-
-class PymooClass(_Foreign):
-    build: Callable[..., Any]
+    pymoo_class: Callable[..., Any]
 
     def instance(self) -> Any:
         operators = {
@@ -34,14 +27,15 @@ class PymooClass(_Foreign):
             for role, base in OPERATOR_BASES.items()
             if role in self.arguments
         }
-        return self.build(**self.arguments | operators)
+        return self.pymoo_class(**self.arguments | operators)
 
     def run(self, search: Search) -> None:
         search.default_budget(_DEFAULT_EVALUATIONS)
         evolve(search, self.instance())
 
 
-class DeapLoop(_Foreign):
+class DeapLoop(Algorithm):
+    arguments: dict[str, Any]
     loop: Callable[..., Any]
 
     def run(self, search: Search) -> None:
@@ -54,7 +48,7 @@ def adapted(name: str, found: Any, arguments: dict[str, Any]) -> Algorithm:
     try:
         if isinstance(found, type) and issubclass(found, PymooAlgorithm):
             _check_known(name, found, arguments)
-            algorithm = PymooClass(build=found, arguments=arguments)
+            algorithm = PymooClass(pymoo_class=found, arguments=arguments)
             algorithm.instance()
             return algorithm
         if inspect.isfunction(found):

@@ -34,7 +34,26 @@ class CheckResult:
 
 
 def check_algorithm(algorithm: str | Algorithm, parameters: Mapping[str, Any] | None = None) -> list[CheckResult]:
-    """Run every check. To check an operator, name it among the parameters of an algorithm that takes one."""
+    """Hold an algorithm to the checks that every built-in one passes, as `feederopt conform` does.
+
+    On a small problem, it must improve on the installed design, repeat itself with one seed, count what it scores,
+    stop in time, keep to the constraints and claim nothing false.
+
+    Args:
+        algorithm: A built-in name, `module:Class`, `file.py:Class` or an `Algorithm`.
+        parameters: Those of an algorithm that is given by name. To check an operator, name it here.
+
+    Returns:
+        For each check its `name` and its `failure`, which says what went wrong, or is None if it passed.
+
+    Raises:
+        InputError: The algorithm cannot be loaded, or a parameter is wrong.
+
+    Example:
+        >>> import feederopt as fo
+        >>> [check.name for check in fo.check_algorithm("greedy") if check.failure]
+        []
+    """
     subject = make_algorithm(algorithm, parameters) if isinstance(algorithm, str) else algorithm
     results = []
     for check in _CHECKS:

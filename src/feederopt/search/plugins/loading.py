@@ -96,16 +96,15 @@ def make_operator(choice: Any, base: type | None = None) -> Any:
     if not callable(operator):
         raise InputError(f"found {choice!r}, expected the name of an operator.")
     try:
-        operator = operator(**arguments) if isinstance(operator, type) else _with_arguments(operator, arguments)
+        if isinstance(operator, type):
+            operator = operator(**arguments)
+        elif arguments:
+            operator = partial(operator, **arguments)
     except TypeError as error:
         raise InputError(f"{choice} cannot be built: {error}.") from error
     if base and not isinstance(operator, base):
         raise InputError(f"{choice} is no {base.__name__}, expected a subclass of {base.__module__}.{base.__name__}.")
     return operator
-
-
-def _with_arguments(function: Any, arguments: dict[str, Any]) -> Any:
-    return partial(function, **arguments) if arguments else function
 
 
 def checked_as(base: type | None) -> AfterValidator:

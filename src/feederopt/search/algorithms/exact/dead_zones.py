@@ -1,11 +1,16 @@
-"""Who is still out in one step of restoration, as rows of the integer programme.
+"""Who is still out in one step of restoration, as constraints of the integer programme.
 
-A column out(s, t) says that the loads of slot t are out after a fault at slot s has been isolated. It is at least
-isolated(s) less the number of operable devices on the path from s to t. Loads that no tie can reach share the fate
-of the slot they hang from, so t runs over the ancestors of s and the *trunks*, the paths that lead to ties.
+isolated(s) is 1 if switching can isolate a fault at slot s in this step. The variable out(s, t) is 1 if the loads of
+slot t are out all the same. They are out if no operable device lies between the two:
 
-Pairs that lie many devices apart are left out, and so are the rarer ways in which a dead zone can block ties
-within its own feeder. The programme is thus a relaxation, and `cover` makes it exact at any design it returns.
+    out(s, t) >= isolated(s) - (operable devices on the path from s to t)
+
+Being out costs money, so the solver keeps out(s, t) as low as this allows. Loads that no tie can reach share the fate
+of the slot that they hang from, so t need only run over the slots above s and those on the paths to ties.
+
+Most pairs (s, t) lie many devices apart in any good design, and are left out at first. So are the rarer ways in which a
+dead zone operable off a tie that ends on the same feeder. The programme can thus only underestimate a design's cost, and
+its optimum is a true lower bound. `tighten` adds what is missing for each design that the solver returns.
 """
 
 from itertools import pairwise
@@ -39,33 +44,31 @@ class FeederTree:
         """From the head down to the slot itself."""
         return np.flatnonzero(self.end[: slot + 1] > slot)
 
-    def meeting_points(self, slot: int) -> IntArray:
+    def common_ancestors(self, slot: int) -> IntArray:
         """The common ancestor of this slot and each slot."""
         ancestors, slots = self.ancestors(slot), np.arange(len(self))
         starting = np.searchsorted(ancestors, slots, side="right")
         return ancestors.take(np.minimum(starting, np.searchsorted(-self.end[ancestors], -slots)) - 1)
 
-    def devices_above(self, is_cut: BoolArray) -> FloatArray:
-        return sums_above(self.parent, is_cut.astype(float)[:, None].copy())[:, 0]
-
-    def trunks(self, step: int) -> tuple[BoolArray, BoolArray]:
-        """The slots with a tie that leaves what lies behind them, and those with one that leaves the feeder."""
-        terminals, is_trunk, is_safe = self._topology.terminals, np.zeros(len(self), bool), np.zeros(len(self), bool)
+    def ties_behind(self, step: int) -> tuple[BoolArray, BoolArray]:
+        """Which slots have a tie behind them that leads out of their branch, and which one out of the feeder."""
+        terminals, has_tie, has_outer_tie = (
+            self._topology.terminals,
+            np.zeros(len(self), bool),
+            np.zeros(len(self), bool),
+        )
         for terminal in range(*terminals.feeder_start[self._feeder : self._feeder + 2]):
             if self._topology.terminal_step[terminal] <= step:
                 path = self.ancestors(terminals.slot[terminal] - self._first)
-                ancestor = (
-                    terminals.slot[terminals.ancestor[terminal]] - self._first
-                    if terminals.ancestor[terminal] >= 0
-                    else -1
-                )
-                is_trunk[path[path > ancestor]] = True
-                is_safe[path] |= ancestor < 0
-        return is_trunk, is_safe
+                common = terminals.ancestor[terminal]
+                ancestor = terminals.slot[common] - self._first if common >= 0 else -1
+                has_tie[path[path > ancestor]] = True
+                has_outer_tie[path] |= ancestor < 0
+        return has_tie, has_outer_tie
 
-    def restoration(self, is_cut: BoolArray, step: int) -> tuple[IntArray, BoolArray]:
-        """`owner` and `fed` when just these slots have operable devices."""
-        self._zones.first_step[: len(self)] = np.where(is_cut, 0, step + 1)
+    def restoration(self, is_operable: BoolArray, step: int) -> tuple[IntArray, BoolArray]:
+        """Each slot's owner, and whether a tie can feed it, when just these slots have operable devices."""
+        self._zones.first_step[: len(self)] = np.where(is_operable, 0, step + 1)
         ties_help = restore(self._topology, self._feeder, self._zones, len(self), step)
         return self._zones.owner[: len(self)].copy(), self._zones.fed[: len(self)] & ties_help
 
@@ -73,10 +76,10 @@ class FeederTree:
         """A connected part of a dead zone that still leaves `branch` without supply, with no slot to spare."""
 
         def blocks(part: list[int]) -> bool:
-            is_cut = np.ones(len(self), bool)
-            is_cut[part[1:]] = False
+            is_operable = np.ones(len(self), bool)
+            is_operable[part[1:]] = False
             below = [slot for slot in self.ancestors(branch) if self.parent[slot] in part and slot not in part]
-            return bool(below) and not self.restoration(is_cut, step)[1][below[0]]
+            return bool(below) and not self.restoration(is_operable, step)[1][below[0]]
 
         part: list[int] = zone.tolist()
         for slot in part[:0:-1]:
@@ -89,138 +92,147 @@ class FeederTree:
 
 
 class DeadZones:
+    """The variables out(s, t) of one feeder in one step, and the constraints on them."""
+
     def __init__(
         self,
         programme: Programme,
         tree: FeederTree,
         step: int,
-        cuts: list[IntArray],
+        operable: list[IntArray],
         isolated: list[int],
         exposure: FloatArray,
-        worth_behind: FloatArray,
+        value_behind: FloatArray,
     ) -> None:
         """By slot: the columns of its operable options, the column of isolated(s), and this step's exposure."""
-        self.step, self._programme, self._tree, self._cuts = step, programme, tree, cuts
-        self._isolated, self._exposure, self._worth_behind = isolated, exposure, worth_behind
+        self.step, self._programme, self._tree, self._operable = step, programme, tree, operable
+        self._isolated, self._exposure, self._value_behind = isolated, exposure, value_behind
         self._faults = [slot for slot in range(len(tree)) if isolated[slot] >= 0 and exposure[slot].any()]
-        self._is_trunk, self._is_safe = tree.trunks(step)
+        self._has_tie, self._has_outer_tie = tree.ties_behind(step)
         self._root = np.zeros(len(tree), np.int64)
-        """The nearest slot at or above that is no trunk, or else the head."""
+        """The nearest slot at or above whose branch no tie leads out of, or else the head."""
         self._depth = programme.add_columns(len(tree), upper=len(tree))
         """The number of operable devices above each slot."""
-        self._worth = worth_behind.copy()
+        self._value = value_behind.copy()
+        """The value of the loads that share each slot's fate: all behind it but the branches that have a tie."""
         for slot, parent in enumerate(tree.parent.tolist()[1:], start=1):
-            self._root[slot] = self._root[parent] if self._is_trunk[slot] else slot
-            self._worth[parent] -= self._is_trunk[slot] * worth_behind[slot]
-            terms = [self._depth[slot], self._depth[parent], *cuts[slot]]
+            self._root[slot] = self._root[parent] if self._has_tie[slot] else slot
+            self._value[parent] -= self._has_tie[slot] * value_behind[slot]
+            terms = [self._depth[slot], self._depth[parent], *operable[slot]]
             programme.add_rows([terms], [-1.0] + [1.0] * (len(terms) - 1), 0, 0)
         self._out: dict[int, dict[int, int]] = {fault: {} for fault in self._faults}
-        self._blockings: set[tuple[int, ...]] = set()
+        """The column of out(s, t), by s and t."""
+        self._known_blocked: set[tuple[int, ...]] = set()
         self._gains: dict[int, tuple[IntArray, IntArray]] = {}
-        self._sparings: set[tuple[int, ...]] = set()
+        """By fault, the columns that `_add_gains` made: for being in the dead zone, and for being out."""
+        self._known_working: set[tuple[int, ...]] = set()
         for fault in self._faults:
             self._add_gains(fault)
 
-    def cover(self, is_cut: BoolArray, reach: int) -> None:
-        depth = self._tree.devices_above(is_cut)
+    def tighten(self, is_operable: BoolArray, reach: int) -> None:
+        """Make the cost exact for a design, and add the pairs that are up to `reach` operable devices apart in it."""
+        depth = sums_above(self._tree.parent, is_operable.astype(float)[:, None].copy())[:, 0]
         for fault in self._faults:
-            targets, apex, values = self._targets(fault)
+            targets, common, values = self._targets(fault)
             is_new = ~np.isin(targets, list(self._out[fault]))
-            chosen = is_new & (depth[fault] + depth[targets] - 2 * depth[apex] <= reach)
-            self._add_pairs(fault, targets[chosen], apex[chosen], values[chosen])
-        owner, fed = self._tree.restoration(is_cut, self.step)
-        self._cover_blocked_ties(is_cut, owner, fed)
-        self._cover_working_ties(owner, fed)
+            chosen = is_new & (depth[fault] + depth[targets] - 2 * depth[common] <= reach)
+            self._add_pairs(fault, targets[chosen], common[chosen], values[chosen])
+        owner, fed = self._tree.restoration(is_operable, self.step)
+        self._add_blocked_ties(is_operable, owner, fed)
+        self._add_working_ties(owner, fed)
 
     def _targets(self, fault: int) -> tuple[IntArray, IntArray, FloatArray]:
         """The slots whose loads a fault can hit, where their paths meet, and the value of their being out."""
-        apex, worth = self._tree.meeting_points(fault), self._worth.copy()
+        common, value = self._tree.common_ancestors(fault), self._value.copy()
         path = self._tree.ancestors(fault)
-        worth[path[:-1]] -= ~self._is_trunk[path[1:], None, None] * self._worth_behind[path[1:]]
-        worth[np.abs(worth) < 1e-12 * np.abs(self._worth_behind)] = 0
-        targets = np.flatnonzero(self._root <= apex)
-        return targets, apex[targets], np.einsum("e,tec->tc", self._exposure[fault], worth[targets])
+        value[path[:-1]] -= ~self._has_tie[path[1:], None, None] * self._value_behind[path[1:]]
+        value[np.abs(value) < 1e-12 * np.abs(self._value_behind)] = 0
+        targets = np.flatnonzero(self._root <= common)
+        return targets, common[targets], np.einsum("e,tec->tc", self._exposure[fault], value[targets])
 
-    def _is_uncertain(self, targets: IntArray, apex: IntArray) -> BoolArray:
-        """Whether a load outside the dead zone may be out all the same, since its ties stay within the feeder."""
-        return np.asarray((targets != apex) & ~self._is_safe[targets])
-
-    def _add_pairs(self, fault: int, targets: IntArray, apex: IntArray, values: FloatArray) -> None:
+    def _add_pairs(self, fault: int, targets: IntArray, common: IntArray, values: FloatArray) -> None:
+        """Add out(fault, t) for these slots, with its cost and its lower bounds."""
         matters = (values > 0).any(axis=1)
-        targets, apex, costs = targets[matters], apex[matters], values[matters].clip(0)
+        targets, common, costs = targets[matters], common[matters], values[matters].clip(0)
         out = self._programme.add_columns(len(targets))
         self._programme.add_values(out, costs)
         self._out[fault].update(zip(targets.tolist(), out.tolist(), strict=True))
-        self._add_path_rows(fault, out, targets, apex)
+        self._add_path_rows(fault, out, targets, common)
         # No tie leads out of a root's subtree, so all in it is out when the root is dead.
         root = self._root[targets]
-        trapped = (targets != apex) & ~self._is_safe[root]
-        self._add_path_rows(fault, out[trapped], root[trapped], root[trapped])
+        enclosed = (targets != common) & ~self._has_outer_tie[root]
+        self._add_path_rows(fault, out[enclosed], root[enclosed], root[enclosed])
 
-    def _add_path_rows(self, fault: int, out: IntArray, targets: IntArray, apex: IntArray) -> None:
-        terms = np.broadcast_arrays(out, self._isolated[fault], *(self._depth[at] for at in (fault, targets, apex)))
+    def _add_path_rows(self, fault: int, out: IntArray, targets: IntArray, common: IntArray) -> None:
+        """The inequality above. The devices on a path are depth(s) + depth(t) - 2 depth(their common ancestor)."""
+        terms = np.broadcast_arrays(out, self._isolated[fault], *(self._depth[at] for at in (fault, targets, common)))
         self._programme.add_rows(np.column_stack(terms), [1.0, -1.0, 1.0, 1.0, -2.0], 0)
 
     def _add_gains(self, fault: int) -> None:
-        """Being out can lower a criterion: a sustained interruption is one momentary less. Bound that from above."""
-        targets, apex, values = self._targets(fault)
+        """Being out can lower a criterion: a sustained interruption is one momentary less in MAIFI.
+
+        The solver would then claim that loads are out when they are not, so these variables need upper bounds: a slot
+        is in the dead zone only if its neighbour toward the fault is, and no operable device lies between the two.
+        """
+        targets, common, values = self._targets(fault)
         if not (values < 0).any():
             return
         out = np.zeros(len(self._tree), np.int64)
         out[targets] = self._programme.add_columns(len(targets))
-        # Here `out` means in the dead zone. Loads that may be out beyond it get a column that `cover` bounds.
-        is_uncertain, gains = self._is_uncertain(targets, apex), out.copy()
+        # Here `out` means in the dead zone. Loads whose ties stay within the feeder may be out beyond it too.
+        is_uncertain, gains = (targets != common) & ~self._has_outer_tie[targets], out.copy()
         gains[targets[is_uncertain]] = self._programme.add_columns(int(is_uncertain.sum()))
-        self._programme.add_rows(np.column_stack([out[apex], gains[targets]])[is_uncertain], [1.0, -1.0], 0)
+        self._programme.add_rows(np.column_stack([out[common], gains[targets]])[is_uncertain], [1.0, -1.0], 0)
         self._programme.add_values(gains[targets], values.clip(max=0))
         self._gains[fault] = out, gains
-        self._programme.add_row([(out[fault], 1), (self._isolated[fault], -1)], upper=0)
+        self._programme.add_rows([[out[fault], self._isolated[fault]]], [1.0, -1.0], -np.inf, 0)
         path = self._tree.ancestors(fault).tolist()
         links = [(parent, slot, slot) for parent, slot in pairwise(path)]
-        links += [(slot, self._tree.parent[slot], slot) for slot in targets[targets != apex]]
+        links += [(slot, self._tree.parent[slot], slot) for slot in targets[targets != common]]
         for far, near, device in links:
-            self._programme.add_row([(out[far], 1), (out[near], -1)], upper=0)
-            self._programme.add_rows([[out[far], *self._cuts[device]]], 1.0, -np.inf, 1)
+            self._programme.add_rows([[out[far], out[near]]], [1.0, -1.0], -np.inf, 0)
+            self._programme.add_rows([[out[far], *self._operable[device]]], 1.0, -np.inf, 1)
 
-    def _cover_working_ties(self, owner: IntArray, fed: BoolArray) -> None:
+    def _add_working_ties(self, owner: IntArray, fed: BoolArray) -> None:
         """What a tie feeds around this dead zone stays fed, unless the zone grows past one of its edges."""
         tree = self._tree
         for fault, (in_zone, gains) in self._gains.items():
             top = int(owner[fault])
             below = np.flatnonzero((owner[tree.parent] == top) & (owner != top) & (in_zone > 0) & (tree.parent >= 0))
             edges = [*below.tolist(), *([tree.parent[top]] if top else [])]
-            if (fault, *edges) in self._sparings:
+            if (fault, *edges) in self._known_working:
                 continue
-            self._sparings.add((fault, *edges))
+            self._known_working.add((fault, *edges))
             for branch in below[fed[below]]:
                 behind = slice(branch, tree.end[branch])
                 for gain in gains[behind][gains[behind] != in_zone[behind]]:
                     self._programme.add_rows([[gain, *in_zone[edges]]], [-1.0] + [1.0] * len(edges), 0)
 
-    def _cover_blocked_ties(self, is_cut: BoolArray, owner: IntArray, fed: BoolArray) -> None:
+    def _add_blocked_ties(self, is_operable: BoolArray, owner: IntArray, fed: BoolArray) -> None:
+        """Find the branches that have a tie and yet stay out in this design, and add the constraints that say so."""
         tree = self._tree
-        for branch in np.flatnonzero(is_cut & self._is_trunk & ~fed)[::-1].tolist():
+        for branch in np.flatnonzero(is_operable & self._has_tie & ~fed)[::-1].tolist():
             if not branch:
                 continue
             zone = np.flatnonzero(owner == owner[tree.parent[branch]])
             root = self._root[branch]
-            if root >= zone[0] and not self._is_safe[root]:
+            if root >= zone[0] and not self._has_outer_tie[root]:
                 part = [int(root)]
             else:
                 part = tree.smallest_blocking_zone(zone, branch, self.step)
             for fault in zone.tolist():
-                if fault in self._out and (fault, branch, *part) not in self._blockings:
-                    self._blockings.add((fault, branch, *part))
-                    self._add_blocking(fault, branch, part)
+                if fault in self._out and (fault, branch, *part) not in self._known_blocked:
+                    self._known_blocked.add((fault, branch, *part))
+                    self._add_blocked_tie(fault, branch, part)
 
-    def _add_blocking(self, fault: int, branch: int, part: list[int]) -> None:
+    def _add_blocked_tie(self, fault: int, branch: int, part: list[int]) -> None:
         """All behind `branch` is out unless a device separates the fault from some slot of `part`."""
-        targets, apex, values = self._targets(fault)
+        targets, common, values = self._targets(fault)
         lost = (targets >= branch) & (targets < self._tree.end[branch])
         new = lost & ~np.isin(targets, list(self._out[fault]))
-        self._add_pairs(fault, targets[new], apex[new], values[new])
+        self._add_pairs(fault, targets[new], common[new], values[new])
         link = np.setxor1d(self._tree.ancestors(fault), self._tree.ancestors(part[0]))
-        cuts = [column for slot in {*part[1:], *link.tolist()} for column in self._cuts[slot]]
+        operable = [column for slot in {*part[1:], *link.tolist()} for column in self._operable[slot]]
         for target in self._out[fault].keys() & targets[lost].tolist():
-            terms = [self._isolated[fault], self._out[fault][target], *cuts]
+            terms = [self._isolated[fault], self._out[fault][target], *operable]
             self._programme.add_rows([terms], [-1.0] + [1.0] * (len(terms) - 1), 0)

@@ -8,37 +8,45 @@ from feederopt.arrays import FloatArray, Genes, IntArray
 from feederopt.placement.scorer import Scorer
 from feederopt.search.algorithms.exact.dead_zones import DeadZones, FeederTree
 from feederopt.search.algorithms.exact.programme import ONE, Programme
-from feederopt.search.algorithms.exact.states import Clearing, Unrolled, unroll
+from feederopt.search.algorithms.exact.states import Clearing, StateGraph, state_graph
 from feederopt.search.algorithms.exact.values import Values
 
 
 class FeederModel:
-    """Slots are counted from the feeder's head. The states of clearing flow down the tree as probabilities."""
+    """The variables and constraints of one feeder. Slots are counted from its head.
+
+    Each slot has a binary variable for each of its options, of which exactly one is 1. One unit of flow enters at the
+    head and runs down the tree through the states of clearing that these choices select, so the flow in a state is 1 if
+    the design has that state there. This keeps the cost of clearing linear. For each step of switching, a `DeadZones`
+    adds the cost of those who are still out.
+    """
 
     def __init__(self, programme: Programme, scorer: Scorer, values: Values, feeder: int, most_states: int) -> None:
         self._programme, self._space = programme, scorer.space
         space, clearing = scorer.space, Clearing(scorer.space)
         self.slots = slots = range(*space.slots.feeder_start[feeder : feeder + 2])
         self.genes = slice(*np.searchsorted(space.slot_of_gene, [slots.start, slots.stop]))
-        unrolled = unroll(space, slots, clearing.is_inert, clearing.forgets, clearing.behind, most_states, most_states)
+        graph = state_graph(
+            space, slots, clearing.is_inert, clearing.is_final, clearing.behind, most_states, most_states
+        )
         self._models = [
             space.catalogue.model_at[slot, : len(moves)].astype(np.int64)
-            for slot, moves in zip(slots, unrolled.moves, strict=True)
+            for slot, moves in zip(slots, graph.moves, strict=True)
         ]
         self.choices = [self._add_choice(models, values) for models in self._models]
         self._tree = tree = FeederTree(space, feeder)
         self._limit_series()
 
-        flows = self._add_flows(unrolled)
+        flows = self._add_flows(graph)
         waiting, isolating = clearing.effects(values)
         exposure = scorer.exposure[slots.start : slots.stop]
         for slot, (columns, states) in enumerate(flows):
             programme.add_values(columns, np.einsum("me,smec->sc", exposure[slot], waiting[states]))
 
-        self._layers: list[DeadZones] = []
+        self._dead_zones: list[DeadZones] = []
         for step in range(len(space.steps)):
             in_step, alike = values.column_step == step, np.array_equal(*isolating[:, :, step].T)
-            cuts = [
+            operable = [
                 columns[space.catalogue.behaviour.first_step[models] <= step]
                 for columns, models in zip(self.choices, self._models, strict=True)
             ]
@@ -46,8 +54,8 @@ class FeederModel:
                 lasting, chance = exposure[:, modes][:, :, in_step].sum(axis=1), isolating[:, modes[0], step]
                 if lasting.any() and chance.any():
                     isolated = [self._add_chance(columns, chance[states]) for columns, states in flows]
-                    worth = values.of_exposure[slots.start : slots.stop, in_step]
-                    self._layers.append(DeadZones(programme, tree, step, cuts, isolated, lasting, worth))
+                    value_behind = values.of_exposure[slots.start : slots.stop, in_step]
+                    self._dead_zones.append(DeadZones(programme, tree, step, operable, isolated, lasting, value_behind))
 
     @property
     def new_device_columns(self) -> IntArray:
@@ -67,11 +75,11 @@ class FeederModel:
         slots = self._space.slot_of_gene[self.genes] - self.slots.start
         genes[self.genes] = [solution[self.choices[slot]].argmax() for slot in slots]
 
-    def cover(self, genes: Genes, reach: int) -> None:
-        """Make the programme exact at this design, and near it for up to `reach` devices left out."""
+    def tighten(self, genes: Genes, reach: int) -> None:
+        """Make the programme exact at this design. `reach` is that of `DeadZones.tighten`."""
         models = self._space.catalogue.model_at[self.slots, self._options(genes)]
-        for layer in self._layers:
-            layer.cover(self._space.catalogue.behaviour.first_step[models] <= layer.step, reach)
+        for zones in self._dead_zones:
+            zones.tighten(self._space.catalogue.behaviour.first_step[models] <= zones.step, reach)
 
     def _options(self, genes: Genes) -> IntArray:
         options = np.zeros(len(self.slots), np.int64)
@@ -87,6 +95,7 @@ class FeederModel:
         return columns
 
     def _limit_series(self) -> None:
+        """Impose `max_in_series` on the path to each end of the feeder."""
         catalogue, tree = self._space.catalogue, self._tree
         for leaf in np.flatnonzero(tree.end == np.arange(len(tree.end)) + 1).tolist():
             path = tree.ancestors(leaf)[1:]
@@ -94,40 +103,40 @@ class FeederModel:
                 counted = [self.choices[slot][catalogue.in_series[self._models[slot]]] for slot in path]
                 self._programme.add_rows([np.concatenate(counted)], 1.0, 0, catalogue.most_in_series)
 
-    def _add_flows(self, unrolled: Unrolled) -> list[tuple[IntArray, IntArray]]:
-        """For each slot, columns whose values are probabilities, and the state that each counts toward."""
+    def _add_flows(self, graph: StateGraph) -> list[tuple[IntArray, IntArray]]:
+        """For each slot, the variables of the flow through it, and the state of clearing that each stands for."""
         flows: list[tuple[IntArray, IntArray]] = []
-        for slot, (states, moves) in enumerate(zip(unrolled.states, unrolled.moves, strict=True)):
+        for slot, (states, moves) in enumerate(zip(graph.states, graph.moves, strict=True)):
             options_by_move: defaultdict[bytes, list[int]] = defaultdict(list)
             for option, move in enumerate(moves):
                 options_by_move[move.tobytes()].append(option)
-            columns, places, drawn = [], [], []
+            columns, places, onward = [], [], []
             for options in options_by_move.values():
                 move, chosen = moves[options[0]], self.choices[slot][options]
                 if (move == move[0]).all():
                     columns.append(chosen)
                     places.append(np.full(len(chosen), move[0]))
                     continue
-                drawn.append(self._programme.add_columns(len(move)))
-                self._programme.add_rows([[*drawn[-1], *chosen]], [1.0] * len(move) + [-1.0] * len(chosen), 0, 0)
-                columns.append(drawn[-1])
+                onward.append(self._programme.add_columns(len(move)))
+                self._programme.add_rows([[*onward[-1], *chosen]], [1.0] * len(move) + [-1.0] * len(chosen), 0, 0)
+                columns.append(onward[-1])
                 places.append(move)
-            if drawn:
+            if onward:
                 parent = self._tree.parent[slot]
-                self._draw_from(flows[parent], unrolled.states[parent], np.column_stack(drawn))
+                self._conserve_flow(flows[parent], graph.states[parent], np.column_stack(onward))
             flows.append((np.concatenate(columns), states[np.concatenate(places)]))
         return flows
 
-    def _draw_from(self, flow: tuple[IntArray, IntArray], states: IntArray, drawn: IntArray) -> None:
+    def _conserve_flow(self, flow: tuple[IntArray, IntArray], states: IntArray, onward: IntArray) -> None:
         """No more of a state goes on through a slot's options than arrives there."""
         arriving: defaultdict[int, list[int]] = defaultdict(list)
         for column, state in zip(*(part.tolist() for part in flow), strict=True):
             arriving[state].append(column)
         by_length: defaultdict[int, list[list[int]]] = defaultdict(list)
-        for state, leaving in zip(states.tolist(), drawn.tolist(), strict=True):
+        for state, leaving in zip(states.tolist(), onward.tolist(), strict=True):
             by_length[len(arriving[state])].append(arriving[state] + leaving)
         for length, rows in by_length.items():
-            self._programme.add_rows(rows, [1.0] * length + [-1.0] * drawn.shape[1], 0)
+            self._programme.add_rows(rows, [1.0] * length + [-1.0] * onward.shape[1], 0)
 
     def _add_chance(self, columns: IntArray, chances: FloatArray) -> int:
         """The column for the mean of `chances` over a slot's states, or -1 if that is always zero."""

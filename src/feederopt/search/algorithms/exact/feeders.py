@@ -1,4 +1,9 @@
-"""Integer programmes for a whole network: feeder by feeder first, and all together if that proves too little."""
+"""Integer programmes for a whole network: feeder by feeder first, and all together if that proves too little.
+
+Under single faults, only a limit on the whole network, such as a budget, ties feeders together. Lagrangian relaxation
+removes that link: breaking the limit is given a price, and each feeder is solved alone. The sum is a lower bound, which
+often proves the best design known. If it does not, one programme for all feeders imposes the limit itself.
+"""
 
 import math
 
@@ -17,25 +22,21 @@ _MOST_CHANGES_PRICED = 20_000
 
 
 def solve_as_integer_programme(search: Search) -> None:
-    # The solvers watch for Ctrl-C themselves, so that they hand in their designs and bounds.
-    with search.interruption.deferred():
-        _solve(search)
-
-
-def _solve(search: Search) -> None:
     findings, values = search.findings, values_of(search.scorer)
     cause = "the time limit" if search.time_limit_s < math.inf else "numerical trouble in HiGHS"
     is_shared = any(limit.is_shared for limit in search.scorer.limits)
-    try:
-        if search.by_count is None and (not is_shared or len(search.problem.network.heads) > 1):
-            _solve_apart(search, values, _limit_prices(search))
-        is_settled = findings.proven_optimal or findings.proven_infeasible
-        if search.by_count is not None or (is_shared and not is_settled and search.seconds_left > 0):
-            _solve_together(search, values)
-    except TooLargeError:
-        cause = "the size of the programme"
-    if not (findings.proven_optimal or findings.proven_infeasible or search.interruption.is_requested):
-        findings.notes.append(f"The proof was cut short by {cause}.")
+    # The solvers watch for Ctrl-C themselves, so that they hand in their designs and bounds.
+    with search.interruption.deferred():
+        try:
+            if search.by_count is None and (not is_shared or len(search.problem.network.heads) > 1):
+                _solve_apart(search, values, _limit_prices(search))
+            is_settled = findings.proven_optimal or findings.proven_infeasible
+            if search.by_count is not None or (is_shared and not is_settled and search.seconds_left > 0):
+                _solve_together(search, values)
+        except TooLargeError:
+            cause = "the size of the programme"
+        if not (findings.proven_optimal or findings.proven_infeasible or search.interruption.is_requested):
+            findings.notes.append(f"The proof was cut short by {cause}.")
 
 
 def _limit_prices(search: Search) -> FloatArray:
@@ -50,10 +51,8 @@ def _limit_prices(search: Search) -> FloatArray:
     here, near = scorer.score(genes), scorer.score(neighbours)
     dearer, is_broken = near.objective - here.objective, near.violations > 0
     for at, limit in enumerate(scorer.limits):
-        used, is_allowed = (
-            near.violations[:, at] - here.violations[0, at],
-            ~np.delete(is_broken, at, axis=1).any(axis=1),
-        )
+        used = near.violations[:, at] - here.violations[0, at]
+        is_allowed = ~np.delete(is_broken, at, axis=1).any(axis=1)
         blocked, freeing = is_allowed & is_broken[:, at] & (used > 1e-9) & (dearer < 0), is_allowed & (used < -1e-9)
         if limit.is_shared and blocked.any():
             saving = (-dearer[blocked] / used[blocked]).max()
@@ -63,7 +62,7 @@ def _limit_prices(search: Search) -> FloatArray:
 
 
 def _solve_apart(search: Search, values: Values, prices: FloatArray) -> None:
-    """Feeders that ran out of time get what the others left."""
+    """Solve each feeder alone, the smallest first. In a second round, unproven ones get the time that is left."""
     scorer, genes, slots, threads = search.scorer, search.best.genes, search.space.slots, thread_count()
     sizes = np.diff(slots.feeder_start)
     # No feeder costs less than its cheapest devices with no interruptions at all.
@@ -100,6 +99,7 @@ def _solve_apart(search: Search, values: Values, prices: FloatArray) -> None:
 
 
 def _solve_together(search: Search, values: Values) -> None:
+    """Solve one programme for all feeders, and again for each number of new devices if the user asked for that."""
     scorer, deadline = search.scorer, working_clock_s() + search.seconds_left
     programme = IntegerProgramme(scorer, values, list(range(len(search.problem.network.heads))))
 
@@ -122,6 +122,7 @@ def _solve_together(search: Search, values: Values) -> None:
 
 
 def _conclude(search: Search, bound: float) -> None:
+    """Record a lower bound, and what it proves about the best design so far."""
     findings = search.findings
     findings.lower_bound = max(bound, findings.lower_bound or 0.0)
     findings.proven_infeasible = bound == math.inf

@@ -1,4 +1,8 @@
-"""Solves a group of feeders as one integer programme, tightening it until its answer is true."""
+"""Solves a group of feeders as one integer programme, by adding constraints as they turn out to be needed.
+
+The programme leaves some costs out, so its optimum is a lower bound. The true cost of the design that it returns is an
+upper bound. If the two differ, the costs that this design escaped are added and the programme is solved again.
+"""
 
 from dataclasses import dataclass
 
@@ -19,6 +23,7 @@ _PROOF_TOLERANCE = 1e-7
 
 _MOST_COLUMNS = 1_000_000
 _REACH = 2
+"""On a large feeder, pairs of fault and load are left out if more devices than this lie between them."""
 _PAIRS_WORTH_LEAVING_OUT = 1500
 
 
@@ -45,7 +50,7 @@ class Outcome:
 
 class IntegerProgramme:
     def __init__(self, scorer: Scorer, values: Values, feeders: list[int], prices: FloatArray | None = None) -> None:
-        """With `prices` for the criteria, the shared limits are paid for and not imposed."""
+        """With `prices`, limits that feeders share are not imposed but enter the objective with these multipliers."""
         self._scorer, self._feeders, self._work = scorer, feeders, scorer.new_workspace()
         self._prices = np.eye(len(scorer.criteria.offsets))[0] if prices is None else prices
         self._programme = Programme(self._prices)
@@ -60,11 +65,11 @@ class IntegerProgramme:
         self, start: Genes, deadline: float, interruption: Interruption, new_devices: int | None = None
     ) -> Outcome:
         """`deadline` is by `working_clock_s`. `new_devices` asks for exactly so many."""
-        known = (self.judge(genes, new_devices) for genes in [start, *self._ruled_out])
+        known = (self._score(genes, new_devices) for genes in [start, *self._ruled_out])
         best, genes, bound = min(known, key=lambda outcome: outcome.cost), start, -np.inf
         if not self._columns_of(start):
             return Outcome(best.genes, best.cost, best.cost)
-        self._cover(start)
+        self._tighten(start)
         while not (best.is_proven or interruption.is_requested) and (seconds := deadline - working_clock_s()) > 0:
             hint = self._columns_of(start if best.genes is None else best.genes)
             solution = self._programme.solve(self._limit_rows(new_devices), hint, seconds, interruption)
@@ -73,17 +78,17 @@ class IntegerProgramme:
                 genes = start.copy()
                 for model in self._models:
                     model.read_into(genes, solution.columns)
-                best = min(best, self.judge(genes, new_devices), key=lambda outcome: outcome.cost)
+                best = min(best, self._score(genes, new_devices), key=lambda outcome: outcome.cost)
             best = Outcome(best.genes, best.cost, min(bound, best.cost))
             if not solution.is_optimal:
                 break
             if not best.is_proven:
-                self._cover(genes)
+                self._tighten(genes)
                 self._rule_out(genes)
         return best
 
-    def judge(self, genes: Genes, new_devices: int | None = None) -> Outcome:
-        """A design by the reliability kernel, which has the last word."""
+    def _score(self, genes: Genes, new_devices: int | None = None) -> Outcome:
+        """A design's true cost, as every other search would score it; infinite if it breaks a limit."""
         scorer, sums = self._scorer, np.zeros(SUMS)
         for feeder in self._feeders:
             add_feeder_sums(scorer.space.catalogue, scorer.tables, self._work, genes, feeder, sums)
@@ -95,15 +100,15 @@ class IntegerProgramme:
     def _columns_of(self, genes: Genes) -> dict[int, float]:
         return {column: value for model in self._models for column, value in model.columns_of(genes).items()}
 
-    def _cover(self, genes: Genes) -> None:
+    def _tighten(self, genes: Genes) -> None:
         for model in self._models:
             is_small = len(model.slots) ** 2 <= _PAIRS_WORTH_LEAVING_OUT
-            model.cover(genes, len(model.slots) if is_small else _REACH)
+            model.tighten(genes, len(model.slots) if is_small else _REACH)
             if self._programme.size > _MOST_COLUMNS:
                 raise TooLargeError
 
     def _rule_out(self, genes: Genes) -> None:
-        """A design that has been judged need not come up again, which makes sure that the loop ends."""
+        """A design that has been scored need not come up again, which makes sure that the loop ends."""
         self._ruled_out.append(genes)
         chosen = [column for column, value in self._columns_of(genes).items() if value]
         self._programme.add_rows([chosen], 1.0, -np.inf, len(chosen) - 1)

@@ -17,8 +17,6 @@ _TIME_TO_STOP_S = 1.0
 ONE = 0
 """A column fixed at 1, for constant terms."""
 
-Terms = Iterable[tuple[int, float]]
-
 
 @dataclass(frozen=True)
 class Solution:
@@ -29,7 +27,10 @@ class Solution:
 
 
 class Programme:
-    """Each column has a value in each criterion. Their sum at `prices` is minimised, and `solve` can limit each."""
+    """Each variable adds something to each criterion: to the objective, and to each limit.
+
+    The sum of the criteria, weighted by `prices`, is minimised. Variables are 0 or more.
+    """
 
     def __init__(self, prices: FloatArray) -> None:
         self._prices, self._criteria = prices, len(prices)
@@ -52,11 +53,8 @@ class Programme:
         return columns
 
     def add_values(self, columns: ArrayLike, values: FloatArray) -> None:
+        """Say what one unit of each of these variables adds to each criterion."""
         self._values.append((np.atleast_1d(columns), values.reshape(-1, self._criteria)))
-
-    def add_row(self, terms: Terms, lower: float = -np.inf, upper: float = np.inf) -> None:
-        columns, coefficients = zip(*terms, strict=True)
-        self.add_rows([columns], coefficients, lower, upper)
 
     def add_rows(self, columns: ArrayLike, coefficients: ArrayLike, lower: float, upper: float = np.inf) -> None:
         """Rows of one length: `columns` is [row, term], and `coefficients` broadcasts against it."""

@@ -30,7 +30,10 @@ class Exact(Algorithm):
 
 
 def solve_as_tree(search: Search) -> bool:
-    """Return whether that settled the search. It may give only a bound, since it knows just two of the limits."""
+    """Use the tree programme if there are no ties, and return whether that settled the search.
+
+    It imposes only `max_devices` and `max_in_series`. If its design breaks another limit, its cost is a lower bound.
+    """
     if len(search.space.slots.tie_terminals.slot):
         return False
     findings, most_new = search.findings, DesignsByCount(search.space).most_devices
@@ -57,7 +60,7 @@ def solve_as_tree(search: Search) -> bool:
 
 
 def warm_start(search: Search) -> None:
-    """A good design lets the programme leave out far pairs, and is there to return if time runs out."""
+    """Find a good design first. It shows which constraints matter, and is there to return if time runs out."""
     from feederopt.search.algorithms.memetic import Memetic
 
     evaluations = _WARM_START_EVALUATIONS_PER_OPTION * int(search.space.option_counts.sum())

@@ -1,4 +1,8 @@
-"""All that the devices between a slot and its source can mean for a fault there, listed as *states*."""
+"""Lists the states that the protection between a slot and its source can be in.
+
+What a fault costs depends on the devices above it only through a few facts, such as which device clears it and which
+recloses. A state is one combination of these facts. Very many designs share a state, so the solvers work on states.
+"""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -19,6 +23,8 @@ class TooLargeError(Exception):
 
 
 class Numbering(Generic[State]):
+    """Gives each distinct state a number, in the order in which they turn up."""
+
     def __init__(self) -> None:
         self.items: list[State] = []
         self._numbers: dict[State, int] = {}
@@ -46,23 +52,25 @@ class Clearing:
         behaviour = space.catalogue.behaviour
         self.role, self.clears, self.first_step = (values.tolist() for values in behaviour)
         self.is_inert: Callable[[int], bool] = behaviour.is_inert().tolist().__getitem__
-        self.forgets: Callable[[int], bool] = behaviour.is_final().tolist().__getitem__
+        self.is_final: Callable[[int], bool] = behaviour.is_final().tolist().__getitem__
         self._saves_fuses, self._step_count = SAVED in self.role, len(space.steps)
         self._protectors: Numbering[_Protector] = Numbering()
 
     def behind(self, state: int, slot: int, model: int) -> int:
+        """The state behind a device of this model at this slot, given the state before it; -1 at a feeder's head."""
         above = self._protectors.items[state].recloser if state >= 0 else -1
         recloser, reclosing = reclosers_at(self.role[model], slot, above)
         backup = state if self.clears[model] < 1 else -1
-        return self._protectors.number(
-            _Protector(slot, model, backup, reclosing, recloser if self._saves_fuses else -1)
-        )
+        recloser = recloser if self._saves_fuses else -1
+        return self._protectors.number(_Protector(slot, model, backup, reclosing, recloser))
 
     def effects(self, values: Values) -> tuple[FloatArray, FloatArray]:
-        """Two arrays by state, and by permanent or temporary fault.
+        """What a fault adds to each criterion in each state, as far as clearing decides that.
 
-        First, [exposure column, criterion]: the value of what is out while the clearing device cannot be
-        operated, and of the interruption itself. Second, [step]: the chance that it can be, and the fault lasts.
+        Both arrays are by state, and then by permanent or temporary fault. The first, [exposure column, criterion],
+        prices the interruption itself, and the time for which all behind the clearing device is out because no device
+        can be operated yet. The second, [step], is the chance that the fault lasts and the clearing device can be
+        operated. Switching can then isolate the fault, and the dead zone decides who is out.
         """
         slot, model, backup, reclosing, _ = np.array(self._protectors.items, dtype=np.int64).T
         lasts = np.column_stack([np.ones(len(slot)), reclosing < 0])[:, :, None]
@@ -77,7 +85,7 @@ class Clearing:
 
 
 @dataclass(frozen=True)
-class Unrolled:
+class StateGraph:
     """The states that can reach each slot's stretch, and where each option takes those of its parent."""
 
     states: list[IntArray]
@@ -89,20 +97,24 @@ Transition = Callable[[int, int, int], int]
 """From a state, a slot and the model chosen there, to the state behind it or -1."""
 
 
-def unroll(
+def state_graph(
     space: DesignSpace,
     slots: range,
     is_inert: Callable[[int], bool],
-    forgets: Callable[[int], bool],
+    is_final: Callable[[int], bool],
     behind: Transition,
     most_states: int,
     most_transitions: int,
-) -> Unrolled:
-    """For whole feeders. The lists of the result start at the first of `slots`."""
-    unrolled, parents = Unrolled([], []), space.slots.parent[slots.start : slots.stop].tolist()
+) -> StateGraph:
+    """Go down whole feeders and list the states that can occur at each slot, starting at the first of `slots`.
+
+    A model that `is_inert` passes the state on as it is. Behind one that `is_final`, nothing above it matters.
+    Raises `TooLargeError` beyond the given numbers of states and transitions.
+    """
+    graph, parents = StateGraph([], []), space.slots.parent[slots.start : slots.stop].tolist()
     for slot, parent, options in zip(slots, parents, space.catalogue.model_at[slots.start :].tolist(), strict=False):
         models = list(dict.fromkeys(options))
-        above = np.array([-1]) if parent < 0 else unrolled.states[parent - slots.start]
+        above = np.array([-1]) if parent < 0 else graph.states[parent - slots.start]
         passed = len(above) if any(map(is_inert, models)) else 0
         places: dict[int, int] = {}
         moves = []
@@ -110,14 +122,14 @@ def unroll(
             if is_inert(model):
                 moves.append(np.arange(len(above)))
                 continue
-            sources = [-1] if parent < 0 or forgets(model) else above.tolist()
+            sources = [-1] if parent < 0 or is_final(model) else above.tolist()
             targets = (behind(state, slot, model) for state in sources)
             move = [-1 if new < 0 else places.setdefault(new, passed + len(places)) for new in targets]
             moves.append(np.full(len(above), move[0]) if len(move) == 1 else np.array(move, dtype=np.int64))
             most_transitions -= len(sources)
-        unrolled.states.append(np.concatenate([above[:passed], np.fromiter(places, np.int64, len(places))]))
-        unrolled.moves.append(moves)
-        most_states -= len(unrolled.states[-1])
+        graph.states.append(np.concatenate([above[:passed], np.fromiter(places, np.int64, len(places))]))
+        graph.moves.append(moves)
+        most_states -= len(graph.states[-1])
         if most_states < 0 or most_transitions < 0:
             raise TooLargeError
-    return unrolled
+    return graph

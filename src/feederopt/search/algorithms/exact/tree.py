@@ -1,8 +1,9 @@
 """Dynamic programming over the tree, for networks in which no tie can help.
 
-Without ties, what a fault costs depends only on the devices above it. For each slot and each such state, a row
-holds the lowest cost of all behind the slot for each number of new devices. Rows of children are merged by
-(min, +) convolution.
+Without ties, what a fault costs depends only on the devices above it, which `states` sums up as a state. For each slot
+and each state, a row holds the lowest cost of all behind the slot with 0, 1, 2, ... new devices. `_fill` works out the
+rows from the ends of the feeders toward the source. Where branches meet, it tries every way to share a number of
+devices between them, which is a (min, +) convolution. `_trace_back` then goes outward and reads off the choices.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from feederopt.compiled import by_reference, inner_kernel, kernel
 from feederopt.placement.scorer import Scorer
 from feederopt.placement.space import DesignSpace
 from feederopt.reliability.slots import sums_behind
-from feederopt.search.algorithms.exact.states import Clearing, Numbering, TooLargeError, unroll
+from feederopt.search.algorithms.exact.states import Clearing, Numbering, TooLargeError, state_graph
 from feederopt.search.algorithms.exact.values import Values, values_of
 
 _MOST_STATES = 20_000_000
@@ -23,7 +24,7 @@ _MOST_ENTRIES = 200_000_000
 
 
 class _States:
-    """(state of clearing, fuses and reclosers in series, the top of the dead zone in each step)."""
+    """A state here is that of clearing, the fuses and reclosers in series, and the dead zone's top in each step."""
 
     def __init__(self, space: DesignSpace) -> None:
         self.clearing, self._step_count = Clearing(space), len(space.steps)
@@ -31,8 +32,8 @@ class _States:
         self._in_series = space.catalogue.in_series.tolist()
         self._numbering: Numbering[tuple[int, ...]] = Numbering()
 
-    def forgets(self, model: int) -> bool:
-        return self._most_in_series is None and self.clearing.forgets(model)
+    def is_final(self, model: int) -> bool:
+        return self._most_in_series is None and self.clearing.is_final(model)
 
     def behind(self, state: int, slot: int, model: int) -> int:
         clearing, first_step = self.clearing, self.clearing.first_step[model]
@@ -83,26 +84,26 @@ class TreeProgramme:
         self._space = space = scorer.space
         states, values = _States(space), values_of(scorer)
         everything = range(len(space.slots))
-        unrolled = unroll(
-            space, everything, lambda model: not model, states.forgets, states.behind, _MOST_STATES, _MOST_TRANSITIONS
+        graph = state_graph(
+            space, everything, lambda model: not model, states.is_final, states.behind, _MOST_STATES, _MOST_TRANSITIONS
         )
-        option_counts = np.array([len(moves) for moves in unrolled.moves])
+        option_counts = np.array([len(moves) for moves in graph.moves])
         models = space.catalogue.model_at[np.arange(space.catalogue.model_at.shape[1]) < option_counts[:, None]]
         first_option = _starts(option_counts)
         option_new = space.catalogue.is_new[models] * int(most_new is not None)
         may_add = np.maximum.reduceat(option_new, first_option[:-1]).astype(float)
         behind = sums_behind(space.slots.parent, may_add[:, None].copy())[:, 0] - may_add
         width = 1 + np.minimum(np.append(behind, may_add.sum()), most_new or 0).astype(np.int64)
-        state_count = np.array([*map(len, unrolled.states), 1])
+        state_count = np.array([*map(len, graph.states), 1])
         first_entry = _starts(state_count * width)
         if first_entry[-1] > _MOST_ENTRIES:
             raise TooLargeError
-        moves = [move for moves in unrolled.moves for move in moves]
+        moves = [move for moves in graph.moves for move in moves]
         self._tree = tree = _Tree(
             parent=space.slots.parent,
             state_count=state_count,
             first_state=_starts(state_count),
-            states=np.concatenate(unrolled.states),
+            states=np.concatenate(graph.states),
             first_option=first_option,
             option_cost=values.of_model[models, 0],
             option_new=option_new,
@@ -127,6 +128,7 @@ def _starts(lengths: IntArray) -> IntArray:
 
 @inner_kernel
 def _lower(target: FloatArray, source: FloatArray, added: float) -> None:
+    """Lower each entry of `target` to that of `source` plus `added`, where that is less."""
     for at in range(min(len(target), len(source))):
         value = source[at] + added
         target[at] = value if value < target[at] else target[at]
@@ -134,6 +136,7 @@ def _lower(target: FloatArray, source: FloatArray, added: float) -> None:
 
 @inner_kernel
 def _convolve(one: FloatArray, other: FloatArray, result: FloatArray) -> None:
+    """The lowest cost of two branches together for each total of devices, from that of each branch alone."""
     shorter, longer = (one, other) if len(one) < len(other) else (other, one)
     for at in range(len(result)):
         result[at] = np.inf
@@ -142,20 +145,21 @@ def _convolve(one: FloatArray, other: FloatArray, result: FloatArray) -> None:
 
 
 @inner_kernel
-def _offer(tree: _Tree, slot: int, parent_state: int, offer: FloatArray) -> None:
+def _branch_costs(tree: _Tree, slot: int, parent_state: int, branch: FloatArray) -> None:
     """The lowest cost of a slot's own device with all behind it, for each count."""
-    for at in range(len(offer)):
-        offer[at] = np.inf
+    for at in range(len(branch)):
+        branch[at] = np.inf
     for option in range(tree.first_option[slot], tree.first_option[slot + 1]):
         state = tree.moves[tree.first_move[option] + parent_state]
         if state >= 0:
             start = tree.first_entry[slot] + state * tree.width[slot]
             row = tree.entries[start : start + tree.width[slot]]
-            _lower(offer[tree.option_new[option] :], row, tree.option_cost[option])
+            _lower(branch[tree.option_new[option] :], row, tree.option_cost[option])
 
 
 @kernel
 def _fill(tree: _Tree, exposure: FloatArray, state_costs: FloatArray) -> None:
+    """Start each row with the cost of the slot's own faults, then add each slot's branch to its parent's rows."""
     root = len(tree.parent)
     tree.entries[tree.first_entry[root]] = 0.0
     for slot in range(root):
@@ -164,27 +168,29 @@ def _fill(tree: _Tree, exposure: FloatArray, state_costs: FloatArray) -> None:
             for column in range(len(costs)):
                 cost += exposure[slot, column] * costs[column]
             tree.entries[tree.first_entry[slot] + state * tree.width[slot]] = cost
-    filled, room = np.ones(root + 1, np.int64), np.empty((2, tree.width[root] + 1))
+    filled, scratch = np.ones(root + 1, np.int64), np.empty((2, tree.width[root] + 1))
     for slot in range(root - 1, -1, -1):
         parent = root if tree.parent[slot] < 0 else tree.parent[slot]
-        _merge_into(tree, slot, parent, filled, room)
+        _merge_into(tree, slot, parent, filled, scratch)
 
 
 @inner_kernel
-def _merge_into(tree: _Tree, slot: int, parent: int, filled: IntArray, room: FloatArray) -> None:
-    offer, so_far = room[0, : filled[slot] + 1], room[1, : filled[parent]]
-    merged = min(len(so_far) + len(offer) - 1, tree.width[parent])
+def _merge_into(tree: _Tree, slot: int, parent: int, filled: IntArray, scratch: FloatArray) -> None:
+    """Add a slot's branch to its parent's row for each state. `filled` is how much of each node's rows is in use."""
+    branch, so_far = scratch[0, : filled[slot] + 1], scratch[1, : filled[parent]]
+    merged = min(len(so_far) + len(branch) - 1, tree.width[parent])
     for state in range(tree.state_count[parent]):
         row = tree.entries[tree.first_entry[parent] + state * tree.width[parent] :]
         for at in range(len(so_far)):
             so_far[at] = row[at]
-        _offer(tree, slot, state, offer)
-        _convolve(so_far, offer, row[:merged])
+        _branch_costs(tree, slot, state, branch)
+        _convolve(so_far, branch, row[:merged])
     filled[parent] = merged
 
 
 @kernel
 def _trace_back(tree: _Tree, slot_end: IntArray, new_devices: int) -> IntArray:
+    """The option at each slot in the cheapest design with so many new devices."""
     root = len(tree.parent)
     options, states, counts = np.zeros(root, np.int64), np.zeros(root + 1, np.int64), np.zeros(root + 1, np.int64)
     counts[root] = new_devices
@@ -194,15 +200,15 @@ def _trace_back(tree: _Tree, slot_end: IntArray, new_devices: int) -> IntArray:
             children.append(child)
             child = slot_end[child]
         left = counts[node]
-        offers, merged = np.empty((len(children), left + 1)), np.full((len(children) + 1, left + 1), np.inf)
+        branches, merged = np.empty((len(children), left + 1)), np.full((len(children) + 1, left + 1), np.inf)
         merged[0, 0] = 0.0
         for at, child in enumerate(children):
-            _offer(tree, child, states[node], offers[at])
-            _convolve(merged[at], offers[at, : tree.width[child] + 1], merged[at + 1])
+            _branch_costs(tree, child, states[node], branches[at])
+            _convolve(merged[at], branches[at, : tree.width[child] + 1], merged[at + 1])
         for at in range(len(children) - 1, -1, -1):
             share = 0
             for count in range(left + 1):
-                if offers[at, count] + merged[at, left - count] < offers[at, share] + merged[at, left - share]:
+                if branches[at, count] + merged[at, left - count] < branches[at, share] + merged[at, left - share]:
                     share = count
             child, left = children[at], left - share
             options[child], states[child], counts[child] = _best_option(tree, child, states[node], share)

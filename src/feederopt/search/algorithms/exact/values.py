@@ -1,4 +1,7 @@
-"""What exposure costs in each criterion, when it is borne by all the loads behind a slot."""
+"""The coefficients of both exact methods: what outages and devices add to the cost and to each limit.
+
+An outage is priced as if it hit all the loads behind a slot. Any other set of loads is a difference of such sets.
+"""
 
 from dataclasses import dataclass
 
@@ -16,10 +19,11 @@ class Values:
     """The last axis of each array is the criterion: the objective, and then each limit."""
 
     of_exposure: FloatArray
-    """[slot, exposure column]"""
+    """[slot, exposure column]: what one unit of exposure adds while all behind the slot is out."""
     of_event: FloatArray
     """[slot]: what an interruption adds whatever its length."""
     of_model: FloatArray
+    """[device model]: what having such a device adds."""
     column_step: IntArray
     """The step that each exposure column belongs to."""
 
