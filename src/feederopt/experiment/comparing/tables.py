@@ -231,11 +231,8 @@ def _surrogates(results: Results) -> Table:
     for case, contender, runs in _groups(results):
         if contenders[contender].surrogate and (done := [run for run in runs if run.status == "ok"]):
             pairs = [(run, plain[pairing(run)]) for run in done if pairing(run) in plain]
-            rows.append(
-                _label_cells(results, case, contender, "Contender")
-                | _against_plain_runs(pairs)
-                | _surrogate_facts(done)
-            )
+            labels = _label_cells(results, case, contender, "Contender")
+            rows.append(labels | _against_plain_runs(pairs) | _surrogate_facts(done))
     note = (
         "Medians over the seeds. Errors and the time ratio are against the run of the same seed without a surrogate; "
         "a search's error is that of the design it chose. The time includes training."

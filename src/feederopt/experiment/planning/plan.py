@@ -120,7 +120,8 @@ def _add_contenders(plan: Plan, complaints: Complaints) -> None:
                     for prepare in (_prepare_algorithm, _prepare_surrogate, _prepare_cases):
                         with complaining(complaints, where):
                             prepare(plan, contender)
-    _check_distinct(map(entry_label, (*file.algorithms, *file.designs)), "algorithms or designs", complaints)
+    names = [*map(entry_label, file.algorithms), *map(entry_label, file.designs)]
+    _check_distinct(names, "algorithms or designs", complaints)
     if not complaints.messages:
         _check_distinct((contender.name for contender in plan.contenders), "contenders", complaints)
 

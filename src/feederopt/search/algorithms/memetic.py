@@ -40,9 +40,8 @@ class Memetic(Evolutionary):
         Its best design is a far better start than chance, and the model then suggests which moves to simulate.
         """
         analytic = Search(Scorer(search.problem.with_settings(_WITHOUT_RISK)), search.rng)
-        evaluations = min(
-            _DEFAULT_EVALUATIONS, _ANALYTIC_EVALUATIONS_PER_OPTION * int(search.space.option_counts.sum())
-        )
+        options = int(search.space.option_counts.sum())
+        evaluations = min(_DEFAULT_EVALUATIONS, _ANALYTIC_EVALUATIONS_PER_OPTION * options)
         analytic.interruption = search.interruption
         try:
             with analytic.stage(evaluations, search.seconds_left / 10):

@@ -33,8 +33,8 @@ class BatchDescent:
     searched before, it skips moves that could pay only through an unusually large error.
     """
 
-    def __init__(self, search: Search, model: Scorer) -> None:
-        self._search, self._model, self._near = search, model, neighbourhood_of(search.space)
+    def __init__(self, search: Search, analytic: Scorer) -> None:
+        self._search, self._analytic, self._near = search, analytic, neighbourhood_of(search.space)
         self._neighbours = [each.tolist() for each in np.split(self._near.neighbours, self._near.first[1:-1])]
         self._errors: deque[float] = deque(maxlen=_ERRORS_KEPT)
         self._allowance = np.inf
@@ -70,11 +70,8 @@ class BatchDescent:
         while True:
             current = found.violations.clip(0).sum(), found.objective
             allowance = np.inf if nearest is None or current[0] else self._allowance
-            untried = [
-                move
-                for move in heapq.nsmallest(_MOVES_A_BATCH, waiting, waiting.__getitem__)
-                if waiting[move] <= allowance
-            ]
+            likeliest = heapq.nsmallest(_MOVES_A_BATCH, waiting, waiting.__getitem__)
+            untried = [move for move in likeliest if waiting[move] <= allowance]
             if not (moves := again + untried):
                 return found
             tried = repaired(self._search.space, _moved(found.genes, moves), self._search.rng)
@@ -102,10 +99,12 @@ class BatchDescent:
             for target in self._neighbours[gene] if genes[gene] else ():
                 if not genes[target] and (option := option_like(self._near, genes, gene, target)):
                     moves.append((gene, 0, target, option))
-        predicted, cost = dict[Move, float](), self._model.score(genes).objective
+        predicted, cost = dict[Move, float](), self._analytic.score(genes).objective
         for first in range(0, len(moves), _MOVES_PREDICTED_AT_ONCE):
             part = moves[first : first + _MOVES_PREDICTED_AT_ONCE]
-            predicted.update(zip(part, (self._model.score(_moved(genes, part)).objective - cost).tolist(), strict=True))
+            predicted.update(
+                zip(part, (self._analytic.score(_moved(genes, part)).objective - cost).tolist(), strict=True)
+            )
         return predicted
 
 

@@ -20,7 +20,7 @@ class LocalOptimum:
     genes: Genes
     objective: float
     violations: FloatArray
-    state: descent.State | None = None
+    design: descent.WorkingDesign | None = None
 
 
 class CompiledDescent:
@@ -49,25 +49,25 @@ class CompiledDescent:
         """Descend from a design. Given the `nearest` known optimum, only the places where they differ are searched."""
         search = self.search
         search.check_budget()
-        state = self._start_near(genes, nearest.state) if nearest and nearest.state else self._start(genes)
+        design = self._start_near(genes, nearest.design) if nearest and nearest.design else self._start(genes)
         search.evaluations += 1
         while True:
             allowed = int(min(search.evaluations_left, _EVALUATIONS_BETWEEN_CLOCK_READINGS))
-            state.counters[descent.EVALUATIONS_LEFT] = allowed
-            is_done = descent.descend(self.inputs, state)
-            search.evaluations += allowed - int(state.counters[descent.EVALUATIONS_LEFT])
-            if nearest and state.counters[descent.IS_AT_KNOWN_OPTIMUM]:
+            design.counters[descent.EVALUATIONS_LEFT] = allowed
+            is_done = descent.descend(self.inputs, design)
+            search.evaluations += allowed - int(design.counters[descent.EVALUATIONS_LEFT])
+            if nearest and design.counters[descent.IS_AT_KNOWN_OPTIMUM]:
                 return nearest
-            if search.is_of_interest(state.values[0]) or not is_done:
-                scores = search.scorer.scores_of(state.feeder_sums.sum(axis=0)[None])
-                search.record(state.genes[None], scores, search.evaluations)
+            if search.is_of_interest(design.values[0]) or not is_done:
+                scores = search.scorer.scores_of(design.feeder_sums.sum(axis=0)[None])
+                search.record(design.genes[None], scores, search.evaluations)
             if is_done:
-                return LocalOptimum(state.genes, float(state.values[0]), state.values[1:], state)
+                return LocalOptimum(design.genes, float(design.values[0]), design.values[1:], design)
             search.check_budget()
 
-    def _start(self, genes: Genes) -> descent.State:
+    def _start(self, genes: Genes) -> descent.WorkingDesign:
         count, criteria = len(genes), len(self.inputs.trial_effect)
-        state = descent.State(
+        design = descent.WorkingDesign(
             genes=genes.copy(),
             feeder_sums=np.zeros((len(self.inputs.catalogue.feeder_start) - 1, SUMS)),
             values=np.zeros(criteria),
@@ -77,17 +77,19 @@ class CompiledDescent:
             counters=np.array([0, count, 0, 0, -1]),
             known_optimum=np.full(count, 255, np.uint8),
         )
-        descent.score_feeders(self.inputs, state, np.arange(len(state.feeder_sums)))
-        return state
+        descent.score_feeders(self.inputs, design, np.arange(len(design.feeder_sums)))
+        return design
 
-    def _start_near(self, genes: Genes, nearest: descent.State) -> descent.State:
-        state = descent.State._make(map(np.ndarray.copy, nearest._replace(genes=genes, known_optimum=nearest.genes)))
+    def _start_near(self, genes: Genes, nearest: descent.WorkingDesign) -> descent.WorkingDesign:
+        design = descent.WorkingDesign._make(
+            map(np.ndarray.copy, nearest._replace(genes=genes, known_optimum=nearest.genes))
+        )
         changed = np.flatnonzero(genes != nearest.genes)
-        descent.score_feeders(self.inputs, state, np.unique(self.inputs.feeder_of_gene[changed]))
+        descent.score_feeders(self.inputs, design, np.unique(self.inputs.feeder_of_gene[changed]))
         if len(added := changed[genes[changed] != 0]):
-            held = state.counters[descent.HELD] = added[self.search.rng.integers(len(added))]
-            state.effects[held, :, 0] = np.inf
+            held = design.counters[descent.HELD] = added[self.search.rng.integers(len(added))]
+            design.effects[held, :, 0] = np.inf
         # A change reaches beyond the zones beside it, so a few far effects are renewed each time.
         revisited = self.search.rng.integers(len(genes), size=_RANDOM_REVISITS)
-        descent.enqueue_changes(self.inputs, state, changed, revisited)
-        return state
+        descent.enqueue_changes(self.inputs, design, changed, revisited)
+        return design

@@ -19,7 +19,7 @@ _DEFAULT_EVALUATIONS = 20_000
 
 class PymooClass(Algorithm):
     arguments: dict[str, Any]
-    pymoo_class: Callable[..., Any]
+    build: Callable[..., Any]
 
     def instance(self) -> Any:
         operators = {
@@ -27,7 +27,7 @@ class PymooClass(Algorithm):
             for role, base in OPERATOR_BASES.items()
             if role in self.arguments
         }
-        return self.pymoo_class(**self.arguments | operators)
+        return self.build(**self.arguments | operators)
 
     def run(self, search: Search) -> None:
         search.default_budget(_DEFAULT_EVALUATIONS)
@@ -48,7 +48,7 @@ def adapted(name: str, found: Any, arguments: dict[str, Any]) -> Algorithm:
     try:
         if isinstance(found, type) and issubclass(found, PymooAlgorithm):
             _check_known(name, found, arguments)
-            algorithm = PymooClass(pymoo_class=found, arguments=arguments)
+            algorithm = PymooClass(build=found, arguments=arguments)
             algorithm.instance()
             return algorithm
         if inspect.isfunction(found):

@@ -8,15 +8,16 @@ import random
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from importlib import import_module
 from threading import RLock, get_ident
 from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numba import _helperlib
 
 from feederopt.waiting import holding
 
+_numba_helpers = import_module("numba._helperlib")
 _lock = RLock()
 _default_rng = np.random.default_rng
 # Both are empty unless a search has the global generators.
@@ -42,10 +43,10 @@ def seeded_global_random(seed: int) -> Iterator[None]:
         random.seed(int(seed))
         np.random.seed(seed % 2**32)  # noqa: NPY002
         # Code that Numba has compiled draws from two further generators, of which each thread has its own.
-        generators = _helperlib.rnd_get_py_state_ptr(), _helperlib.rnd_get_np_state_ptr()
+        generators = _numba_helpers.rnd_get_py_state_ptr(), _numba_helpers.rnd_get_np_state_ptr()
         for number, generator in enumerate(generators):
-            undo.callback(_helperlib.rnd_set_state, generator, _helperlib.rnd_get_state(generator))
-            _helperlib.rnd_seed(generator, (2 * int(seed) + number) % 2**32)
+            undo.callback(_numba_helpers.rnd_set_state, generator, _numba_helpers.rnd_get_state(generator))
+            _numba_helpers.rnd_seed(generator, (2 * int(seed) + number) % 2**32)
         yield
 
 

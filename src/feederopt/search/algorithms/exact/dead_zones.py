@@ -9,7 +9,7 @@ Being out costs money, so the solver keeps out(s, t) as low as this allows. Load
 of the slot that they hang from, so t need only run over the slots above s and those on the paths to ties.
 
 Most pairs (s, t) lie many devices apart in any good design, and are left out at first. So are the rarer ways in which a
-dead zone operable off a tie that ends on the same feeder. The programme can thus only underestimate a design's cost, and
+dead zone cuts off a tie that ends on the same feeder. The programme can thus only underestimate a design's cost, and
 its optimum is a true lower bound. `tighten` adds what is missing for each design that the solver returns.
 """
 

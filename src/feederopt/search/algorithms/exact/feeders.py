@@ -1,6 +1,6 @@
 """Integer programmes for a whole network: feeder by feeder first, and all together if that proves too little.
 
-Under single faults, only a limit on the whole network, such as a budget, ties feeders together. Lagrangian relaxation
+Under single faults, only a limit on the whole network, such as a budget, couples the feeders. Lagrangian relaxation
 removes that link: breaking the limit is given a price, and each feeder is solved alone. The sum is a lower bound, which
 often proves the best design known. If it does not, one programme for all feeders imposes the limit itself.
 """
