@@ -457,3 +457,15 @@ def test_circuit_that_opendss_saved_gives_the_same_indices(imported, tmp_path):
     ours, theirs = imported(script).problem, import_network(tmp_path / "saved" / "Master.dss").problem
     assert evaluate(theirs).system.to_dict() == pytest.approx(evaluate(ours).system.to_dict())
     assert np.isnan(theirs.network.sections.rating_a).all()
+
+
+def test_bank_whose_phases_have_buses_of_their_own_is_no_loop(imported):
+    bank = "".join(
+        f"New Line.cutout{n} a.{n} in{n}.{n} phases=1 switch=yes\n"
+        f"New Transformer.unit{n} phases=1 buses=[in{n}.{n} b.{n}] kvs=[7.2 2.4] kvas=[500 500]\n"
+        for n in (1, 2, 3)
+    )
+    result = imported(FEEDER + bank + "New Load.mill bus1=b kW=50", transformer_failure_rate=0.02)
+    sections = by_id(result, "sections")
+    assert {name: row["phases"] for name, row in sections.items()} == {"head": 3, "cutout1": 3, "unit1": 3}
+    assert (sections["unit1"]["failure_rate"], by_id(result, "ties")) == (pytest.approx(0.06), {})

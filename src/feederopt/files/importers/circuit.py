@@ -115,7 +115,15 @@ class Circuit:
     def move_loads_and_ties(self, moved: Mapping[str, str]) -> None:
         """From each bus to the one that takes its place."""
         self.loads = [load._replace(bus=moved.get(load.bus, load.bus)) for load in self.loads]
-        self.ties = [tie._replace(ends=moved_ends(tie.ends, moved)) for tie in self.ties]
+        self.ties = [tie._replace(ends=_moved_ends(tie.ends, moved)) for tie in self.ties]
+
+    def merge_buses(self, moved: Mapping[str, str]) -> None:
+        """The same for all that is connected to them."""
+        for branch in self.branches:
+            branch.ends = _moved_ends(branch.ends, moved)
+            branch.open_at = {moved.get(bus, bus) for bus in branch.open_at}
+            branch.devices = {moved.get(bus, bus): kind for bus, kind in branch.devices.items()}
+        self.move_loads_and_ties(moved)
 
     def leave_out(
         self, statement: str, is_gone: Callable[[Branch], bool], affects: Affects = Affects.DETAIL
@@ -127,7 +135,7 @@ class Circuit:
         return gone
 
 
-def moved_ends(ends: tuple[str, str], moved: Mapping[str, str]) -> tuple[str, str]:
+def _moved_ends(ends: tuple[str, str], moved: Mapping[str, str]) -> tuple[str, str]:
     return moved.get(ends[0], ends[0]), moved.get(ends[1], ends[1])
 
 

@@ -8,16 +8,44 @@ from dataclasses import replace
 from feederopt.arrays import HOURS_PER_YEAR
 from feederopt.files.importers.circuit import Branch, Circuit
 from feederopt.files.importers.notes import Affects
+from feederopt.files.importers.radial.supply import Supply
 
 # By the number of units between phases: the factors on one unit's impedance and rating that give those of a phase.
 _DELTA_FACTORS = {2: (2 / 3, 1.0), 3: (1 / 3, math.sqrt(3))}
 
 
 def merge_parallel(circuit: Circuit, switching_h: float) -> None:
+    _merge_buses_of_single_phases(circuit)
     closed = [branch for branch in circuit.branches if not branch.open_at]
     opened = [branch for branch in circuit.branches if branch.open_at]
     groups = _grouped(closed, lambda branch: frozenset(branch.ends))
     circuit.branches = [_merged(group, circuit, switching_h) if group[1:] else group[0] for group in groups] + opened
+
+
+def _merge_buses_of_single_phases(circuit: Circuit) -> None:
+    """Some files give each phase of a bank its own buses, as between a cutout and its unit. That is no loop."""
+    branches_at, in_use = Supply(circuit).branches_at, {*circuit.source_kv, *(load.bus for load in circuit.loads)}
+    inner = {
+        bus
+        for bus, branches in branches_at.items()
+        if len(branches) == 2 and bus not in in_use and all(len(branch.phases) < 3 for branch in branches)
+    }
+    banks: defaultdict[Hashable, dict[frozenset[int], list[str]]] = defaultdict(dict)
+    for start in sorted(branches_at.keys() - inner):
+        for first in branches_at[start]:
+            branch, buses = first, [first.other_end(start)]
+            while buses[-1] in inner:
+                branch = next(each for each in branches_at[buses[-1]] if each is not branch)
+                buses.append(branch.other_end(buses[-1]))
+            if start < buses[-1]:
+                banks[start, buses[-1], len(buses)].setdefault(first.phases, buses[:-1])
+    moved: dict[str, str] = {}
+    for kept, *others in map(dict.values, banks.values()):
+        for buses in others:
+            moved |= zip(buses, kept, strict=True)
+    if moved:
+        circuit.assumed.add("The buses of single phases that run side by side are one bus", *moved)
+        circuit.merge_buses(moved)
 
 
 def _grouped(branches: list[Branch], key: Callable[[Branch], Hashable]) -> list[list[Branch]]:

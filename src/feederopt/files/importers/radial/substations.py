@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 
 from feederopt.errors import InputError, suggestion
-from feederopt.files.importers.circuit import LOW_VOLTAGE_KV, OUTSIDE, Branch, Circuit, moved_ends
+from feederopt.files.importers.circuit import LOW_VOLTAGE_KV, OUTSIDE, Branch, Circuit
 from feederopt.files.importers.kinds import Patterns
 from feederopt.files.importers.notes import Affects
 from feederopt.files.importers.options import ImportOptions
@@ -125,11 +125,7 @@ def _start_at(circuit: Circuit, supply: Supply, busbars: list[list[str]], infeed
         circuit.source_kv[name] = _nominal_kv(supply.kv[name], circuit.source_kv.values())
     inside = {each for each in circuit.branches if moved.get(each.ends[0], OUTSIDE) == moved.get(each.ends[1])}
     circuit.leave_out(_LEFT_OUT, lambda branch: branch in inside or branch in infeeds, Affects.FEEDERS)
-    for branch in circuit.branches:
-        branch.ends = moved_ends(branch.ends, moved)
-        branch.open_at = {moved.get(bus, bus) for bus in branch.open_at}
-        branch.devices = {moved.get(bus, bus): kind for bus, kind in branch.devices.items()}
-    circuit.move_loads_and_ties(moved)
+    circuit.merge_buses(moved)
     high_sides = [branch.other_end(low_side) for branch, low_side in infeeds.items()]
     _drop_supply_side(circuit, [moved.get(bus, bus) for bus in high_sides])
 
