@@ -469,3 +469,11 @@ def test_bank_whose_phases_have_buses_of_their_own_is_no_loop(imported):
     sections = by_id(result, "sections")
     assert {name: row["phases"] for name, row in sections.items()} == {"head": 3, "cutout1": 3, "unit1": 3}
     assert (sections["unit1"]["failure_rate"], by_id(result, "ties")) == (pytest.approx(0.06), {})
+
+
+@pytest.mark.parametrize(("remote", "is_quick"), [("t?", True), ("t1", False)])
+def test_dead_line_is_a_remote_tie_if_both_its_switches_are(imported, remote, is_quick):
+    script = "New Line.other s b\nNew Line.dead x y\n"
+    script += "New Line.t1 a x switch=y enabled=n\nNew Line.t2 y b switch=y enabled=n"
+    (tie,) = by_id(imported(FEEDER + script, kinds={remote: "remote_switch"}), "ties").values()
+    assert ("switching_h" in tie) is is_quick

@@ -122,7 +122,8 @@ def _across_dead_islands(circuit: Circuit, dead: list[Branch], supplied: set[str
         if not others:
             circuit.left_out.add("Open branches that lead to no other supply", first.name)
         for tie, bus in others:
-            ties.append(Tie(tie.name, (first_bus, bus), min(first.phases, tie.phases, key=len)))
+            phases = min(first.phases, tie.phases, key=len)
+            ties.append(Tie(tie.name, (first_bus, bus), phases, first.is_remote and tie.is_remote))
             circuit.assumed.add("A dead stretch between two open points is one tie", f"{first.name} + {tie.name}")
     return ties
 
