@@ -477,3 +477,9 @@ def test_dead_line_is_a_remote_tie_if_both_its_switches_are(imported, remote, is
     script += "New Line.t1 a x switch=y enabled=n\nNew Line.t2 y b switch=y enabled=n"
     (tie,) = by_id(imported(FEEDER + script, kinds={remote: "remote_switch"}), "ties").values()
     assert ("switching_h" in tie) is is_quick
+
+
+def test_line_that_is_like_a_switch_is_one(imported):
+    script = "New Line.s1 a b switch=y length=1 units=km\nNew Line.s2 like=s1 bus1=a bus2=c\n"
+    sections = by_id(imported(FEEDER + script + "New Line.plain like=s1 bus1=a bus2=d switch=n"), "sections")
+    assert (sections["s2"]["kind"], sections["s2"]["length_km"], sections["plain"]["kind"]) == ("switch", 0, "line")

@@ -53,12 +53,14 @@ class BranchReader:
         lines.Name(name)
         units = _UNIT_BY_NUMBER[lines.Units()], typed.get("units"), code.get("units")
         unit = next((unit for unit in units if unit in KM_PER_UNIT), None)
-        if lines.IsSwitch() and not _is_switched_line(lines.Length(), unit):
+        # The engine forgets that a line made with like= is a switch.
+        is_switch = lines.IsSwitch() or typed.get("switch", "").startswith(("y", "t"))
+        if is_switch and not _is_switched_line(lines.Length(), unit):
             branch.kind, unit = "switch", None
         else:
             branch.kind = "cable" if _is_cable(geometry | code | stated) else "line"
             unit = self._measure(branch, lines.Length(), unit, is_length_stated="length" in stated)
-            if lines.IsSwitch():
+            if is_switch:
                 branch.devices[branch.ends[0]] = Kind.SWITCH
                 self.assumed.add("A switch with a length and its unit is a line with a switch at bus1", name)
         if (impedance := (stated.get("r1"), stated.get("x1"))) == _DEFAULT_SWITCH_OHM and branch.kind == "switch":
