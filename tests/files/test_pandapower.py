@@ -225,3 +225,12 @@ def test_what_is_left_out_may_be_faulty(net, tmp_path):
     with pytest.warns(FeederoptWarning, match="cannot read extra"):
         network = import_network(tmp_path / "net.json").problem.network
     assert (network.ties.ids, "a" in network.coordinates) == (("spare",), False)
+
+
+def test_added_columns_in_any_spelling_and_names_that_are_numbers(imported):
+    net = networks.simple_mv_open_ring_net()
+    net.line["Failure rate"], net.load["CUSTOMERS"] = 0.3, 40
+    net.load["name"] = [101, 102, 103, 104, np.nan]
+    network = imported(net).problem.network
+    assert set(network.sections.failure_rate[network.sections.length_km > 0]) == {0.3}
+    assert (set(network.loads.customers), set(network.loads.ids)) == ({40}, {"101", "102", "103", "104", "load4"})

@@ -13,12 +13,15 @@ from feederopt.errors import InputError
 from feederopt.files.importers.circuit import OUTSIDE, Branch, Circuit, Load, Tie, UniqueNames
 from feederopt.files.importers.notes import Affects
 from feederopt.files.importers.pandapower.profiles import Profiles
-from feederopt.files.tables.decoding import tidy
+from feederopt.files.tables.cells import cell_text
+from feederopt.files.tables.names import folded
 from feederopt.network.devices import Kind
 
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _LOAD_TABLES = ("load", "asymmetric_load", "motor")
 READ_TABLES = ("bus", "ext_grid", "gen", "impedance", *_SWITCHED_TABLES.values(), *_LOAD_TABLES)
+_ADDED_COLUMNS = ("failure_rate", "failure_rate_per_km", "temporary_rate", "repair_h", "customers")
+"""Users add these themselves, and spell them in their own way."""
 _NO_RATING_KA = 1000
 """Networks that come from MATPOWER have 99999 for no limit."""
 _SWITCH_OHM_PER_OHM = complex(2, 1) / math.sqrt(5)
@@ -78,7 +81,7 @@ class _Reader:
     def _names(self, table: str, prefix: str | None = None) -> dict[int, str]:
         """Each row's own name, or its index if that name is empty or shared."""
         frame, unique = self.net[table], UniqueNames()
-        names = ["" if pd.isna(name) else tidy(" ".join(str(name).split())) for name in frame.get("name", frame.index)]
+        names = ["" if pd.isna(name) else " ".join(cell_text(name).split()) for name in frame.get("name", frame.index)]
         uses = Counter(names)
         return {
             index: unique.claim(name if name and uses[name] == 1 else f"{table if prefix is None else prefix}{index}")
@@ -89,8 +92,10 @@ class _Reader:
         """The index, name and cells of each row."""
         if table not in self.net:
             return
-        names = self._names(table)
-        for index, cells in self.net[table].to_dict("index").items():
+        names, frame = self._names(table), self.net[table]
+        spelled = {folded(str(heading)): heading for heading in frame}
+        added = {spelled.get(folded(name)): name for name in _ADDED_COLUMNS if name not in frame}
+        for index, cells in frame.rename(columns=added).to_dict("index").items():
             row = Row({key: cell for key, cell in cells.items() if pd.isna(cell) is not True})
             row.where = f"{table} {index} ({names[index]})"
             if out_of_service_too or row.get("in_service", True):
