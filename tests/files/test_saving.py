@@ -130,3 +130,16 @@ def test_problems_stored_by_earlier_releases_open(name):
     assert evaluate(replace(problem, load_profiles={})).system.saifi == pytest.approx(
         (10 * (0.2 + 0.1 * 0.4) + 30 * (0.2 + 0.4)) / 40
     )
+
+
+def test_a_spreadsheet_that_is_not_read_outlives_the_table_beside_it(tmp_path):
+    save_problem(load_problem("four-load"), tmp_path)
+    (tmp_path / "loads.xlsx").write_text("my own workings")
+    save_problem(load_problem("rbts-bus2"), tmp_path, overwrite=True)
+    assert (tmp_path / "loads.xlsx").read_text() == "my own workings"
+
+
+def test_the_current_folder_is_no_file_to_write(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match="is a folder, expected a file"):
+        save_devices((), ".")

@@ -156,7 +156,12 @@ def write_problem(
     def write(place: Path) -> None:
         check_destination(place, overwrite=overwrite)
         contents = {place / name: content for name, content in files.items()}
-        replace_files(contents, [file for file in problem_files(place) if file not in contents])
+        kept = {*contents}
+        for schema in PROBLEM_TABLES:
+            # A loads.xlsx beside loads.csv is not read, so it is the user's own file and no part of the problem.
+            if (csv := place / f"{schema.name}.csv") in contents and csv.exists():
+                kept.update(_table_files(place, schema))
+        replace_files(contents, [file for file in problem_files(place) if file not in kept])
 
     write_or_divert(write, path)
 

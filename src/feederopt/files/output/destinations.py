@@ -52,7 +52,7 @@ def check_writable(paths: Iterable[Path]) -> None:
     folders: dict[Path, Path] = {}
     for path in paths:
         with blaming(path):
-            nearest = next(folder for folder in path.parents if os.path.lexists(folder))
+            nearest = next(filter(os.path.lexists, path.parents), path)
             if not nearest.is_dir():
                 raise InputError(f"{nearest} is a file, expected a folder.")
             if path.exists():
