@@ -15,7 +15,24 @@ _given: ContextVar[dict[str, bool] | None] = ContextVar("warnings", default=None
 
 
 class InputError(ValueError):
-    """Bad input. `messages` has one entry for each thing that is wrong."""
+    """Raised when a file, a setting or an argument cannot be used. A command then exits with status 2.
+
+    One error lists all that is wrong with an input, so that it can be mended in one go.
+
+    Args:
+        *messages: A sentence for each thing that is wrong, with its place and what was expected.
+
+    Attributes:
+        messages: All of those sentences. Printing the error shows the first 200, one to a line.
+
+    Example:
+        >>> from feederopt import InputError, load_problem
+        >>> try:
+        ...     load_problem("four-load", {"operation.switching_h": "soon"})
+        ... except InputError as error:
+        ...     print(error.messages[0])
+        problem.toml or --set: operation.switching_h is "soon", expected a number.
+    """
 
     def __init__(self, *messages: str) -> None:
         super().__init__(*messages)
@@ -29,7 +46,16 @@ class InputError(ValueError):
 
 
 class InfeasibleError(Exception):
-    """No design was found that meets the constraints."""
+    """Raised when no design was found that meets the constraints. A command then exits with status 3.
+
+    Example:
+        >>> from feederopt import InfeasibleError, load_problem, optimize
+        >>> try:
+        ...     optimize(load_problem("four-load", {"placement.max_saidi": 0.001}))
+        ... except InfeasibleError:
+        ...     print("No design is that good.")
+        No design is that good.
+    """
 
 
 class WriteError(OSError):
@@ -49,7 +75,19 @@ class WriteError(OSError):
 
 
 class FeederoptWarning(UserWarning):
-    """The work goes on, but the user should know."""
+    """Warns that some input was ignored, assumed or is hard to believe. The work goes on.
+
+    Python's `warnings` module can silence these, record them, or turn them into errors.
+
+    Example:
+        >>> import warnings
+        >>> from feederopt import FeederoptWarning, load_problem
+        >>> with warnings.catch_warnings(record=True) as caught:
+        ...     warnings.simplefilter("always", FeederoptWarning)
+        ...     problem = load_problem("four-load", {"costs.damage.farm": {"hours": [1], "per_kw": [5]}})
+        >>> print(caught[0].message)
+        costs.damage.farm is not used: no load has sector "farm".
+    """
 
 
 def warn(message: str) -> None:

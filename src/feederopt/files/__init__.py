@@ -1,1 +1,1 @@
-"""Reading and writing problems."""
+"""Reads, checks and writes problems, and imports networks from other tools."""

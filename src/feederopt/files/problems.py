@@ -39,7 +39,24 @@ def _collector_paused() -> Iterator[None]:
 
 @_collector_paused()
 def load_problem(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Problem:
-    """Read a folder, a workbook or a bundled problem. `overrides` maps dotted settings to new values."""
+    """Read a problem: a network with its installed devices and its settings.
+
+    Args:
+        source: A problem's folder or workbook, or the name of a bundled problem (`feederopt problems` lists them).
+        overrides: New values for some settings, by their dotted names, such as `{"placement.budget": 5000}`.
+
+    Returns:
+        The problem, with its `name`, `network`, `settings`, `installed` devices, `candidates` and `load_profiles`.
+
+    Raises:
+        InputError: A file is missing or has errors. The message lists them all, each with its row.
+
+    Example:
+        >>> from feederopt import load_problem
+        >>> problem = load_problem("four-load", {"operation.switching_h": 1.5})
+        >>> len(problem.network.loads), problem.settings.operation.switching_h
+        (4, 1.5)
+    """
     store = open_store(locate("problems", source))
     complaints, tables = Complaints(), {}
     values: dict[str, Any] = {}
@@ -61,7 +78,30 @@ def load_problem(source: str | Path, overrides: Mapping[str, Any] | None = None)
 def problem_from_rows(
     name: str, rows: Mapping[str, Sequence[Mapping[str, Any]]], settings: Mapping[str, Any] | None = None
 ) -> Problem:
-    """A problem from tables in memory, as in `{"sections": [{"id": "S1", ...}], ...}`, checked like files."""
+    """Build a problem from tables in memory, which are checked just as files are.
+
+    Args:
+        name: What reports call the problem.
+        rows: The rows of each table, by the table's name. A row maps columns to values, as in the CSV files.
+            The tables sections, loads and sources are required.
+        settings: Nested as in problem.toml, such as `{"costs": {"energy_per_kwh": 0.1}}`.
+
+    Returns:
+        The problem, as `load_problem` would give it.
+
+    Raises:
+        InputError: A table is missing or unknown, or a value or a setting is wrong. The message lists them all.
+
+    Example:
+        >>> from feederopt import problem_from_rows
+        >>> rows = {
+        ...     "sections": [{"id": "S1", "from_bus": "SUB", "to_bus": "A", "failure_rate": 0.2, "repair_h": 4}],
+        ...     "loads": [{"id": "L1", "bus": "A", "customers": 100, "average_kw": 150}],
+        ...     "sources": [{"bus": "SUB"}],
+        ... }
+        >>> problem_from_rows("tiny", rows).network.feeder_ids
+        ('S1',)
+    """
     complaints, tables = Complaints(), {}
     checked = _settings(settings or {}, "settings", complaints)
     for unknown in sorted(rows.keys() - _SCHEMAS.keys()):
@@ -76,7 +116,25 @@ def problem_from_rows(
 
 
 def load_devices(path: str | Path, problem: Problem) -> Design:
-    """Read a file laid out like devices.csv, as a design for `problem`."""
+    """Read a design, which is a whole set of devices, to evaluate in place of those that are installed.
+
+    Args:
+        path: A CSV file or workbook laid out like devices.csv, with the columns section, bus and kind.
+        problem: The problem on whose sections the devices sit.
+
+    Returns:
+        A tuple of devices, each with its `section`, `bus`, `kind`, `success_probability` and `switching_h`.
+
+    Raises:
+        InputError: The file cannot be read, or a device has an unknown kind or does not fit the network.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from feederopt import load_devices, load_problem
+        >>> _ = Path("plan.csv").write_text("section,bus,kind\\n2,n1,fuse\\n")
+        >>> [(device.section, device.kind.value) for device in load_devices("plan.csv", load_problem("four-load"))]
+        [('2', 'fuse')]
+    """
     complaints = Complaints()
     table = read_table(Path(path), DEVICES, problem.settings.files, complaints)
     if not table.headers:

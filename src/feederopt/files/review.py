@@ -28,7 +28,7 @@ _SLOW_SWITCHING = f"switching takes over {_MOST_SWITCHING_H:g} h. Is the time in
 
 
 def totals(problem: Problem) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
-    """Those of the whole network, and of each feeder. A length that no section gives is None."""
+    """The totals of the whole network, and of each feeder. A length that no section gives is None."""
     network = problem.network
     sections, loads, everywhere = network.sections, network.loads, np.arange(len(network.sections))
     devices = np.array([network.section_number[device.section] for device in problem.installed], dtype=np.int64)
@@ -78,7 +78,7 @@ def doubts(problem: Problem, design: Design = ()) -> list[str]:
 
 
 def network_doubts(network: Network) -> list[str]:
-    """Those that hold however the network is switched and protected."""
+    """The warnings that hold however the network is switched and protected."""
     return [*_about_rates(network), *_about_repairs(network), *_about_loads(network)]
 
 

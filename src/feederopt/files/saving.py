@@ -38,11 +38,9 @@ def save_problem(problem: Problem, path: str | Path, *, overwrite: bool = False)
         OSError: A file cannot be written. All that was there is then as it was.
 
     Example:
-        >>> import tempfile
-        >>> from feederopt import load_problem
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     save_problem(load_problem("four-load"), f"{folder}/copy.xlsx")
-        ...     load_problem(f"{folder}/copy.xlsx").name
+        >>> from feederopt import load_problem, save_problem
+        >>> save_problem(load_problem("four-load"), "copy.xlsx")
+        >>> load_problem("copy.xlsx").name
         'copy'
     """
     save_with_notes(problem, Path(path), (), overwrite=overwrite)

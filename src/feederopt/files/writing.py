@@ -53,11 +53,10 @@ def save_devices(design: Design, path: str | Path, *, overwrite: bool = False) -
         OSError: The file cannot be written. One that was there is then as it was.
 
     Example:
-        >>> import tempfile
-        >>> from feederopt import Device, Kind
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     save_devices((Device("S4", "A", Kind.FUSE),), f"{folder}/plan.csv")
-        ...     Path(folder, "plan.csv").read_text().splitlines()[1]
+        >>> from pathlib import Path
+        >>> from feederopt import Device, Kind, save_devices
+        >>> save_devices((Device("S4", "A", Kind.FUSE),), "plan.csv")
+        >>> Path("plan.csv").read_text().splitlines()[1]
         'S4,A,fuse,,'
     """
 

@@ -21,6 +21,7 @@ class Branch:
 
     name: str
     kind: str
+    """Default failure rates go to a "line", "cable" or "transformer". A "switch" becomes a device or a tie."""
     ends: tuple[str, str]
     length_km: float = 0.0
     phases: frozenset[int] = ALL_PHASES
@@ -52,7 +53,7 @@ class Branch:
 
     @property
     def changes_voltage(self) -> bool:
-        """Unlike a regulator."""
+        """Whether it joins two voltage levels, which a regulator does not."""
         return not 0.8 < self.voltage_ratio < 1.25
 
     def other_end(self, bus: str) -> str:
@@ -99,7 +100,10 @@ class Tie(NamedTuple):
 
 @dataclass
 class Circuit:
+    """What an importer's reader fills in. It may have loops, open branches and several voltage levels."""
+
     source_kv: dict[str, float] = field(default_factory=dict)
+    """The line-to-line voltage of each bus that is a source."""
     source_pu: dict[str, float] = field(default_factory=dict)
     """The voltage set points, by the name of the source."""
     branches: list[Branch] = field(default_factory=list)
@@ -113,12 +117,12 @@ class Circuit:
     left_out: Notes = field(default_factory=Notes)
 
     def move_loads_and_ties(self, moved: Mapping[str, str]) -> None:
-        """From each bus to the one that takes its place."""
+        """`moved` gives, for some buses, the one that takes their place."""
         self.loads = [load._replace(bus=moved.get(load.bus, load.bus)) for load in self.loads]
         self.ties = [tie._replace(ends=_moved_ends(tie.ends, moved)) for tie in self.ties]
 
     def merge_buses(self, moved: Mapping[str, str]) -> None:
-        """The same for all that is connected to them."""
+        """Like `move_loads_and_ties`, and for the ends of branches too."""
         for branch in self.branches:
             branch.ends = _moved_ends(branch.ends, moved)
             branch.open_at = {moved.get(bus, bus) for bus in branch.open_at}

@@ -44,7 +44,7 @@ class Patterns:
 
 
 def apply_kinds(circuit: Circuit, options: ImportOptions) -> list[str]:
-    """Returns a warning if some pattern gave nothing its kind."""
+    """Give devices the kinds that --kind and --kinds name. Returns a warning if a pattern matches nothing."""
     if not (kinds := _kinds_by_pattern(options)):
         return []
     patterns, supply = Patterns(kinds), Supply(circuit)

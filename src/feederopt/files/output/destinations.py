@@ -27,6 +27,7 @@ _inputs: ContextVar[Inputs | None] = ContextVar("inputs", default=None)
 
 @contextmanager
 def protecting(inputs: Inputs) -> Iterator[None]:
+    """Within the block, nothing may be written over these files."""
     token = _inputs.set(inputs)
     try:
         yield
@@ -35,7 +36,7 @@ def protecting(inputs: Inputs) -> Iterator[None]:
 
 
 def is_input(path: Path, *, counting_problem: bool = True) -> bool:
-    """Under any spelling of its path, and through any link."""
+    """Whether the running command reads this file, under any spelling of its path or through a link."""
     of_problem, others = _inputs.get() or ([], [])
     inputs = [*of_problem, *others] if counting_problem else others
     return path.exists() and any(each.exists() and path.samefile(each) for each in inputs)
@@ -48,7 +49,7 @@ def refuse_inputs(paths: Iterable[Path], *, counting_problem: bool = True) -> No
 
 
 def check_writable(paths: Iterable[Path]) -> None:
-    """Try the files and their folders, and leave no trace."""
+    """Refuse files that could not be written, before any work is done on them. Nothing is changed."""
     folders: dict[Path, Path] = {}
     for path in paths:
         with blaming(path):

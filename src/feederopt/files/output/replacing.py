@@ -57,7 +57,7 @@ def replace_files(contents: Mapping[Path, Content], stale: Iterable[Path] = ()) 
 
 
 def remove_partial_files(folder: Path, least_age_s: float = 0) -> None:
-    """Those that a killed process left. A young one may belong to a process that is still writing."""
+    """Delete the drafts that a killed process left. A young one may belong to a process that is still writing."""
     for path in folder.glob(".*.*.partial"):
         with suppress(OSError):
             if _PARTIAL.fullmatch(path.name) and time.time() - path.lstat().st_ctime >= least_age_s:

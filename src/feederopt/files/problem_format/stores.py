@@ -26,7 +26,7 @@ _MOST_PREVIEW_BYTES = 8 * 2**20
 
 
 class _Store(ABC):
-    """Tables by name, and a warning for each that goes unread because of its name."""
+    """A folder or workbook. It finds each table by name, and warns of those that go unread because of their names."""
 
     def __init__(self, label: str, stems: dict[str, str], usual_suffix: str) -> None:
         self.stems, self._label, self._usual_suffix = stems, label, usual_suffix

@@ -28,7 +28,10 @@ class MergedCell(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """Row i is row i + 1 of a spreadsheet. Rows differ in length, and cells are not yet trimmed."""
+    """The cells of a file or sheet as text, before any has a meaning. It has nothing to do with a power grid.
+
+    Row i is row i + 1 of a spreadsheet. Rows differ in length, and cells are not yet trimmed.
+    """
 
     label: str
     rows: list[list[str]]

@@ -69,7 +69,7 @@ class Controls:
         return iter(self._by_name.values())
 
     def execute(self, verb: str, kind: str, name: str, given: list[Parameter]) -> bool:
-        """Returns whether the command found anything to act on."""
+        """Apply a command to some devices. Returns whether it found anything to act on."""
         if verb == "new":
             self._by_name.setdefault((kind, name), Control(kind, name))
         if verb == "batchedit" or name == "*":

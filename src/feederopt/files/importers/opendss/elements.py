@@ -24,12 +24,12 @@ _WINDING_ARRAYS = ("kvs", "kvas", "%rs", "xscarray")
 
 
 def stated_properties(engine: Any) -> Stated:
-    """Those that the script set on the active object, and a few that follow from them."""
+    """The properties that the script set on the active object, and a few that follow from them."""
     return {key.lower(): value for key, value in json.loads(engine.Element.ToJSON()).items()}
 
 
 def phases_at(terminal: str, phase_count: int, conductors: int) -> frozenset[int]:
-    """Those that the first conductors of a terminal such as "bus.1.2" are connected to."""
+    """The phases that the first conductors of a terminal such as "bus.1.2" are connected to."""
     listed = terminal.split(".")[1:]
     nodes = [int(node) for node in listed if node.isdigit()] + list(range(len(listed) + 1, phase_count + 1))
     return ALL_PHASES.intersection(nodes[:conductors]) or frozenset({1})

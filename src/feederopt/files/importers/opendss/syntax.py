@@ -45,7 +45,7 @@ def bus_of(terminal: str) -> str:
 
 
 def commands(path: Path) -> Iterator[tuple[int, str]]:
-    """Each with the number of its line."""
+    """The commands of a script without their comments, each with the number of its line."""
     is_in_comment = False
     for number, line in enumerate(_script_text(path).split("\n"), start=1):
         if is_in_comment or line.lstrip().startswith("/*"):

@@ -34,15 +34,18 @@ class _Bus:
     is_regulated: bool = False
     onward: list["_Bus"] = field(default_factory=list)
     outgoing: int = 0
-    """The next two count the switches, and the breakers, reclosers and meters, that these lie behind."""
     switched_outgoing: int = 0
+    """How many can be switched off separately."""
     protected_outgoing: int = 0
+    """How many have a breaker, recloser or meter of their own."""
     has_load: bool = False
     has_other_infeed: bool = False
 
 
 @dataclass(frozen=True)
 class Switchyards:
+    """Tells which buses behind a transformer or source are its busbar, and which belong to a feeder."""
+
     supply: Supply
     infeeds: Collection[Branch]
     """The substations' transformers."""

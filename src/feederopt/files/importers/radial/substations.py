@@ -20,7 +20,7 @@ _LEFT_OUT = "The substations and their supply, which never fail here (--keep-sub
 
 
 def start_feeders(circuit: Circuit, options: ImportOptions) -> bool:
-    """Returns whether any feeder begins elsewhere than at the file's sources."""
+    """Make sources of the busbars that feeders leave. Returns whether that moved the start of any feeder."""
     supply = Supply(circuit)
     heads = _named_heads(circuit, supply, options.feeder_heads)
     infeeds = _substation_transformers(circuit, supply, heads)
@@ -45,7 +45,7 @@ def _named_heads(circuit: Circuit, supply: Supply, names: Iterable[str]) -> set[
 
 
 def _substation_transformers(circuit: Circuit, supply: Supply, named_heads: set[Branch]) -> dict[Branch, str]:
-    """Each with the bus on its low side."""
+    """The transformers that feed a substation's busbar, each with the bus on its low side."""
     level: dict[str, int] = {}  # Buses that are joined at one voltage share a number, which grows outward.
     for bus in supply.kv:
         if bus not in level:
@@ -71,7 +71,7 @@ def _substation_transformers(circuit: Circuit, supply: Supply, named_heads: set[
 
 
 def _busbars(circuit: Circuit, supply: Supply, infeeds: dict[Branch, str], heads: set[Branch]) -> list[list[str]]:
-    """The buses of each. A source counts only if its feeders leave from further buses."""
+    """The buses of each busbar. A source has one only if its feeders leave from buses behind it."""
     low_sides = dict.fromkeys(infeeds.values())
     fed_buses = {**low_sides, **circuit.source_kv}
     yards = Switchyards(supply, infeeds, fed_buses, {load.bus for load in circuit.loads}, heads)
@@ -136,7 +136,7 @@ def _nominal_kv(kv: float, others: Iterable[float]) -> float:
 
 
 def _drop_supply_side(circuit: Circuit, high_sides: list[str]) -> None:
-    """It stays as far as it has loads of its own."""
+    """Leave out the network above the substations, except as far as it has loads of its own."""
     supply = Supply(circuit)
     loaded = {load.bus for load in circuit.loads if supply.branches_at[load.bus]}
     gone: set[str] = set()

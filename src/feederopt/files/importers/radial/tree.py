@@ -18,6 +18,8 @@ class Bus:
 
 @dataclass(eq=False)
 class Link:
+    """A branch with its direction of supply, from the near bus to the far one."""
+
     branch: Branch
     near: Bus
     far_bus: str

@@ -12,7 +12,7 @@ _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 def book_details(archive: ZipFile, label: str) -> dict[str, SheetDetails]:
-    """By the sheet's name. One part of the archive holds them all."""
+    """The details of every sheet, by its name. One part of the archive holds them all."""
     sheets, details, row = {}, SheetDetails(), 0
     with archive.open("content.xml") as content:
         for _, element in ElementTree.iterparse(content):
