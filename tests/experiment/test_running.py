@@ -282,3 +282,12 @@ def test_runs_of_two_releases_are_not_mixed(cli, tmp_path):
 def test_two_commands_cannot_write_to_one_folder(cli, tmp_path):
     with store.claimed(tmp_path, plan_experiment("quick").manifest()):
         assert "Another command is writing" in cli("run", "quick", "--out", tmp_path).err
+
+
+def test_a_run_from_python_keeps_the_warnings_about_its_inputs(tmp_path, write_experiment, monkeypatch):
+    monkeypatch.setattr(runner, "perform_locally", lambda tasks, _: (task.outcome(status="failed") for task in tasks))
+    study = write_experiment(tmp_path, 'problems = ["feeder"]\nalgorithms = ["greedy"]\ntime_limit_s = 5')
+    with pytest.warns(fo.FeederoptWarning, match="depends on the machine"):
+        fo.run_experiment(study, tmp_path / "out", figures=[])
+    assert "depends on the machine" in load_results(tmp_path / "out").warnings[0]
+    assert "depends on the machine" in (tmp_path / "out/report.html").read_text("utf-8")

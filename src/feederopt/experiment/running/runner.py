@@ -1,14 +1,15 @@
 """Runs an experiment, or what is left of it."""
 
 import time
+import warnings
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from feederopt.errors import InputError, warn
-from feederopt.experiment.planning.plan import plan_experiment
+from feederopt.errors import FeederoptWarning, InputError, warn
+from feederopt.experiment.planning.plan import Plan, plan_experiment
 from feederopt.experiment.running.cluster import connected, perform_on_cluster
 from feederopt.experiment.running.processes import perform_locally
 from feederopt.experiment.storing import store
@@ -61,19 +62,30 @@ def run_experiment(
     """
     _check_options(workers, scheduler)
     check_figure_formats(figures)
-    folder, plan = Path(folder), plan_experiment(experiment, overrides)
-    manifest = plan.manifest()
+    plan, input_warnings = _plan_with_warnings(experiment, overrides)
+    folder, manifest = Path(folder), plan.manifest()
     with connected(scheduler) if scheduler else nullcontext() as client, store.claimed(folder, manifest):
         results = load_results(folder)
         done = {run.number: run for run in results.runs if run.status != "failed"}
         if tasks := [task for task in plan.tasks() if task.identity["number"] not in done]:
-            store.save_inputs(folder, plan)
+            store.save_inputs(folder, plan, input_warnings)
             runs = perform_on_cluster(tasks, client) if client else perform_locally(tasks, workers)
             results = _collect(replace(results, runs=list(done.values())), runs, progress)
         write_outputs(results, figures)
     for message in dict.fromkeys(message for run in results.runs for message in run.warnings):
         warn(message)
     return results
+
+
+def _plan_with_warnings(experiment: str | Path, overrides: Mapping[str, Any] | None) -> tuple[Plan, list[str]]:
+    """The warnings are given as usual, and kept for the report even if the program hides them."""
+    try:
+        with warnings.catch_warnings(record=True, action="always", category=FeederoptWarning) as caught:
+            plan = plan_experiment(experiment, overrides)
+    finally:
+        for each in {str(each.message): each for each in caught}.values():
+            warnings.warn(each.message, stacklevel=3)
+    return plan, [str(each.message) for each in caught if each.category is FeederoptWarning]
 
 
 def _check_options(workers: int | None, scheduler: str | None) -> None:

@@ -84,12 +84,12 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
 
 
-def save_inputs(folder: Path, plan: Plan) -> None:
+def save_inputs(folder: Path, plan: Plan, input_warnings: list[str]) -> None:
     """With what is doubtful about them. Copies that are there stay, as the experiment may be running from them."""
     for message in (doubt for case in plan.cases for doubt in case_doubts(case.record, case.problem)):
         warn(message)
     if not (copy := folder / "inputs" / "experiment.toml").exists():
-        lines = "".join(f"{' '.join(message.splitlines())}\n" for message in with_gathered_warnings())
+        lines = "".join(f"{' '.join(message.splitlines())}\n" for message in with_gathered_warnings(input_warnings))
         replace_files({**({folder / WARNINGS_FILE: lines} if lines else {}), copy: read_input(plan.path)})
     unpack(plan.files, folder / "inputs" / "files")
     for place, problem in {case.record.folder: case.unswept for case in plan.cases}.items():
