@@ -291,3 +291,11 @@ def test_a_run_from_python_keeps_the_warnings_about_its_inputs(tmp_path, write_e
         fo.run_experiment(study, tmp_path / "out", figures=[])
     assert "depends on the machine" in load_results(tmp_path / "out").warnings[0]
     assert "depends on the machine" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("key", ["number", "case", "contender"])
+def test_a_run_that_was_copied_in_from_elsewhere_counts_as_not_done(one_worker, tmp_path, key):
+    path = shutil.copytree(one_worker.folder, tmp_path / "out") / "runs/00002/run.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {key: 9}))
+    with pytest.warns(fo.FeederoptWarning, match="is not run 2 of this experiment"):
+        assert load_results(tmp_path / "out").table["run"].tolist() == [1, *range(3, RUNS + 1)]

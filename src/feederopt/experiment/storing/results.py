@@ -221,7 +221,7 @@ def load_results(folder: str | Path) -> Results:
     for number in range(1, manifest.run_count + 1):
         path = run_file(folder, number)
         try:
-            runs += [_read(path, Run)] if path.exists() else []
+            runs += [_read_run(path, number, manifest)] if path.exists() else []
         except InputError as error:
             warn(f"{error} The run counts as not done.")
     return Results(folder, manifest, runs)
@@ -231,6 +231,13 @@ def read_manifest(folder: Path) -> Manifest:
     if not (folder / MANIFEST).is_file():
         raise InputError(f"{folder} has no {MANIFEST}, expected a folder that `feederopt run` wrote.")
     return _read(folder / MANIFEST, Manifest)
+
+
+def _read_run(path: Path, number: int, manifest: Manifest) -> Run:
+    run = _read(path, Run)
+    if run.number != number or run.case >= len(manifest.cases) or run.contender >= len(manifest.contenders):
+        raise InputError(f"{path} is not run {number} of this experiment.")
+    return run
 
 
 def _read(path: Path, model: type[Stored]) -> Stored:
