@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from feederopt.cli import commands
-from feederopt.cli.invocation import guarded
+from feederopt.cli.file_checks import with_file_checks
 from feederopt.cli.streams import outlast_closed_pipes
 from feederopt.errors import InfeasibleError, InputError, WriteError, gathering_warnings
 from feederopt.progress import announce_compiling, on_first_compile
@@ -30,7 +30,7 @@ for module in pkgutil.iter_modules(commands.__path__):
     group = import_module(f"{commands.__name__}.{module.name}").app
     for command in group.registered_commands:
         command.short_help = (command.callback.__doc__ or "").partition("\n")[0]  # or the list would cut it short
-        command.callback = guarded(command.callback)
+        command.callback = with_file_checks(command.callback)
     app.add_typer(group)
 
 

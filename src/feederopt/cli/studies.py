@@ -1,5 +1,6 @@
 """How the result of any study is printed and written."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,10 +9,11 @@ from typer import Option
 
 from feederopt.cli.outputs import deliver
 from feederopt.cli.terminal import print_json, print_table
-from feederopt.errors import warn
+from feederopt.errors import InputError, WriteError, warn
 from feederopt.report.text import describe_design
 
 if TYPE_CHECKING:
+    from feederopt.problem import Problem
     from feederopt.studies.study import Study
 
 StudyFolder = Annotated[Path | None, Option("--out", metavar="DIR", help="Write a report and the tables there.")]
@@ -25,10 +27,32 @@ def present(
         study = replace(study, design=str(devices_file))
     for message in study.warnings:
         warn(message)
-    deliver(
-        [lambda: _write_study(study, out)] if out else [],
-        lambda: print_json(study.to_dict()) if as_json else _print_study(study, most_rows),
-    )
+    writers = [lambda: _write_study(study, out)] if out else []
+    deliver(writers, lambda: print_json(study.to_dict()) if as_json else _print_study(study, most_rows))
+
+
+def save_and_present(
+    problem: "Problem", save: Path, overwrite: bool, study: "Study", as_json: bool, out: Path | None
+) -> None:
+    """Write both the problem and the report, or neither. The study is printed in any case."""
+    from feederopt.files.output.replacing import finishing, replace_files
+    from feederopt.files.saving import problem_files, save_problem
+
+    with finishing():
+        was_there, earlier = save.exists(), {path: path.read_bytes() for path in problem_files(save)}
+        try:
+            save_problem(problem, save, overwrite=overwrite)
+        except (InputError, WriteError):
+            present(study, as_json, None)
+            raise
+        try:
+            present(study, as_json, out)
+        except InputError as error:
+            replace_files(earlier, [path for path in problem_files(save) if path not in earlier])
+            if not was_there:
+                with suppress(OSError):
+                    save.rmdir()
+            raise InputError(*error.messages, f"The problem is not saved to {save} without its report.") from None
 
 
 def _write_study(study: "Study", out: Path) -> None:

@@ -18,19 +18,19 @@ class Column(NamedTuple):
     width: int
 
 
-def parts_of(columns: Sequence[Column], room: int) -> list[list[Column]]:
+def parts_of(columns: Sequence[Column], available: int) -> list[list[Column]]:
     """One table if the columns fit. Otherwise several, which each repeat the columns that name a row."""
-    tries = ([_narrowest(column, room, breaks_names=each) for column in columns] for each in (False, True))
-    return [_widened(part, room) for part in min((_split(narrow, room) for narrow in tries), key=len)]
+    tries = ([_narrowest(column, available, breaks_names=each) for column in columns] for each in (False, True))
+    return [_widened(part, available) for part in min((_split(narrow, available) for narrow in tries), key=len)]
 
 
-def _split(narrow: list[Column], room: int) -> list[list[Column]]:
+def _split(narrow: list[Column], available: int) -> list[list[Column]]:
     count = 1
-    while count < len(narrow) - 1 and not narrow[count].is_numeric and width_of(narrow[: count + 1]) <= room // 2:
+    while count < len(narrow) - 1 and not narrow[count].is_numeric and width_of(narrow[: count + 1]) <= available // 2:
         count += 1
     names, parts = narrow[:count], [narrow[: count + 1]]
     for column in narrow[count + 1 :]:
-        if width_of([*parts[-1], column]) > room:
+        if width_of([*parts[-1], column]) > available:
             parts.append([*names])
         parts[-1].append(column)
     return parts
@@ -40,7 +40,7 @@ def width_of(columns: Sequence[Column]) -> int:
     return sum(column.width + GAP for column in columns) - GAP
 
 
-def _narrowest(column: Column, room: int, *, breaks_names: bool) -> Column:
+def _narrowest(column: Column, available: int, *, breaks_names: bool) -> Column:
     """Lines break at spaces, and with `breaks_names` also after an underscore in the header."""
     words = re.split(r" |(?<=_)" if breaks_names else " ", column.header)
     words += [word for cell in column.cells for word in cell.split()]
@@ -48,17 +48,17 @@ def _narrowest(column: Column, room: int, *, breaks_names: bool) -> Column:
     if not column.is_numeric:
         # Only a word that would crowd out all else is broken.
         sentences = min(max(map(cell_len, column.cells), default=0), _WIDTH_FOR_SENTENCES)
-        width = max(min(width, max(room - _WIDTH_FOR_SENTENCES, room // 2)), sentences)
+        width = max(min(width, max(available - _WIDTH_FOR_SENTENCES, available // 2)), sentences)
     return column._replace(width=width)
 
 
-def _widened(columns: list[Column], room: int) -> list[Column]:
-    """Spare room goes first to the cells that would wrap, and then to the headers."""
+def _widened(columns: list[Column], available: int) -> list[Column]:
+    """Spare width goes first to the cells that would wrap, and then to the headers."""
     columns = list(columns)
     for texts in ([column.cells for column in columns], [[column.header] for column in columns]):
         wanted = [max(map(cell_len, each), default=0) for each in texts]
         for number in sorted(range(len(columns)), key=lambda number: wanted[number] - columns[number].width):
-            more = min(wanted[number] - columns[number].width, room - width_of(columns))
+            more = min(wanted[number] - columns[number].width, available - width_of(columns))
             columns[number] = columns[number]._replace(width=columns[number].width + max(more, 0))
     return [column._replace(header=_wrapped(column.header, column.width)) for column in columns]
 

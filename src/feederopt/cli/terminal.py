@@ -37,15 +37,15 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Cell
         cells = [format_cell(row[number]) for row in rows[:most_rows]]
         columns.append(Column(header, cells, any(isinstance(row[number], int | float) for row in rows), 0))
     console = Console(width=None if sys.stdout.isatty() or "COLUMNS" in os.environ else _WIDTH_OF_A_FILE)
-    room = console.width
-    for number, part in enumerate(parts_of(columns, room)):
+    available = console.width
+    for number, part in enumerate(parts_of(columns, available)):
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
         for column in part:
             justify: Literal["left", "right"] = "right" if column.is_numeric else "left"
             table.add_column(Text(column.header), justify=justify, overflow="fold", max_width=column.width)
         for cells_of_row in zip(*(column.cells for column in part), strict=True):
             table.add_row(*map(Text, cells_of_row))
-        console.width = max(room, width_of(part))
+        console.width = max(available, width_of(part))
         console.print(Text(f"\n{title}{' (continued)' * bool(number)}", style="bold"))
         console.print(table)
     if len(rows) > most_rows:

@@ -1,19 +1,24 @@
-"""Reads the studies' own tables, from a file or from a DataFrame."""
+"""Reads the studies' own inputs: tables from a file or a DataFrame, and small models written in TOML."""
 
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
-from feederopt.errors import Complaints, InputError
+from feederopt.errors import Complaints, InputError, listing, suggestion
+from feederopt.files.problems import read_toml
 from feederopt.files.tables.cells import Grid, cell_text
 from feederopt.files.tables.columns import Schema
 from feederopt.files.tables.headers import OwnHeaders
 from feederopt.files.tables.names import folded
 from feederopt.files.tables.reader import Table, parse_table, read_table
+from feederopt.settings.base import Model, validated
 from feederopt.settings.files import FileSettings
 
 TableSource: TypeAlias = str | Path | pd.DataFrame
+Definition: TypeAlias = str | Path | Mapping[str, Any]
+"""A TOML file, or its contents as a dictionary."""
 
 _TOTALS = frozenset({"total", "totals", "totales", "grandtotal", "totalgeneral", "sum", "suma"})
 
@@ -55,3 +60,16 @@ def complain_of_repeats(table: Table, columns: list[str], complaints: Complaints
                 f"{table.where(row)}: the same {' and '.join(columns)} as row {table.row_numbers[first_row[key]]}, "
                 "expected each once."
             )
+
+
+def read_definition(source: Definition, model: type[Model], noun: str) -> tuple[Model, str]:
+    """The checked definition, and the name that leads complaints about it."""
+    if isinstance(source, Mapping):
+        return validated(model, source, noun), noun
+    path = Path(source)
+    return validated(model, read_toml(path), path.name), path.name
+
+
+def check_choice(name: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f'{name} is "{value}", expected {listing(choices, "or")}.{suggestion(value, choices)}')

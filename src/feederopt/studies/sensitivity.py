@@ -7,14 +7,21 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from feederopt.errors import InputError, listing, suggestion
+from feederopt.errors import InputError, listing
 from feederopt.evaluation import Evaluation
 from feederopt.network.devices import Design, Device
 from feederopt.problem import Problem
 from feederopt.progress import Progress, no_progress
-from feederopt.reliability.methods import Method
-from feederopt.studies.study import Study, table
-from feederopt.studies.variants import Trial, scale_failure_rates, scale_repair_times, subject_of, trial_for, with_ties
+from feederopt.studies.inputs import check_choice
+from feederopt.studies.study import table
+from feederopt.studies.variants import (
+    Comparison,
+    common_method,
+    scale_failure_rates,
+    scale_repair_times,
+    subject_of,
+    with_ties,
+)
 
 Scaling: TypeAlias = Callable[[Problem, float], Problem]
 
@@ -73,21 +80,14 @@ SCALINGS: dict[str, Scaling] = {
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Sensitivity(Study):
+class Sensitivity(Comparison):
     title = "Sensitivity"
 
-    method: Method
-    years: int | None
-    seed: int | None
     measure: str
     """What the inputs are ranked by: the benefit of a change, or the total cost of the installed design."""
     base: "pd.Series[float]" = field(metadata=table("As stated"))
     cases: pd.DataFrame = field(metadata=table("With one input multiplied by a factor"))
     swings: pd.DataFrame = field(metadata=table("Highest less lowest value, the input that matters most first"))
-
-    @property
-    def basis(self) -> str:
-        return Trial(self.method, self.years, self.seed).description
 
 
 def analyze_sensitivity(
@@ -105,21 +105,21 @@ def analyze_sensitivity(
     names = list(dict.fromkeys(inputs or SCALINGS))
     _check(names, factors)
     design = problem.installed if devices is None else problem.design(devices)
-    trial = trial_for([problem], design, method, years, seed)
+    common = common_method([problem], design, method, years, seed)
     measure = "total_cost" if design == problem.installed else "benefit"
-    base = _figures(trial.evaluate(problem, design), measure)
+    base = _figures(common.evaluate(problem, design), measure)
     wanted, rows = [(name, float(factor)) for name in names for factor in sorted(set(factors))], []
     for done, (name, factor) in enumerate(wanted, start=1):
         scaled = _scale_own_times(design, factor) if name == "switching_time" else design
-        figures = _figures(trial.evaluate(SCALINGS[name](problem, factor), scaled), measure)
+        figures = _figures(common.evaluate(SCALINGS[name](problem, factor), scaled), measure)
         rows.append({"input": name, "factor": factor, **figures})
         progress(done / len(wanted))
     cases = pd.DataFrame(rows)
-    notes = _notes(problem, cases, base, trial.method)
+    notes = _notes(problem, cases, base, common.method)
     return Sensitivity(
         **subject_of(problem, design),
         notes=notes,
-        **vars(trial),
+        **vars(common),
         measure=measure,
         base=pd.Series(base),
         cases=cases,
@@ -129,8 +129,7 @@ def analyze_sensitivity(
 
 def _check(names: list[str], factors: Sequence[float]) -> None:
     for name in names:
-        if name not in SCALINGS:
-            raise InputError(f'An input is "{name}", expected {listing(SCALINGS, "or")}.{suggestion(name, SCALINGS)}')
+        check_choice("An input", name, SCALINGS)
     if not len(factors) or not all(0 <= factor <= 1000 for factor in factors):
         raise InputError(
             f"factors is {list(factors)}, expected one or more numbers from 0 to 1000, such as 0.8 and 1.2."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from feederopt.errors import Complaints, InputError, listing, suggestion
+from feederopt.errors import Complaints, InputError, listing
 from feederopt.evaluation import Evaluation
 from feederopt.files.problem_format.networks import feeding_sections
 from feederopt.files.problem_format.schemas import TIES
@@ -17,11 +17,10 @@ from feederopt.network.network import SUPPLY, Ties
 from feederopt.problem import Problem
 from feederopt.progress import Progress, no_progress
 from feederopt.reliability.effects import simulated_effects
-from feederopt.reliability.methods import Method
 from feederopt.studies.cash_flows import appraisal, cash_flow_table, saved
-from feederopt.studies.inputs import TableSource, complain_of_repeats, read_input
-from feederopt.studies.study import Study, table
-from feederopt.studies.variants import Trial, subject_of, trial_for, with_ties
+from feederopt.studies.inputs import TableSource, check_choice, complain_of_repeats, read_input
+from feederopt.studies.study import table
+from feederopt.studies.variants import CommonMethod, Comparison, common_method, subject_of, with_ties
 
 TIE_OPTIONS = Schema(
     "tie options",
@@ -36,12 +35,9 @@ _RANKINGS = {"npv": "npv", "energy": "energy_saved_kwh", "irr": "irr", "payback"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class TieRanking(Study):
+class TieRanking(Comparison):
     title = "Tie options"
 
-    method: Method
-    years: int | None
-    seed: int | None
     rank_by: str
     base: "pd.Series[float]" = field(metadata=table("With no new tie"))
     options: pd.DataFrame = field(
@@ -55,7 +51,7 @@ class TieRanking(Study):
 
     @property
     def basis(self) -> str:
-        return f"{Trial(self.method, self.years, self.seed).description} Ranked by {self.rank_by}."
+        return f"{super().basis} Ranked by {self.rank_by}."
 
 
 def rank_ties(
@@ -78,22 +74,22 @@ def rank_ties(
     """
     _check(problem, rank_by, reoptimize, devices is not None, algorithm != "auto" or evaluations is not None)
     design = problem.installed if devices is None else problem.design(devices)
-    offers, new_ties = _read_options(problem, options)
-    variants = [problem, *(_with_tie(problem, new_ties, row) for row in range(len(offers)))]
-    trial, results = trial_for(variants, design, method, years, seed), []
+    listed, new_ties = _read_options(problem, options)
+    variants = [problem, *(_with_tie(problem, new_ties, row) for row in range(len(listed)))]
+    common, results = common_method(variants, design, method, years, seed), []
     for done, variant in enumerate(variants, start=1):
-        chosen = _best_design(variant, trial, algorithm, evaluations, seed) if reoptimize else design
-        results.append(trial.evaluate(variant, chosen))
+        chosen = _best_design(variant, common, algorithm, evaluations, seed) if reoptimize else design
+        results.append(common.evaluate(variant, chosen))
         if reoptimize and done > 1:
-            results[-1] = _no_worse(results[-1], trial.evaluate(variant, results[0].devices))
+            results[-1] = _no_worse(results[-1], common.evaluate(variant, results[0].devices))
         progress(done / len(variants))
     base, with_tie = results[0], dict(zip(new_ties.ids, results[1:], strict=True))
     flows = {
         tie: cash_flow_table(base, with_tie[tie], investment, upkeep)
-        for tie, investment, upkeep in zip(offers.index, offers["investment"], offers["yearly_upkeep"], strict=True)
+        for tie, investment, upkeep in zip(listed.index, listed["investment"], listed["yearly_upkeep"], strict=True)
     }
-    figures = pd.DataFrame([_figures(base, with_tie[tie], flows[tie]) for tie in offers.index], offers.index)
-    ranked = offers.join(figures).sort_values(
+    figures = pd.DataFrame([_figures(base, with_tie[tie], flows[tie]) for tie in listed.index], listed.index)
+    ranked = listed.join(figures).sort_values(
         [_RANKINGS[rank_by], "energy_saved_kwh"], ascending=[rank_by == "payback", False], kind="stable"
     )
     subject = subject_of(problem, design)
@@ -102,7 +98,7 @@ def rank_ties(
     return TieRanking(
         **subject,
         notes=_notes(base, ranked),
-        **vars(trial),
+        **vars(common),
         rank_by=rank_by,
         base=pd.Series({name: getattr(base.system, name) for name in ("saifi", "saidi", "ens_kwh")}, dtype=float),
         options=ranked.assign(rank=np.arange(1, len(ranked) + 1)),
@@ -112,10 +108,7 @@ def rank_ties(
 
 
 def _check(problem: Problem, rank_by: str, reoptimize: bool, has_devices: bool, has_search_options: bool) -> None:
-    if rank_by not in _RANKINGS:
-        raise InputError(
-            f'rank_by is "{rank_by}", expected {listing(_RANKINGS, "or")}.{suggestion(rank_by, _RANKINGS)}'
-        )
+    check_choice("rank_by", rank_by, _RANKINGS)
     if not problem.settings.operation.use_ties:
         raise InputError("operation.use_ties is false, so no tie would ever close. Use --set operation.use_ties=true.")
     if reoptimize and has_devices:
@@ -158,12 +151,12 @@ def _with_tie(problem: Problem, new_ties: Ties, row: int) -> Problem:
     return with_ties(problem, **columns)
 
 
-def _best_design(variant: Problem, trial: Trial, algorithm: str, evaluations: int | None, seed: int) -> Design:
+def _best_design(variant: Problem, common: CommonMethod, algorithm: str, evaluations: int | None, seed: int) -> Design:
     from feederopt.search.optimize import optimize
 
     # Where the analytic figures are exact, a sampled history would only blur the search.
-    years = trial.years if simulated_effects(variant) else None
-    return optimize(trial.prepared(variant), algorithm, years=years, evaluations=evaluations, seed=seed).devices
+    years = common.years if simulated_effects(variant) else None
+    return optimize(common.prepared(variant), algorithm, years=years, evaluations=evaluations, seed=seed).devices
 
 
 def _no_worse(searched: Evaluation, unchanged: Evaluation) -> Evaluation:

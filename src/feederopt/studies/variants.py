@@ -11,6 +11,7 @@ from feederopt.network.devices import Design
 from feederopt.problem import Problem
 from feederopt.reliability.effects import simulated_effects
 from feederopt.reliability.methods import Method, choose_method
+from feederopt.studies.study import Study
 
 
 def with_sections(problem: Problem, **columns: Any) -> Problem:
@@ -51,19 +52,28 @@ def analytic_notes(problem: Problem) -> list[str]:
     return []
 
 
-@dataclass(frozen=True)
-class Trial:
-    """One method, length and seed for all the variants of a study."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Comparison(Study):
+    """A study that compares variants of a problem, all evaluated in the same way."""
 
     method: Method
     years: int | None
     seed: int | None
 
     @property
-    def description(self) -> str:
+    def basis(self) -> str:
         if self.method == "analytic":
             return "Analytic figures."
         return f"Figures from Monte Carlo over {self.years:,} years with seed {self.seed}."
+
+
+@dataclass(frozen=True)
+class CommonMethod:
+    """One method, length and seed for all the variants of a study."""
+
+    method: Method
+    years: int | None
+    seed: int | None
 
     def evaluate(self, problem: Problem, design: Design) -> Evaluation:
         return evaluate(self.prepared(problem), design, method=self.method, years=self.years, seed=self.seed or 0)
@@ -74,12 +84,14 @@ class Trial:
         return problem.with_settings({"simulation.relative_error": None}) if converges else problem
 
 
-def trial_for(variants: Sequence[Problem], design: Design, method: str | None, years: int | None, seed: int) -> Trial:
+def common_method(
+    variants: Sequence[Problem], design: Design, method: str | None, years: int | None, seed: int
+) -> CommonMethod:
     """Simulates all if any needs it. Where a relative error is asked for, the first variant sets the years."""
     if all(choose_method(variant, method, years, seed) == "analytic" for variant in variants):
-        return Trial("analytic", None, None)
+        return CommonMethod("analytic", None, None)
     settings = variants[0].settings.simulation
     if settings.relative_error is not None:
         pilot = evaluate_alone(variants[0], design, "montecarlo", years, seed).simulation
         years = pilot.years if pilot else years
-    return Trial("montecarlo", years or settings.years, seed)
+    return CommonMethod("montecarlo", years or settings.years, seed)

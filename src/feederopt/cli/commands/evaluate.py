@@ -27,19 +27,16 @@ def evaluate(
 ) -> None:
     """The reliability indices and cost of one design."""
     from feederopt import evaluation
-    from feederopt.cli import design_tables
-    from feederopt.cli.outputs import deliver_design
-    from feederopt.cli.terminal import print_json, progress_bar
+    from feederopt.cli.designs import deliver_design
+    from feederopt.cli.terminal import progress_bar
 
     if relative_error is not None:
         assignments = [*(assignments or []), f"simulation.relative_error={relative_error}"]
     problem = options.open_problem(problem_name, assignments)
     design = options.open_design(devices, problem)
-    stand_in = options.open_surrogate(surrogate, save_surrogate)
+    classifier = options.open_surrogate(surrogate, save_surrogate)
     with progress_bar("Evaluating") as progress:
         result = evaluation.evaluate(
-            problem, design, method=method, years=years, seed=seed, surrogate=stand_in, progress=progress
+            problem, design, method=method, years=years, seed=seed, surrogate=classifier, progress=progress
         )
-    result = replace(result, devices_file=devices)
-    show = (lambda: print_json(result.to_dict())) if as_json else (lambda: design_tables.print_evaluation(result))
-    deliver_design(result, show, out, stand_in, save_surrogate)
+    deliver_design(replace(result, devices_file=devices), as_json, out, classifier, save_surrogate)

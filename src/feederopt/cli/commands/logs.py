@@ -8,8 +8,7 @@ from typer import Argument, Option
 
 from feederopt import studies
 from feederopt.cli import options
-from feederopt.cli.changed_problems import save_and_present
-from feederopt.cli.studies import StudyFolder, present
+from feederopt.cli.studies import StudyFolder, present, save_and_present
 from feederopt.errors import InputError, warn
 
 if TYPE_CHECKING:

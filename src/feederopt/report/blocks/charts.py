@@ -23,8 +23,6 @@ class Line:
     style: Literal["line", "steps", "points", "line+points"] = "line"
     band: tuple[Values, Values] | None = None
     """The low and high edge of a shaded range around y."""
-    labels: Sequence[str] | None = None
-    """What the page shows when the pointer rests on each point."""
     colour: int | None = None
     """A place in `PALETTE`, for a series that keeps its colour from chart to chart."""
 

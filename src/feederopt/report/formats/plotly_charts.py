@@ -105,8 +105,6 @@ def _line_traces(series: Line, shared: dict[str, Any], colour: str, symbol: str)
     shape = "hv" if series.style == "steps" else "linear"
     line = shared | {"type": "scatter", "mode": _MODES[series.style], "line": {"color": colour, "shape": shape}}
     line["marker"] = {"color": colour, "symbol": symbol, "size": 7}
-    if series.labels:
-        line["hovertext"] = _listed(series.labels)
     if series.band is None:
         return [line]
     edge = line | {"mode": "lines", "line": {"width": 0, "shape": shape}, "hoverinfo": "skip", "showlegend": False}

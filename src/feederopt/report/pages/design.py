@@ -16,6 +16,7 @@ from feederopt.report.pages.search import search_section
 from feederopt.report.pages.simulation import simulation_sections
 from feederopt.report.pages.weak_points import design_sections
 from feederopt.report.text import as_shown, as_written, counted, describe_design, dotted, format_cell, setting_rows
+from feederopt.studies.labels import feeders_of_sections
 
 if TYPE_CHECKING:
     from feederopt.search.result import Optimization
@@ -106,9 +107,9 @@ def _headlines(evaluation: Evaluation) -> list[Fact]:
 
 def _changes(evaluation: Evaluation) -> Table:
     network = evaluation.problem.network
-    rows = []
+    feeders, rows = feeders_of_sections(network), []
     for change in evaluation.changes:
-        feeder = network.feeder_ids[network.heads.searchsorted(network.section_number[change.section], "right") - 1]
+        feeder = feeders[network.section_number[change.section]]
         kinds = " → ".join(kind.replace("_", " ") for kind in (change.old, change.new) if kind)
         rows.append((change.action, kinds, feeder, change.section, change.bus, change.investment, change.lifetime_cost))
     return Table("Changes", ["Action", "Device", "Feeder", "Section", "At bus", "Price now", "With upkeep"], rows)

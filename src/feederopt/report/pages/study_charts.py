@@ -1,5 +1,8 @@
 """The charts of each study."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +16,7 @@ from feederopt.studies.meshed.supply import MeshedSupply
 from feederopt.studies.rates.estimates import REPAIR, FailureRates
 from feederopt.studies.rates.lifetimes import survival
 from feederopt.studies.sensitivity import Sensitivity
+from feederopt.studies.study import Study
 from feederopt.studies.ties import TieRanking
 from feederopt.studies.weak_points.ranking import SHARES, WeakPoints
 
@@ -139,3 +143,20 @@ def _ranking(title: str, noun: str, measure: str, values: "pd.Series[float]") ->
     top = values[values > 0].nlargest(_MOST_BARS)
     bars = Bars(measure, [str(name) for name in top.index], top.tolist())
     return [Chart(title, noun, measure, [bars], horizontal=True)] * bool(len(top))
+
+
+_CHARTS: dict[type[Study], Callable[[Any], list[Chart]]] = {
+    Compliance: compliance_charts,
+    DiagramSolution: diagram_charts,
+    FailureRates: repair_charts,
+    History: history_charts,
+    MarkovSolution: markov_charts,
+    MeshedSupply: meshed_charts,
+    Sensitivity: tornado_charts,
+    TieRanking: cash_flow_charts,
+    WeakPoints: weak_point_charts,
+}
+
+
+def charts_of(study: Study) -> list[Chart]:
+    return _CHARTS[type(study)](study) if type(study) in _CHARTS else []

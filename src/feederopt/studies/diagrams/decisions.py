@@ -24,7 +24,7 @@ class _Node(NamedTuple):
     if_working: int
 
 
-class Decisions:
+class DecisionDiagram:
     def __init__(self) -> None:
         self._nodes = [_Node(float("inf"), leaf, leaf) for leaf in (FAILS, WORKS)]
         self._numbers: dict[_Node, int] = {}

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import networkx as nx
 
 from feederopt.errors import InputError
-from feederopt.studies.diagrams.decisions import FAILS, TOO_TANGLED, WORKS, Decisions
+from feederopt.studies.diagrams.decisions import FAILS, TOO_TANGLED, WORKS, DecisionDiagram
 from feederopt.studies.diagrams.definition import INPUT, OUTPUT
 
 Links: TypeAlias = Mapping[str, tuple[str, str]]
@@ -30,7 +30,7 @@ def links_outward(links: Links) -> list[str]:
     return sorted(links, key=lambda name: sorted(rank[node] for node in links[name]))
 
 
-def connected(decisions: Decisions, links: Links, functions: Mapping[str, int]) -> int:
+def connected(decisions: DecisionDiagram, links: Links, functions: Mapping[str, int]) -> int:
     names = links_outward(links)
     levels: list[dict[Joined, list[Joined | int]]] = []
     states: set[Joined] = {frozenset()}

@@ -8,10 +8,10 @@ import pandas as pd
 
 from feederopt.arrays import HOURS_PER_YEAR
 from feederopt.errors import InputError, listing, warn
-from feederopt.studies.definitions import Definition, read_definition
 from feederopt.studies.diagrams.decisions import FAILS, WORKS
 from feederopt.studies.diagrams.definition import DiagramDefinition
 from feederopt.studies.diagrams.structure import Structure
+from feederopt.studies.inputs import Definition, read_definition
 from feederopt.studies.study import Study, table
 
 

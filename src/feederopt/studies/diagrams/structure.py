@@ -2,7 +2,7 @@
 
 from graphlib import TopologicalSorter
 
-from feederopt.studies.diagrams.decisions import WORKS, Decisions
+from feederopt.studies.diagrams.decisions import WORKS, DecisionDiagram
 from feederopt.studies.diagrams.definition import Block, Component, DiagramDefinition
 from feederopt.studies.diagrams.links import connected, links_outward
 
@@ -11,7 +11,7 @@ class Structure:
     """A component that stands in several blocks is one component, and fails in all of them at once."""
 
     def __init__(self, definition: DiagramDefinition) -> None:
-        self.decisions = Decisions()
+        self.decisions = DecisionDiagram()
         self.components: list[tuple[str, Component]] = []
         """In the order of the decisions, with a component for each changeover that can fail."""
         self.functions: dict[str, int] = {}

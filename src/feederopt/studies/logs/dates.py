@@ -9,7 +9,7 @@ from typing import NamedTuple
 from feederopt.errors import InputError
 from feederopt.files.tables.cells import StoredDay
 from feederopt.files.tables.names import folded, words
-from feederopt.studies.logs.zones import parse_zone
+from feederopt.studies.logs.time_zones import parse_zone
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 YEARS = range(1900, 2261)
@@ -78,7 +78,7 @@ class Day(NamedTuple):
         return date(century + parts["y"], parts["m"], parts["d"])
 
 
-class Moment(NamedTuple):
+class Timestamp(NamedTuple):
     text: str
     day: Day | None
     """None for a time of day alone."""
@@ -89,30 +89,30 @@ class Moment(NamedTuple):
     """For a date alone that a spreadsheet stored, which is also how it stores midnight."""
 
 
-def parse_moment(text: str) -> Moment:
+def parse_timestamp(text: str) -> Timestamp:
     """Raises ValueError for what is no date or time."""
     if plain := _PLAIN.fullmatch(text):
-        return Moment(text, _day(plain[1]), _plain_seconds(plain[2]))
+        return Timestamp(text, _day(plain[1]), _plain_seconds(plain[2]))
     try:
-        return _moment(text, _respelled(_PADDING.sub("", text)))
+        return _timestamp(text, _respelled(_PADDING.sub("", text)))
     except ValueError:
-        return _moment(text, _with_plain_clock(_PADDING.sub("", text)))
+        return _timestamp(text, _with_plain_clock(_PADDING.sub("", text)))
 
 
-def _moment(text: str, spelled: str) -> Moment:
+def _timestamp(text: str, spelled: str) -> Timestamp:
     if not (clock := _CLOCK.search(spelled)):
-        return Moment(text, _day(spelled), None, None, isinstance(text, StoredDay) or bool(_SERIAL.fullmatch(text)))
+        return Timestamp(text, _day(spelled), None, None, isinstance(text, StoredDay) or bool(_SERIAL.fullmatch(text)))
     day_text = spelled[: clock.start()].strip()
     day = _day(_respelled(day_text)) if day_text else None
-    return Moment(text, day, _seconds(clock), parse_zone(clock["zone"]) if clock["zone"] else None)
+    return Timestamp(text, day, _seconds(clock), parse_zone(clock["zone"]) if clock["zone"] else None)
 
 
 def _respelled(text: str) -> str:
     """The ways of programs, as a date followed by a time."""
     if _SERIAL.fullmatch(text):
         days = float(text.replace(",", "."))
-        moment = _EXCEL_DAY_ZERO + timedelta(seconds=round(86400 * days))
-        return str(moment if days % 1 else moment.date())
+        stamp = _EXCEL_DAY_ZERO + timedelta(seconds=round(86400 * days))
+        return str(stamp if days % 1 else stamp.date())
     if match := _COMPACT.fullmatch(text):
         clock_text = f" {match[4]}:{match[5]}:{match[6] or '00'}{match[7]}" if match[4] else ""
         return "-".join(match.groups()[:3]) + clock_text
@@ -169,17 +169,17 @@ def _day(text: str) -> Day:
     return Day(numbers, order, has_short_year=len(parts[2]) == 2)
 
 
-def settled_order(moments: Iterable[tuple[Moment, int]], label: str) -> str:
+def settled_order(stamps: Iterable[tuple[Timestamp, int]], label: str) -> str:
     """The order of day and month that a file's own dates show. Each comes with its row number."""
     shown: dict[str, str] = {}
     doubtful = None
-    for moment, row in moments:
-        if moment.day and moment.day.order is None:
-            first, second, _ = moment.day.numbers
+    for stamp, row in stamps:
+        if stamp.day and stamp.day.order is None:
+            first, second, _ = stamp.day.numbers
             if (first > 12) != (second > 12):
-                shown.setdefault("dmy" if first > 12 else "mdy", f'"{moment.text}" in row {row}')
+                shown.setdefault("dmy" if first > 12 else "mdy", f'"{stamp.text}" in row {row}')
             elif first != second and first <= 12:
-                doubtful = doubtful or f'"{moment.text}" in row {row}'
+                doubtful = doubtful or f'"{stamp.text}" in row {row}'
     if len(shown) > 1:
         raise InputError(
             f"{label}: {shown['dmy']} has the day first, but {shown['mdy']} the month. Write all dates one way."

@@ -1,15 +1,21 @@
 """Warns of the rows of a log that are left out, and of those that are kept though hard to believe."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from feederopt.errors import listing, warn
-from feederopt.studies.logs.listings import row_listing
 
 _LONGEST_LIKELY_DAYS = 7
 _LONGEST_USUAL_H = 24
 _FEWEST_FOR_A_MEDIAN = 5
 _STRAY_SHARE = 0.1
+
+
+def row_listing(numbers: Iterable[int]) -> str:
+    names = list(map(str, numbers))
+    return f"row{'s' * (len(names) > 1)} {listing(names, most=8)}"
 
 
 def warn_of_left_out(label: str, left_out: pd.DataFrame) -> None:

@@ -12,11 +12,12 @@ from feederopt.studies.logs.period import part_of_period
 from feederopt.studies.logs.reading import OutageLog
 
 WITHOUT = "_without_major_events"
-_SHARES = ["saifi", "saidi", "asifi", "asidi"]
+SHARED_INDICES = ["saifi", "saidi", "asifi", "asidi"]
+"""Those for which a feeder's part of the system's value is given."""
 
 
 @dataclass(frozen=True)
-class Groups:
+class IndexTables:
     rows: pd.DataFrame
     log: OutageLog
     period_years: float
@@ -25,12 +26,12 @@ class Groups:
     major: MajorEvents
 
     def indices(self, groups: pd.Index, served: Served) -> pd.DataFrame:
-        rows, by_year, judged = self.rows, "year" in groups.names, self.major.years
-        is_ordinary = rows["year"].isin(judged) & ~rows["start"].dt.normalize().isin(self.major.major_days.index)
+        rows, by_year, covered = self.rows, "year" in groups.names, self.major.years
+        is_ordinary = rows["year"].isin(covered) & ~rows["start"].dt.normalize().isin(self.major.major_days.index)
         ordinary_years = (
-            groups.get_level_values("year").isin(judged).astype(float)
+            groups.get_level_values("year").isin(covered).astype(float)
             if by_year
-            else part_of_period(self.log, self.period_years, judged)
+            else part_of_period(self.log, self.period_years, covered)
         )
         ordinary = index_table(rows[is_ordinary], groups, ordinary_years, served)
         return index_table(rows, groups, 1 if by_year else self.period_years, served).join(ordinary.add_suffix(WITHOUT))
@@ -48,7 +49,7 @@ class Groups:
         if not len(groups):
             return pd.DataFrame(index=groups)
         own = served.reindex(groups.get_level_values("feeder"))
-        parts = self.indices(groups, self.system)[_SHARES].add_prefix("system_")
+        parts = self.indices(groups, self.system)[SHARED_INDICES].add_prefix("system_")
         frame = parts.join(self.indices(groups, Served(*own[["customers", "kva"]].to_numpy().T)))
         return frame if by_year else _worst_first(frame, "system_")
 

@@ -10,10 +10,9 @@ import pandas as pd
 from feederopt.errors import Complaints, InputError, listing, suggestion, warn
 from feederopt.reliability.indices import Served
 from feederopt.studies.inputs import TableSource, complain_of_repeats, read_input
-from feederopt.studies.logs.doubts import warn_of_left_out
-from feederopt.studies.logs.groups import WITHOUT, Groups
+from feederopt.studies.logs.doubts import row_listing, warn_of_left_out
+from feederopt.studies.logs.groups import SHARED_INDICES, WITHOUT, IndexTables
 from feederopt.studies.logs.indices import with_totals
-from feederopt.studies.logs.listings import row_listing
 from feederopt.studies.logs.major_events import FEWEST_DAYS, find_major_events
 from feederopt.studies.logs.period import period_of
 from feederopt.studies.logs.reading import OutageLog, name_key, read_log
@@ -32,7 +31,7 @@ _BRIEF = (
     f"saifi{WITHOUT}",
     f"saidi{WITHOUT}",
 )
-_SHARES = ("system_saifi", "system_saidi", "system_asifi", "system_asidi")
+_SHARES = tuple(f"system_{index}" for index in SHARED_INDICES)
 _NOT_GIVEN = "(not given)"
 _ROUNDING = 1.02
 
@@ -117,25 +116,25 @@ def summarize_log(
         **{name: counted[name].replace("", _NOT_GIVEN) for name in ("feeder", "cause")},
     )
     major = find_major_events(rows, system.customers, log.calendar_years)
-    groups = Groups(rows, log, period, system, _read_served(served, log, rows, system), major)
+    tables = IndexTables(rows, log, period, system, _read_served(served, log, rows, system), major)
     _warn_of_excess(log.name, rows, system)
     return History(
         subject=log.name,
-        notes=[*notes, *_major_event_notes(groups), *_notes(groups), *log.notes],
+        notes=[*notes, *_major_event_notes(tables), *_notes(tables), *log.notes],
         customers=customers,
         kva=kva,
         period_years=period,
         momentary_limit_min=log.momentary_limit_min,
         years_with_threshold=major.years,
-        total=groups.parts("system").iloc[0],
-        years=groups.years(),
-        feeders=groups.feeders(),
-        causes=groups.parts("cause"),
-        planning=groups.parts("planning"),
-        feeder_years=groups.feeders(by_year=True),
-        cause_years=groups.parts("cause", by_year=True),
-        major_events=groups.major_events(),
-        cemi=groups.cemi(),
+        total=tables.parts("system").iloc[0],
+        years=tables.years(),
+        feeders=tables.feeders(),
+        causes=tables.parts("cause"),
+        planning=tables.parts("planning"),
+        feeder_years=tables.feeders(by_year=True),
+        cause_years=tables.parts("cause", by_year=True),
+        major_events=tables.major_events(),
+        cemi=tables.cemi(),
         left_out=left_out,
         days=major.days,
     )
@@ -191,17 +190,17 @@ def _warn_of_excess(label: str, rows: pd.DataFrame, system: Served) -> None:
         warn(f"{label} shows {hit:,.0f} different customers, more than the {system.customers:,.0f} served.")
 
 
-def _major_event_notes(groups: Groups) -> list[str]:
-    calendar, judged = groups.log.calendar_years, groups.major.years
-    if groups.rows["customers"].isna().all():
+def _major_event_notes(tables: IndexTables) -> list[str]:
+    calendar, covered = tables.log.calendar_years, tables.major.years
+    if tables.rows["customers"].isna().all():
         return ["Indices of customers and major event days need both a column customers and --customers."]
-    if len(judged) == len(calendar):
+    if len(covered) == len(calendar):
         return []
     rule = f"A threshold for major event days needs {FEWEST_DAYS} days with outages in the five years before"
-    if not judged:
+    if not covered:
         return [f"{rule}. No year has one, so there are no figures without major events."]
-    others = listing((str(year) for year in calendar if year not in judged), "or")
-    return [f"{rule}, and there is none for {others}. Figures without major events cover only {_years(judged)}."]
+    others = listing((str(year) for year in calendar if year not in covered), "or")
+    return [f"{rule}, and there is none for {others}. Figures without major events cover only {_years(covered)}."]
 
 
 def _years(years: list[int]) -> str:
@@ -209,8 +208,8 @@ def _years(years: list[int]) -> str:
     return f"{years[0]} to {years[-1]}" if is_run else listing(map(str, years))
 
 
-def _notes(groups: Groups) -> list[str]:
-    log, sustained, notes = groups.log, groups.rows[groups.rows["sustained"]], []
+def _notes(tables: IndexTables) -> list[str]:
+    log, sustained, notes = tables.log, tables.rows[tables.rows["sustained"]], []
     gaps = {
         "kw": (sustained["kw"].isna(), "ENS"),
         "kva": (sustained["kva"].isna(), "FMIK and TTIK"),
@@ -221,10 +220,10 @@ def _notes(groups: Groups) -> list[str]:
             notes.append(
                 f"{name} is empty in {row_listing(sustained.index[is_empty])}, so {lost} cannot always be given."
             )
-    if ("kva" in log.columns) == math.isnan(groups.system.kva):
+    if ("kva" in log.columns) == math.isnan(tables.system.kva):
         notes.append("The system's FMIK and TTIK need both a column kva and the installed total, given with --kva.")
-    if "feeder" in log.columns and groups.of_feeders is None:
+    if "feeder" in log.columns and tables.of_feeders is None:
         notes.append("Feeders show their part of the system's indices. Their own need what each serves, from --served.")
-    if groups.rows["planned"].any():
+    if tables.rows["planned"].any():
         notes.append("Planned outages count in every table. The table of planned and unplanned tells them apart.")
     return notes

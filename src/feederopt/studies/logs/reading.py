@@ -19,10 +19,10 @@ from feederopt.settings.files import FileSettings
 from feederopt.studies.inputs import TableSource, read_input
 from feederopt.studies.logs.dates import DATE_ORDERS
 from feederopt.studies.logs.doubts import warn_of_doubts, warn_of_left_out
-from feederopt.studies.logs.planning import planning_of
+from feederopt.studies.logs.planned import planning_of
 from feederopt.studies.logs.schema import HOW_TO_MAP, LOG
+from feederopt.studies.logs.time_zones import parse_zone
 from feederopt.studies.logs.times import DURATION_UNITS_H, starts_and_durations
-from feederopt.studies.logs.zones import parse_zone
 
 MOMENTARY_LIMIT_MIN = 5.0
 

@@ -49,7 +49,7 @@ def _name(name: str) -> Column:
     return replace(text(name), parse=lambda cell: "" if cell.lower() in _NO_NAME else str(cell))
 
 
-def _moment(name: str) -> Column:
+def _timestamp(name: str) -> Column:
     """It is parsed later, when it is known which other column holds its date."""
     return Column(name, "a date and time", lambda cell: "" if is_unknown(cell) else cell, default="")
 
@@ -65,10 +65,10 @@ LOG = Schema(
             "customers_affected customers_interrupted customers_out clientes usuarios clientes_afectados "
             "usuarios_afectados clientes_afetados consumidores_afetados"
         ),
-        _moment("start").also("start_time time_out inicio hora_inicio fecha_hora_inicio data_hora_inicio"),
-        _moment("end").also("end_time time_in restored fin hora_fin fecha_hora_fin fim hora_fim data_hora_fim"),
-        _moment("start_date").also("date date_out fecha fecha_inicio data data_inicio"),
-        _moment("end_date").also("date_in fecha_fin data_fim"),
+        _timestamp("start").also("start_time time_out inicio hora_inicio fecha_hora_inicio data_hora_inicio"),
+        _timestamp("end").also("end_time time_in restored fin hora_fin fecha_hora_fin fim hora_fim data_hora_fim"),
+        _timestamp("start_date").also("date date_out fecha fecha_inicio data data_inicio"),
+        _timestamp("end_date").also("date_in fecha_fin data_fim"),
         _hours("duration_h").also("duration_hours hours duracion_h duracion_horas horas duracao_h"),
         _amount("duration_min", "a number of minutes", low=-math.inf).also(
             "duration_minutes minutes duracion_min duracion_minutos minutos duracao_min"

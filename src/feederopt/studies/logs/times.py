@@ -10,8 +10,8 @@ import pandas as pd
 from feederopt.arrays import BoolArray, FloatArray
 from feederopt.errors import Complaints, InputError, warn
 from feederopt.files.tables.reader import Table
-from feederopt.studies.logs.dates import FIRST_DAY, YEARS, Day, Moment, parse_moment, settled_order
-from feederopt.studies.logs.listings import row_listing
+from feederopt.studies.logs.dates import FIRST_DAY, YEARS, Day, Timestamp, parse_timestamp, settled_order
+from feederopt.studies.logs.doubts import row_listing
 from feederopt.studies.logs.schema import HOW_TO_MAP
 
 DURATION_UNITS_H = {"duration_h": 1.0, "duration_min": 1 / 60}
@@ -35,12 +35,12 @@ def starts_and_durations(
     table: Table, date_order: str | None, zone: tzinfo | None, ends_share_date: bool, complaints: Complaints
 ) -> tuple[pd.DatetimeIndex, FloatArray]:
     """Local times and hours. `ends_share_date` says that the ends were joined to the dates of the starts."""
-    starts, ends = (_moments(table, column, complaints) for column in ("start", "end"))
+    starts, ends = (_timestamps(table, column, complaints) for column in ("start", "end"))
     complaints.raise_if_any()
     order = _date_order(table, starts, ends, date_order)
-    has_dated_ends = any(moment and moment.day for moment in ends) and not ends_share_date
-    ends = [_timed_end(moment, has_dated_ends, ends_share_date) for moment in ends]
-    is_undated = np.array([bool(moment and not moment.day) for moment in ends])
+    has_dated_ends = any(stamp and stamp.day for stamp in ends) and not ends_share_date
+    ends = [_timed_end(stamp, has_dated_ends, ends_share_date) for stamp in ends]
+    is_undated = np.array([bool(stamp and not stamp.day) for stamp in ends])
     ends = [_on_day_of(start, end) for start, end in zip(starts, ends, strict=True)]
     start, end = (_times(table, *column, order, zone, complaints) for column in (("start", starts), ("end", ends)))
     complaints.raise_if_any()
@@ -50,29 +50,29 @@ def starts_and_durations(
     return _local_starts(table, start, zone), _durations_h(table, start, end)
 
 
-def _moments(table: Table, column: str, complaints: Complaints) -> list[Moment | None]:
+def _timestamps(table: Table, column: str, complaints: Complaints) -> list[Timestamp | None]:
     """A cell without a date takes it from the column of dates, if there is one."""
-    known: dict[tuple[str, type, str], Moment | None] = {}
-    moments: list[Moment | None] = []
+    known: dict[tuple[str, type, str], Timestamp | None] = {}
+    stamps: list[Timestamp | None] = []
     for row, (cell, day) in enumerate(zip(table[column], table[f"{column}_date"], strict=True)):
         try:
             if (key := (cell, type(cell), day)) not in known:
-                known[key] = None if column == "end" and (cell or day).startswith(_OPEN_END) else _moment(cell, day)
-            moments.append(known[key])
+                known[key] = None if column == "end" and (cell or day).startswith(_OPEN_END) else _timestamp(cell, day)
+            stamps.append(known[key])
         except ValueError:
             found = f"{day} {cell}".strip()[:60]
             complaints.add(
                 f'{table.where(row)}: {column} is "{found}", expected a date and time such as 2024-03-15 14:30.'
             )
-    return moments
+    return stamps
 
 
-def _moment(cell: str, day: str) -> Moment | None:
-    moment = parse_moment(cell or day) if cell or day else None
-    return parse_moment(f"{day} {cell}") if moment and not moment.day and cell and day else moment
+def _timestamp(cell: str, day: str) -> Timestamp | None:
+    stamp = parse_timestamp(cell or day) if cell or day else None
+    return parse_timestamp(f"{day} {cell}") if stamp and not stamp.day and cell and day else stamp
 
 
-def _timed_end(end: Moment | None, has_dated_ends: bool, shares_date: bool) -> Moment | None:
+def _timed_end(end: Timestamp | None, has_dated_ends: bool, shares_date: bool) -> Timestamp | None:
     """Without a date that is only the start's, and None where that leaves nothing."""
     if end and shares_date:
         return None if end.seconds is None else end._replace(day=None)
@@ -81,14 +81,14 @@ def _timed_end(end: Moment | None, has_dated_ends: bool, shares_date: bool) -> M
     return None if has_dated_ends and is_zero else end
 
 
-def _on_day_of(start: Moment | None, end: Moment | None) -> Moment | None:
+def _on_day_of(start: Timestamp | None, end: Timestamp | None) -> Timestamp | None:
     return end._replace(day=start.day, zone=end.zone or start.zone) if start and end and not end.day else end
 
 
-def _date_order(table: Table, starts: list[Moment | None], ends: list[Moment | None], stated: str | None) -> str:
-    pairs = (zip(moments, table.row_numbers, strict=True) for moments in (starts, ends))
-    dated = [(moment, number) for column in pairs for moment, number in column if moment and moment.day]
-    days = {moment.day: moment.text for moment, _ in reversed(dated) if moment.day}
+def _date_order(table: Table, starts: list[Timestamp | None], ends: list[Timestamp | None], stated: str | None) -> str:
+    pairs = (zip(stamps, table.row_numbers, strict=True) for stamps in (starts, ends))
+    dated = [(stamp, number) for column in pairs for stamp, number in column if stamp and stamp.day]
+    days = {stamp.day: stamp.text for stamp, _ in reversed(dated) if stamp.day}
     typed = [day for day in days if not day.order]
     stored = [day for day in days if day.order == "ymd"]
     if not stated and (short := [days[day] for day in typed if day.has_short_year]):
@@ -105,26 +105,26 @@ def _date_order(table: Table, starts: list[Moment | None], ends: list[Moment | N
 def _times(
     table: Table,
     column: str,
-    moments: list[Moment | None],
+    stamps: list[Timestamp | None],
     order: str,
     default_zone: tzinfo | None,
     complaints: Complaints,
     days_later: BoolArray | int = 0,
 ) -> _Times:
-    dated = {row: moment for row, moment in enumerate(moments) if moment and moment.day}
-    midnights_s = {day: _midnight_s(day, order) for day in {moment.day for moment in dated.values()} if day}
+    dated = {row: stamp for row, stamp in enumerate(stamps) if stamp and stamp.day}
+    midnights_s = {day: _midnight_s(day, order) for day in {stamp.day for stamp in dated.values()} if day}
     midnight_s, clock_s, is_stored, zone_s = times = np.full((4, len(table)), np.nan)
     if dated:
         parts = [(midnights_s[each.day], each.seconds, each.may_be_midnight) for each in dated.values() if each.day]
         times[:3, list(dated)] = np.array(parts, dtype=float).T
     local_s = midnight_s + np.nan_to_num(clock_s) + 86400 * days_later
-    for row, moment in dated.items():
-        if moment.day and math.isnan(midnights_s[moment.day]):
-            how = f"{moment.day.order or order}, from {YEARS[0]} to {YEARS[-1]}"
-            complaints.add(f'{table.where(row)}: {column} is "{moment.text}", which is no date in the order {how}.')
-        elif zone := moment.zone or default_zone:
+    for row, stamp in dated.items():
+        if stamp.day and math.isnan(midnights_s[stamp.day]):
+            how = f"{stamp.day.order or order}, from {YEARS[0]} to {YEARS[-1]}"
+            complaints.add(f'{table.where(row)}: {column} is "{stamp.text}", which is no date in the order {how}.')
+        elif zone := stamp.zone or default_zone:
             zone_s[row] = _offset_s(zone, local_s[row])
-    if any(moments) and np.isnan(local_s).all() and not complaints.messages:
+    if any(stamps) and np.isnan(local_s).all() and not complaints.messages:
         complaints.add(f"{table.label}: {column} has times of day but no dates. {HOW_TO_MAP}")
     is_midnight = (is_stored == 1) & (clock_s > 0).any()
     return _Times(local_s, zone_s, np.isnan(clock_s) & ~np.isnan(local_s) & ~is_midnight, is_stored == 1)
@@ -144,13 +144,13 @@ def _offset_s(zone: tzinfo, local_s: float) -> float:
 
 def _local_starts(table: Table, start: _Times, zone: tzinfo | None) -> pd.DatetimeIndex:
     if zone:
-        return _stamps(start.local_s - start.zone_s).tz_localize("UTC").tz_convert(zone).tz_localize(None)
+        return _as_datetimes(start.local_s - start.zone_s).tz_localize("UTC").tz_convert(zone).tz_localize(None)
     if (start.zone_s == 0).any() and (start.zone_s[~np.isnan(start.local_s)] == 0).all():
         warn(f"{table.label}: the times are in UTC, and so are the days and years. --time-zone makes them local.")
-    return _stamps(start.local_s)
+    return _as_datetimes(start.local_s)
 
 
-def _stamps(seconds: FloatArray) -> pd.DatetimeIndex:
+def _as_datetimes(seconds: FloatArray) -> pd.DatetimeIndex:
     # pandas.to_datetime rounds uninitialised memory in place of each NaN, and overflows now and then.
     return pd.DatetimeIndex(np.round(seconds).astype("datetime64[s]").astype("datetime64[ns]"))
 

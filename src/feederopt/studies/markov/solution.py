@@ -9,7 +9,7 @@ import pandas as pd
 
 from feederopt.arrays import BoolArray, FloatArray
 from feederopt.settings.base import validated
-from feederopt.studies.definitions import Definition, read_definition
+from feederopt.studies.inputs import Definition, read_definition
 from feederopt.studies.markov import chains
 from feederopt.studies.markov.definition import MarkovDefinition
 from feederopt.studies.study import Study, table

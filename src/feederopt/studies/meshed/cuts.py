@@ -44,8 +44,8 @@ def minimal_cuts(tree: Tree, can_fail: list[bool], order: int) -> list[IntArray]
 
 
 def places_cut_off(tree: Tree, cuts: IntArray) -> IntArray:
-    """[cut, run, 2]: the runs of places that each cut leaves without supply."""
-    return np.sort(tree.runs[cuts].reshape(len(cuts), 2 * cuts.shape[1]), axis=1).reshape(*cuts.shape, 2)
+    """[cut, range, 2]: the ranges of places that each cut leaves without supply."""
+    return np.sort(tree.ranges[cuts].reshape(len(cuts), 2 * cuts.shape[1]), axis=1).reshape(*cuts.shape, 2)
 
 
 def _too_many(order: int) -> InputError:

@@ -14,11 +14,11 @@ SOURCE = 0
 
 
 class Tree(NamedTuple):
-    """A spanning tree, with its nodes placed depth first so that all behind a section is one run of places."""
+    """A spanning tree, with its nodes placed depth first so that all behind a section is one range of places."""
 
     place: IntArray
     """Of each node."""
-    runs: IntArray
+    ranges: IntArray
     """[section, 2]: the first place behind it and the first after them; no places for a section outside the tree."""
     loops: list[int]
     """For each section, a bit for each loop that it lies on. Each section outside the tree closes one loop."""
@@ -45,12 +45,12 @@ class Mesh:
             loops[section] = 1 << loop
             for node in self.ends[section]:
                 open_loops[node] ^= 1 << loop
-        runs = np.zeros((len(self.ends), 2), np.int64)
+        ranges = np.zeros((len(self.ends), 2), np.int64)
         for node, (parent, section) in reversed(feeding.items()):
-            loops[section], runs[section] = open_loops[node], (place[node], place[node] + size[node])
+            loops[section], ranges[section] = open_loops[node], (place[node], place[node] + size[node])
             open_loops[parent] ^= open_loops[node]
             size[parent] += size[node]
-        return Tree(np.array(place, dtype=np.int64), runs, loops)
+        return Tree(np.array(place, dtype=np.int64), ranges, loops)
 
     def _feeding_sections(self) -> dict[int, tuple[int, int]]:
         """The parent of each node and the section between. Breadth first, which keeps the loops short."""

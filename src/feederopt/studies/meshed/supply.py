@@ -18,9 +18,9 @@ from feederopt.reliability.effects import simulated_effects
 from feederopt.reliability.indices import Served, indices_of, weighted_totals
 from feederopt.reliability.montecarlo.history import modes_to_sample
 from feederopt.studies.meshed.cuts import minimal_cuts, places_cut_off
+from feederopt.studies.meshed.load_sums import Cuts, largest_cuts, load_sums, rated_cuts
 from feederopt.studies.meshed.mesh import SOURCE, Mesh
 from feederopt.studies.meshed.reading import read_meshed
-from feederopt.studies.meshed.shares import Cuts, largest_cuts, load_sums, rated_cuts
 from feederopt.studies.study import Study, table
 
 _INDICES = ("saifi", "saidi", "caidi", "asai", "asui", "ens_kwh", "aens_kwh", "asifi", "asidi")

@@ -48,9 +48,9 @@ def _check(problem: Problem, rates: FailureRates, kind_of_section: list[str], up
         )
     if names:
         warn(f"Sections of {names} have no estimate, and keep their rates.")
-    if not upper_bound and (spotless := sorted(present.intersection(rates.kinds.index[rates.kinds["faults"] == 0]))):
+    if not upper_bound and (faultless := sorted(present.intersection(rates.kinds.index[rates.kinds["faults"] == 0]))):
         warn(
-            f"The log has no fault of {listing(spotless, 'or')}, whose rate becomes 0. --upper-bound is more cautious."
+            f"The log has no fault of {listing(faultless, 'or')}, whose rate becomes 0. --upper-bound is more cautious."
         )
 
 

@@ -112,12 +112,12 @@ def _matched(log: OutageLog, faults: pd.DataFrame, exposed: pd.DataFrame, by_kin
     if kinds == [ALL]:
         return faults.assign(kind=ALL)
     is_known = faults["kind"].isin(kinds)
-    strays = faults["kind"][~is_known].replace("", "no kind").value_counts()
-    counts = listing(f"{kind} ({count:,})" for kind, count in strays.items())
+    unknown = faults["kind"][~is_known].replace("", "no kind").value_counts()
+    counts = listing(f"{kind} ({count:,})" for kind, count in unknown.items())
     if not is_known.any():
         raise InputError(f"{log.name} has faults of {counts}, but the exposure has {listing(kinds) or 'no kinds'}.")
-    if len(strays):
-        warn(f"{log.name}: faults of {counts} have no exposure, and are left out.{suggestion(strays.index[0], kinds)}")
+    if len(unknown):
+        warn(f"{log.name}: faults of {counts} have no exposure, and are left out.{suggestion(unknown.index[0], kinds)}")
     return faults[is_known]
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from feederopt.arrays import FloatArray, IntArray
+from feederopt.arrays import FloatArray
 from feederopt.economics.present_value import interruption_cost_factor
 from feederopt.evaluation import Evaluation
 from feederopt.network.devices import Candidate, Device
@@ -57,7 +57,7 @@ def best_next(problem: Problem, count: int, most_effort: float = math.inf) -> pd
     frame["benefit"] = factor * frame["cost_saved"] - (scores["device_cost"] - today["device_cost"])
     allowed = (scores.violations <= today.violations.clip(0) + _ROUNDING).all(axis=1)
     ranked = frame[helps & allowed].sort_values(["benefit", "saidi_saved"], ascending=False, kind="stable")
-    rows = _first_of_each(ranked.index.to_numpy(), genes)[:count]
+    rows = ranked.index[~pd.Index(genes[ranked.index]).duplicated()][:count]  # the best at each position
     places = _places([device for row in rows if (device := space.options(genes[row])[options[row]])])
     present = {(device.section, device.bus): str(device.kind) for device in problem.installed}
     places["replaces"] = [present.get(place) for place in zip(places["section"], places["bus"], strict=True)]
@@ -94,10 +94,6 @@ def _worth_at_heads(today: Evaluation, at_heads: list[Device], others: list[Devi
             without, with_it = (getattr(each.feeders[device.section], measure) or 0.0 for each in (plain, today))
             lost[row, column] = (without - with_it) * (1 if measure in ("ens_kwh", "interruption_cost") else share)
     return lost
-
-
-def _first_of_each(ranked_moves: IntArray, genes: IntArray) -> list[int]:
-    return list(ranked_moves[~pd.Index(genes[ranked_moves]).duplicated()].tolist())
 
 
 def _places(devices: list[Device]) -> pd.DataFrame:

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from feederopt.errors import InputError, listing, suggestion
+from feederopt.errors import InputError
 from feederopt.evaluation import Evaluation
 from feederopt.network.devices import Device
 from feederopt.problem import Problem
+from feederopt.studies.inputs import check_choice
 from feederopt.studies.labels import feeders_of_loads, feeders_of_sections
 from feederopt.studies.study import Study, table
 from feederopt.studies.variants import analytic_notes, expected, subject_of
@@ -41,8 +42,7 @@ def find_weak_points(
     problem: Problem, devices: Iterable[Device] | None = None, *, rank_by: str = "saidi", next_devices: int = 10
 ) -> WeakPoints:
     """Where the installed design, or `devices` taken as installed, is weak. The figures are analytic."""
-    if rank_by not in SHARES:
-        raise InputError(f'rank_by is "{rank_by}", expected {listing(SHARES, "or")}.{suggestion(rank_by, SHARES)}')
+    check_choice("rank_by", rank_by, SHARES)
     if next_devices < 0:
         raise InputError(f"next_devices is {next_devices}, expected a whole number, 0 or more.")
     design = problem.installed if devices is None else problem.design(devices)

@@ -14,7 +14,7 @@ class Cuts(NamedTuple):
 
     sections: IntArray
     loads: IntArray
-    """[cut, run, 2]: the runs of loads that each cuts off."""
+    """[cut, range, 2]: the ranges of loads that each cuts off."""
     failure_rate: FloatArray
     outage_h: FloatArray
 
@@ -31,16 +31,16 @@ def rated_cuts(sections: IntArray, loads: IntArray, failure_rate: FloatArray, re
 def load_sums(cuts: Cuts, load_count: int) -> FloatArray:
     """[load, 3]: the number of its cuts, and the sums of their failure rates and hours."""
     amounts = np.column_stack([np.ones(len(cuts.outage_h)), cuts.failure_rate, cuts.outage_h])
-    return _sums_over_runs(cuts.loads, amounts, load_count)
+    return _sums_over_ranges(cuts.loads, amounts, load_count)
 
 
 @kernel
-def _sums_over_runs(runs: IntArray, amounts: FloatArray, count: int) -> FloatArray:
+def _sums_over_ranges(ranges: IntArray, amounts: FloatArray, count: int) -> FloatArray:
     # A segment tree only adds. Running differences would drown a well-meshed load in the rounding of the others.
     sums = np.zeros((2 * count, amounts.shape[1]))
-    for cut in range(len(runs)):
-        for run in range(runs.shape[1]):
-            low, high = runs[cut, run, 0] + count, runs[cut, run, 1] + count
+    for cut in range(len(ranges)):
+        for part in range(ranges.shape[1]):
+            low, high = ranges[cut, part, 0] + count, ranges[cut, part, 1] + count
             while low < high:
                 for column in range(amounts.shape[1]):
                     sums[low, column] += (low & 1) * amounts[cut, column]
@@ -59,14 +59,14 @@ def largest_cuts(cuts: Cuts, room: IntArray) -> tuple[IntArray, IntArray]:
 
 
 @kernel
-def _fill(runs: IntArray, ranking: IntArray, room: IntArray) -> IntArray:
+def _fill(ranges: IntArray, ranking: IntArray, room: IntArray) -> IntArray:
     pairs, count = np.empty((room.sum(), 2), np.int64), 0
     next_with_room = np.arange(len(room) + 1)
     next_with_room[:-1] += room == 0
     for cut in ranking:
-        for run in range(runs.shape[1]):
-            load = group_of(next_with_room, runs[cut, run, 0])
-            while load < runs[cut, run, 1]:
+        for part in range(ranges.shape[1]):
+            load = group_of(next_with_room, ranges[cut, part, 0])
+            while load < ranges[cut, part, 1]:
                 pairs[count, 0], pairs[count, 1] = load, cut
                 count += 1
                 room[load] -= 1

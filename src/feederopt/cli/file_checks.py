@@ -1,4 +1,4 @@
-"""What happens around every command. Its arguments say what it reads and writes, so it need not say so itself."""
+"""Keeps every command from harming files: its arguments show what it reads and what it writes."""
 
 import functools
 import os
@@ -18,7 +18,7 @@ _DESTINATIONS = ("out", "path", "save", "save_surrogate")
 _PROBLEMS = ("problem_name", "like")
 
 
-def guarded(command: Callable[..., None]) -> Callable[..., None]:
+def with_file_checks(command: Callable[..., None]) -> Callable[..., None]:
     """The command, with its inputs protected and its destinations checked before it starts."""
 
     @functools.wraps(command)

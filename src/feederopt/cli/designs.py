@@ -1,30 +1,101 @@
-"""How an evaluated design looks in the terminal."""
+"""How an evaluated or an optimised design is written and printed."""
 
-from typing import Any
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from feederopt.cli.terminal import Cell, print_table
+from feederopt.cli.outputs import deliver
+from feederopt.cli.terminal import Cell, print_json, print_table
 from feederopt.evaluation import LOAD_COLUMNS, Evaluation
 from feederopt.reliability.indices import HOURS, INDEX_LABELS
 from feederopt.reliability.montecarlo.simulation import Simulation
-from feederopt.report.text import as_shown, describe_design, format_cell
+from feederopt.report.pages.search import METHOD_NAMES
+from feederopt.report.text import as_shown, counted, describe_design, format_cell
+
+if TYPE_CHECKING:
+    from feederopt.search.result import Optimization
+    from feederopt.surrogate.surrogate import Surrogate
 
 _FEEDER_INDICES = ("saifi", "saidi", "caidi", "maifi", "ens_kwh", "interruption_cost")
 _YEARLY_INDICES = ("saifi", "saidi", "maifi", "ens_kwh", "interruption_cost")
 _WORST_LOADS = 10
 
 
-def print_evaluation(evaluation: Evaluation) -> None:
-    print(f"{evaluation.problem.name}: {describe_method(evaluation)}")
+def deliver_design(
+    result: "Evaluation | Optimization",
+    as_json: bool,
+    folder: Path | None,
+    surrogate: "Surrogate | None",
+    surrogate_file: Path | None,
+) -> None:
+    """Write the report and the trained surrogate, where they are asked for, and then print the result."""
+    writers = [lambda: _write_design(result, folder)] if folder else []
+    if surrogate and surrogate_file:
+        writers.append(lambda: surrogate.save(surrogate_file))
+    deliver(writers, lambda: _print(result, as_json))
+    if folder:
+        print(f"\nThe report is {folder / 'report.html'}", file=sys.stderr)
+
+
+def _write_design(result: "Evaluation | Optimization", folder: Path) -> None:
+    # This import is slow, so it comes where a Ctrl-C cannot lose the result.
+    from feederopt.report.pages.design import write_design
+
+    write_design(result, folder, with_devices=True)
+
+
+def _print(result: "Evaluation | Optimization", as_json: bool) -> None:
+    if as_json:
+        print_json(result.to_dict())
+    elif isinstance(result, Evaluation):
+        _print_evaluation(result)
+    else:
+        _print_optimization(result)
+
+
+def _print_evaluation(evaluation: Evaluation) -> None:
+    print(f"{evaluation.problem.name}: {_describe_method(evaluation)}")
     print(f"Design: {describe_design(evaluation.design_name)}.")
     if evaluation.changes:
-        print_changes(evaluation)
-    print_indices(evaluation)
+        _print_changes(evaluation)
+    _print_indices(evaluation)
     _print_details(evaluation)
-    print_money(evaluation)
-    print_surrogate(evaluation.surrogate)
+    _print_money(evaluation)
+    _print_surrogate(evaluation.surrogate)
 
 
-def print_surrogate(report: dict[str, Any] | None) -> None:
+def _print_optimization(result: "Optimization") -> None:
+    print(
+        f"{result.evaluation.problem.name}: {result.algorithm} with {METHOD_NAMES[result.method]} fitness, "
+        f"{result.evaluations:,} evaluations in {result.seconds:.2f} s"
+    )
+    print(f"Design: {describe_design('optimized')}.")
+    print(f"Figures below: {_describe_method(result.evaluation)}")
+    _print_changes(result.evaluation)
+    _print_indices(result.evaluation)
+    _print_money(result.evaluation)
+    _print_surrogate(result.details.get("surrogate"))
+    if result.by_count:
+        print_table("Best cost by number of new devices", ["Devices", "Total cost"], enumerate(result.by_count))
+    if front := result.front:
+        rows = [[*point, "knee" * (row == front.knee)] for row, point in enumerate(front.points.tolist())]
+        shown = [row for number, row in enumerate(rows) if row[-1] or number % (1 + len(rows) // 30) == 0]
+        title = f"Pareto front: {len(shown)} of {len(rows)} designs, hypervolume {front.hypervolume:.6g}"
+        print_table(title, [*front.objectives, ""], shown)
+    print()
+    if result.proven_optimal:
+        print("This design is proven optimal.")
+    elif result.gap is not None and result.lower_bound:
+        print(f"No design costs less than {format_cell(result.lower_bound)}, a gap of {result.gap:.3%}.")
+    else:
+        print("This is the best design found; it is not proven optimal.")
+    if result.counts_tried is not None:
+        print(f"Numbers of new devices tried: {', '.join(map(str, result.counts_tried))}.")
+    for note in result.notes:
+        print(note)
+
+
+def _print_surrogate(report: dict[str, Any] | None) -> None:
     if not report or not report.get("states"):
         return
     rows: list[tuple[str, Cell]] = [
@@ -45,24 +116,18 @@ def print_surrogate(report: dict[str, Any] | None) -> None:
     print_table(f"Surrogate {report['name']}, form {report['form']}", ["", "Value"], rows)
 
 
-def print_changes(evaluation: Evaluation) -> None:
+def _print_changes(evaluation: Evaluation) -> None:
     if not evaluation.changes:
         print("\nNo change: keep the installed design.")
         return
     rows = [
-        (
-            each.action,
-            " -> ".join(filter(None, [each.old, each.new])),
-            each.section,
-            each.bus,
-            each.investment,
-        )
+        (each.action, " -> ".join(filter(None, [each.old, each.new])), each.section, each.bus, each.investment)
         for each in evaluation.changes
     ]
     print_table("Changes", ["Action", "Device", "Section", "At bus", "Price"], rows, most_rows=200)
 
 
-def print_indices(evaluation: Evaluation) -> None:
+def _print_indices(evaluation: Evaluation) -> None:
     designs = {"Before": evaluation.before, "After": evaluation} if evaluation.baseline else {"Value": evaluation}
     values = [design.system.to_dict() for design in designs.values()]
     names = [name for name in INDEX_LABELS if name in values[0]]
@@ -82,7 +147,7 @@ def print_indices(evaluation: Evaluation) -> None:
         print_table("CVaR", ["Of", *designs], rows)
 
 
-def print_money(evaluation: Evaluation) -> None:
+def _print_money(evaluation: Evaluation) -> None:
     rows = [("Total cost", evaluation.total_cost)]
     if evaluation.baseline:
         rows = [
@@ -92,8 +157,8 @@ def print_money(evaluation: Evaluation) -> None:
             ("Total cost after", evaluation.total_cost),
             ("Benefit", evaluation.benefit),
         ]
-    years = evaluation.problem.settings.costs.horizon_years
-    print_table(f"Present value over {years} year{'s' * (years > 1)}", ["", "Amount"], rows)
+    horizon = counted(evaluation.problem.settings.costs.horizon_years, "year")
+    print_table(f"Present value over {horizon}", ["", "Amount"], rows)
 
 
 def _print_details(evaluation: Evaluation) -> None:
@@ -124,7 +189,7 @@ def _print_years(simulation: Simulation) -> None:
     print_table("From year to year", headers, [row[: len(headers)] for row in rows])
 
 
-def describe_method(evaluation: Evaluation) -> str:
+def _describe_method(evaluation: Evaluation) -> str:
     if not (simulation := evaluation.simulation):
         return "analytic"
     outcome = {None: "", True: ", converged", False: ", did not converge"}[simulation.converged]
