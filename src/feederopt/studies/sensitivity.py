@@ -81,6 +81,8 @@ SCALINGS: dict[str, Scaling] = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sensitivity(Comparison):
+    """The result of `analyze_sensitivity`, whose help describes each field."""
+
     title = "Sensitivity"
 
     measure: str
@@ -101,7 +103,39 @@ def analyze_sensitivity(
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> Sensitivity:
-    """Multiply each input by each factor, for the installed design or for `devices` as a change from it."""
+    """Find which inputs a design's indices and benefit depend on most, by scaling one input at a time.
+
+    Args:
+        problem: The network, its devices and its settings.
+        devices: The design, priced as a change from the installed one, which is the default.
+        factors: What each input is multiplied by.
+        inputs: Those to vary, by default all of "failure_rate", "repair_time", "switching_time", "interruption_price",
+            "device_price" and "discount_rate".
+        method: "analytic" or "montecarlo". By default the figures are analytic unless the problem needs simulation.
+        years: How many years to simulate, in place of the problem's own setting.
+        seed: One seed gives one result.
+        progress: Is called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        A `Sensitivity`. Like every study it also has `notes`, `warnings` and `to_dict()`.
+
+        - `measure`: what ranks the inputs. It is "benefit", or "total_cost" for the installed design.
+        - `base`: `saifi`, `saidi`, `caidi`, `maifi`, `ens_kwh`, `interruption_cost`, `total_cost` and any `benefit`,
+          with the inputs as stated.
+        - `cases`: the same figures for each `input` and `factor`.
+        - `swings`: for each input, the highest less the lowest value of each figure. The widest swing is first.
+        - `method`, `years` and `seed`: how the figures were made.
+
+    Raises:
+        InputError: An input is unknown, a factor is out of range, or a device does not fit the network.
+
+    Example:
+        >>> from feederopt import load_problem
+        >>> from feederopt.studies import analyze_sensitivity
+        >>> study = analyze_sensitivity(load_problem("four-load"), inputs=["failure_rate"], factors=[0.5, 2])
+        >>> study.cases["saidi"].round(2).tolist()
+        [3.0, 12.0]
+    """
     names = list(dict.fromkeys(inputs or SCALINGS))
     _check(names, factors)
     design = problem.installed if devices is None else problem.design(devices)

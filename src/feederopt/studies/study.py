@@ -31,6 +31,8 @@ UNLISTED = {"unlisted": True}
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Study(ABC):
+    """The result of any study. A field with `table` metadata is printed, shown on the page and written as CSV."""
+
     title: ClassVar[str]
 
     subject: str

@@ -36,6 +36,8 @@ _RANKINGS = {"npv": "npv", "energy": "energy_saved_kwh", "irr": "irr", "payback"
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TieRanking(Comparison):
+    """The result of `rank_ties`, whose help describes each field."""
+
     title = "Tie options"
 
     rank_by: str
@@ -68,9 +70,41 @@ def rank_ties(
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> TieRanking:
-    """Add each tie of a table to the installed design, or to `devices`.
+    """Rank possible new ties by what each would save and whether it pays. Each is added on its own.
 
-    With `reoptimize`, the best design with the tie is compared with the best design without it.
+    Args:
+        problem: The network, its devices and its settings.
+        options: A file or DataFrame with the columns of ties.csv, an `investment`, and optionally a `yearly_upkeep`.
+        devices: The design that the ties are added to. By default it is the installed one.
+        rank_by: What decides the order: "npv", "energy", "irr" or "payback".
+        reoptimize: Compare the best design with each tie against the best design without it.
+        algorithm: The search that `reoptimize` uses, as in `optimize`.
+        evaluations: The most designs that each of those searches scores.
+        method: "analytic" or "montecarlo". By default the figures are analytic unless the problem needs simulation.
+        years: How many years to simulate, in place of the problem's own setting.
+        seed: One seed gives one result.
+        progress: Is called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        A `TieRanking`. Like every study it also has `notes`, `warnings` and `to_dict()`.
+
+        - `options`: a row for each tie, the best first. It has the first year's `energy_saved_kwh`, `saifi_saved`,
+          `saidi_saved` and `cost_saved`, and `npv`, `irr`, `payback_years`, `discounted_payback_years` and `rank`.
+        - `base`: `saifi`, `saidi` and `ens_kwh` with no new tie.
+        - `cash_flows`: `outlay`, `saving`, `net`, `discounted` and `cumulative`, for each `tie` and `year`.
+        - `changes`: with `reoptimize`, the devices that each search changes.
+        - `method`, `years`, `seed` and `rank_by`: how the figures were made.
+
+    Raises:
+        InputError: The table cannot be read or names an unknown bus, ties are switched off, or arguments conflict.
+        InfeasibleError: With `reoptimize`, a search found no design that meets the constraints.
+
+    Example:
+        >>> from feederopt import load_problem
+        >>> from feederopt.studies import rank_ties
+        >>> ranking = rank_ties(load_problem("examples/valley"), "examples/tie-options.csv")
+        >>> ranking.options["npv"].round().to_dict()
+        {'school-dairy': 8474.0, 'mill-ridge': 2099.0, 'neighbour': -65.0, 'estate-farms': -80304.0}
     """
     _check(problem, rank_by, reoptimize, devices is not None, algorithm != "auto" or evaluations is not None)
     design = problem.installed if devices is None else problem.design(devices)

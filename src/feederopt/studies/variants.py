@@ -87,7 +87,10 @@ class CommonMethod:
 def common_method(
     variants: Sequence[Problem], design: Design, method: str | None, years: int | None, seed: int
 ) -> CommonMethod:
-    """Simulates all if any needs it. Where a relative error is asked for, the first variant sets the years."""
+    """One way to evaluate all the variants, so that their differences are not those of the method.
+
+    All are simulated if any needs it. Where a relative error is asked for, the first variant sets the years.
+    """
     if all(choose_method(variant, method, years, seed) == "analytic" for variant in variants):
         return CommonMethod("analytic", None, None)
     settings = variants[0].settings.simulation

@@ -124,7 +124,7 @@ def section_hours(network: Network, design: Design, load_hours: FloatArray) -> F
 
 
 def _zones(network: Network, design: Design) -> IntArray:
-    """For each far bus, the first section of the stretch without devices that it lies in."""
+    """For each far bus, the first section of the zone between devices that it lies in."""
     with_device = {network.section_number[device.section] for device in design}
     zone: list[int] = []
     for section, parent in enumerate(network.sections.parent.tolist()):

@@ -31,18 +31,17 @@ def write_design_report(result: "Evaluation | Optimization", folder: str | Path)
 
     Args:
         result: What `evaluate` or `optimize` returned.
-        folder: An earlier report there is replaced as a whole, and its devices.csv is brought up to date.
+        folder: Where to write. An earlier report there is replaced, and its devices.csv is brought up to date.
 
     Raises:
         InputError: A file that feederopt did not write, or that was edited since, is in the way.
         OSError: A file cannot be written. The folder is then as it was.
 
     Example:
-        >>> import tempfile
-        >>> from feederopt import evaluate, load_problem
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     write_design_report(evaluate(load_problem("four-load")), folder)
-        ...     Path(folder, "report.html").exists()
+        >>> from pathlib import Path
+        >>> from feederopt import evaluate, load_problem, write_design_report
+        >>> write_design_report(evaluate(load_problem("four-load")), "today")
+        >>> Path("today/report.html").exists()
         True
     """
     write_design(result, Path(folder), with_devices=ReportFolder(Path(folder)).is_ours(DEVICES))

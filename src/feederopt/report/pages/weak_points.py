@@ -14,7 +14,7 @@ from feederopt.studies.weak_points.ranking import rank_installed
 _ROWS = 25
 _NEXT_DEVICES = 5
 _SHEETS = {"devices": "Worth of devices", "next_devices": "Next devices"}
-# In slots passed over: a second or two, which a page may cost without being asked for.
+# Scoring every device is skipped where it would delay the page by more than a second or two; see effort_of_moves.
 _MOST_EFFORT = 2e9
 
 

@@ -26,6 +26,8 @@ from feederopt.studies.variants import common_method, expected, subject_of
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Compliance(Study):
+    """The result of `check_compliance`, whose help describes each field."""
+
     title = "Compliance"
 
     complies: bool
@@ -53,7 +55,38 @@ def check_compliance(
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> Compliance:
-    """Hold the installed design, or `devices`, to a table of limits."""
+    """Check a design against a regulator's limits, and find the chance that a year breaks each of them.
+
+    Args:
+        problem: The network, its devices and its settings.
+        limits: A file or DataFrame. `feeder` and `sector` say whom a row is for, and are empty for all. The limits
+            are `saifi`, `saidi`, `fmik` and `ttik` for a feeder, and `faic` and `daic` for one customer.
+        devices: The design to check. By default it is the installed one.
+        years: How many years to simulate, in place of the problem's own setting.
+        seed: One seed gives one result.
+        progress: Is called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        A `Compliance`. Like every study it also has `notes`, `warnings` and `to_dict()`.
+
+        - `complies`: whether every expected value is within its limit.
+        - `feeders` and `loads`: a row for each limit, with `expected`, `limit`, `complies`, and the `chance` of a
+          year above the limit, whose confidence interval is `chance_low` to `chance_high`.
+        - `sectors`: for each customer class, `customers`, `worst_expected`, `customers_expected_over`,
+          `customers_over_a_year` and `chance_of_any`.
+        - `expected_by`: "analytic" or "montecarlo". The chances are always simulated, with `years` and `seed`.
+
+    Raises:
+        InputError: The table cannot be read, names an unknown feeder, or has no limit that applies.
+
+    Example:
+        >>> import pandas as pd
+        >>> from feederopt import load_problem
+        >>> from feederopt.studies import check_compliance
+        >>> study = check_compliance(load_problem("four-load"), pd.DataFrame({"saidi": [5]}), years=100)
+        >>> study.complies, study.feeders["expected"].round(2).tolist()
+        (False, [6.0])
+    """
     network, stated = problem.network, read_limits(limits, problem)
     if all(np.isnan(each).all() for each in stated):
         raise InputError("None of the limits applies to any feeder or load of this problem.")

@@ -17,6 +17,8 @@ def exceeds(values: FloatArray, limits: FloatArray) -> BoolArray:
 
 
 class Tally:
+    """Counts, as simulated years come in, those in which each feeder, load and customer class is over its limit."""
+
     def __init__(self, network: Network, limits: Limits, class_of_load: IntArray) -> None:
         loads, self._limits = network.loads, limits
         feeder_of_load, feeders = network.feeder_of(loads.section), len(network.heads)

@@ -25,6 +25,8 @@ class _Node(NamedTuple):
 
 
 class DecisionDiagram:
+    """Holds the structure functions of all blocks, which share their nodes."""
+
     def __init__(self) -> None:
         self._nodes = [_Node(float("inf"), leaf, leaf) for leaf in (FAILS, WORKS)]
         self._numbers: dict[_Node, int] = {}

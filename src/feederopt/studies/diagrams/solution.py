@@ -17,6 +17,8 @@ from feederopt.studies.study import Study, table
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DiagramSolution(Study):
+    """The result of `solve_blocks`, whose help describes each field."""
+
     title = "Block diagram"
 
     system: "pd.Series[float]" = field(metadata=table("System"))
@@ -31,7 +33,30 @@ class DiagramSolution(Study):
 
 
 def solve_blocks(diagram: Definition, *, order: int | None = None) -> DiagramSolution:
-    """Solve a diagram given as a TOML file or a dictionary. `order` limits the cuts listed, not the exactness."""
+    """Find the exact reliability of a block diagram, whose components fail independently.
+
+    Args:
+        diagram: A TOML file, or its contents as a dictionary: `components`, optional named `blocks`, and `system`.
+        order: List only the cuts of up to this many components. The reliability is exact in any case.
+
+    Returns:
+        A `DiagramSolution`. Like every study it also has `notes`, `warnings` and `to_dict()`.
+
+        - `system`: `reliability` and `unreliability`. If every component has a rate, it also has the system's
+          `failure_rate`, `duration_h` and `outage_h`.
+        - `blocks`: the `reliability` and `unreliability` of each named block.
+        - `components`: each one's `unreliability`, `birnbaum` importance and `criticality`, the most critical first.
+        - `cuts` and `paths`: the minimal ones, with their `components`, `order` and `probability`, and a cut's `share`.
+
+    Raises:
+        InputError: The diagram cannot be read, names an unknown part, or is too tangled to solve exactly.
+
+    Example:
+        >>> from feederopt.studies import solve_blocks
+        >>> solution = solve_blocks({"components": {"A": 0.9, "B": 0.8}, "system": {"parallel": ["A", "B"]}})
+        >>> round(float(solution.system["reliability"]), 4)
+        0.98
+    """
     if order is not None and order < 1:
         raise InputError(f"order is {order}, expected a whole number, 1 or more.")
     definition, name = read_definition(diagram, DiagramDefinition, "Block diagram")

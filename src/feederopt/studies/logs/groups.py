@@ -18,6 +18,8 @@ SHARED_INDICES = ["saifi", "saidi", "asifi", "asidi"]
 
 @dataclass(frozen=True)
 class IndexTables:
+    """Makes each table of indices from the counted rows of one log."""
+
     rows: pd.DataFrame
     log: OutageLog
     period_years: float

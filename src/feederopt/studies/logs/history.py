@@ -38,6 +38,8 @@ _ROUNDING = 1.02
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class History(Study):
+    """The result of `summarize_log`, whose help describes each field."""
+
     title = "Outage history"
 
     customers: float | None
@@ -87,7 +89,7 @@ def summarize_log(
     served: TableSource | None = None,
     years: float | None = None,
 ) -> History:
-    """The indices of IEEE 1366 from an outage log.
+    """Work out the reliability indices of IEEE 1366 from an outage log.
 
     Args:
         log: What `read_log` gave, or a file or DataFrame that needs none of its options.
@@ -97,12 +99,25 @@ def summarize_log(
         years: How long the log ran, if not whole calendar years.
 
     Returns:
-        The indices of the mean year, and by year, feeder and cause.
+        A `History`. Like every study it also has `notes`, `warnings` and `to_dict()`. Each index also comes as
+        `NAME_without_major_events`, which covers the `years_with_threshold`.
+
+        - `total`: `saifi`, `saidi`, `caidi`, `maifi`, `maifi_e` and the other indices of the mean year, over
+          `period_years`.
+        - `years`: those of each calendar year, with its `major_event_threshold` and `major_event_days`.
+        - `feeders` and `feeder_years`: each feeder's own indices, and its part of the system's as `system_saifi`,
+          `system_saidi`, `system_asifi` and `system_asidi`.
+        - `causes`, `cause_years` and `planning`: the parts of the system's indices by cause, and planned or not.
+        - `days` and `major_events`: the `saidi` and `threshold` of each day with outages, and of each major event day.
+        - `cemi`: the share of customers with more than n interruptions in a year.
+        - `left_out`: the `row` and `reason` of each row that could not be used.
 
     Raises:
         InputError: The log cannot be read, or the system's size is not given in what the log counts.
 
     Example:
+        >>> import pandas as pd
+        >>> from feederopt.studies import summarize_log
         >>> log = pd.DataFrame({"customers": [100, 50], "duration_h": [2, 4]})
         >>> summarize_log(log, customers=200).total[["saifi", "saidi"]].tolist()
         [0.75, 2.0]

@@ -43,14 +43,15 @@ def with_totals(rows: pd.DataFrame, momentary_limit_min: float) -> pd.DataFrame:
 def _customers_in_event(rows: pd.DataFrame, hit: "pd.Series[int]") -> tuple["pd.Series[float]", "pd.Series[float]"]:
     """For each row, the customers with a sustained interruption in its event, and those with only momentary ones.
 
-    Steps of restoration reach different customers, and add up. Shots of a recloser reach the same ones again, so
-    momentary rows add up only if they start together and differ in size.
+    `hit` numbers each event as one load point saw it. Steps of restoration reach different customers, and add up.
+    Shots of a recloser reach the same ones again, so momentary rows add up only if they start together and differ
+    in size.
     """
     customers, sustained = rows["customers"], rows["sustained"]
     shots = rows.assign(hit=hit)[~sustained].drop_duplicates(["hit", "start", "customers"])
     largest = shots.groupby(["hit", "start"], dropna=False)["customers"].sum().groupby("hit").max()
     blinked = hit.map(largest).astype(float).fillna(0)
-    # Those who are out while others wait minutes for a quick transfer are not among the latter.
+    # A momentary row of minutes is a quick transfer, so a sustained row with the same start is about other customers.
     is_transfer = ~sustained & (rows["duration_h"] > _LONGEST_SHOT_H) & rows["start"].notna()
     is_beside = is_transfer.groupby([hit, rows["start"]], dropna=False).transform("any") & (customers != blinked)
     cut_off, locked_out = (

@@ -32,6 +32,8 @@ _SECOND_H = 1 / 3600
 
 @dataclass(frozen=True, eq=False)
 class OutageLog:
+    """The result of `read_log`, whose help describes each field."""
+
     name: str
     rows: pd.DataFrame = field(repr=False)
     """The rows with usable times by their number in the file, with `start` (local), `duration_h` and `sustained`."""
@@ -76,12 +78,19 @@ def read_log(
         needs_counts: False accepts a log with neither customers nor kVA, which is enough for failure rates.
 
     Returns:
-        The rows that can be used, and a list of those that cannot.
+        An `OutageLog`.
+
+        - `rows`: the rows that can be used, by their number in the file. They have a local `start`, `duration_h`,
+          `sustained` and `planned`, beside the log's `customers`, `feeder`, `cause` and other columns.
+        - `left_out`: the `row` and `reason` of each other row.
+        - `notes`: how the file was understood.
 
     Raises:
         InputError: A column is missing, or a cell cannot be read.
 
     Example:
+        >>> import pandas as pd
+        >>> from feederopt.studies import read_log
         >>> table = pd.DataFrame({"customers": [100, 40], "minutes": [4, 90], "cause": ["Bird", "Planned work"]})
         >>> rows = read_log(table, momentary_limit_min=3).rows
         >>> rows["sustained"].tolist(), rows["planned"].tolist()
@@ -105,7 +114,7 @@ def read_log(
         # The margin keeps 0.083333 h and 0.0833334 h, two spellings of five minutes, on the same side.
         sustained=duration_h > momentary_limit_min / 60 + _SECOND_H / 2,
     )
-    usable, left_out = _sorted_out(table.label, rows)
+    usable, left_out = _usable_and_left_out(table.label, rows)
     warn_of_doubts(table.label, usable)
     unread = f"Columns that are not read: {listing(table.unread)}. --column NAME=HEADER puts one to use."
     notes = (*planning.notes, *[unread] * bool(table.unread))
@@ -176,7 +185,7 @@ def name_key(name: str) -> str:
     return " ".join(name.casefold().split())
 
 
-def _sorted_out(label: str, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _usable_and_left_out(label: str, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The usable rows, and the number and reason of each other."""
     faults = {
         "no start date": rows["start"].isna() & bool(rows["start"].notna().any()),

@@ -17,7 +17,7 @@ from feederopt.studies.study import Study, table
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MarkovSolution(Study):
-    """Times and frequencies are in the unit of the model's rates, or in steps."""
+    """The result of `solve_markov`, whose help describes each field."""
 
     title = "Markov model"
 
@@ -35,7 +35,34 @@ class MarkovSolution(Study):
 
 
 def solve_markov(model: Definition, *, times: Sequence[float] | None = None) -> MarkovSolution:
-    """Solve a model given as a TOML file or a dictionary. `times` stands in for the model's own."""
+    """Solve a Markov model: its long run, its course over time, and its mean times to failure.
+
+    Args:
+        model: A TOML file, or its contents as a dictionary: `transitions`, and optionally `time`, `initial`, `failed`
+            and `times`.
+        times: The times at which to give the probabilities, in place of the model's own.
+
+    Returns:
+        A `MarkovSolution`, with times in the unit of the rates, or in steps if its `time` is "discrete".
+        Like every study it also has `notes`, `warnings` and `to_dict()`.
+
+        - `states`: each state's long-run `probability`, `frequency` and `mean_duration`, and from there the
+          `mean_time_to_failure` and `mean_time_to_absorption`.
+        - `failure`: the failed states as one, with `probability`, `availability`, `frequency`, `mean_duration`,
+          `mean_up_time` and `mean_time_to_failure`.
+        - `absorption`: the `probability` of ending in each state that is never left, by `start` and `end`.
+        - `transient`: the `probability` of each `state` at each `time`.
+        - `availability`: at each `time`, the `availability`, and the `reliability` or chance of no failure so far.
+
+    Raises:
+        InputError: The model cannot be read, names an unknown state, or has probabilities that do not add up.
+
+    Example:
+        >>> from feederopt.studies import solve_markov
+        >>> solution = solve_markov({"transitions": {"up": {"down": 1}, "down": {"up": 9}}, "failed": ["down"]})
+        >>> solution.states["probability"].round(3).to_dict()
+        {'up': 0.9, 'down': 0.1}
+    """
     definition, name = read_definition(model, MarkovDefinition, "Markov model")
     if times is not None:
         definition = validated(MarkovDefinition, definition.model_dump() | {"times": list(map(float, times))}, name)

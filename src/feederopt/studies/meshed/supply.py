@@ -32,6 +32,8 @@ _RARELY_DOWN = 0.05
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MeshedSupply(Study):
+    """The result of `solve_meshed`, whose help describes each field."""
+
     title = "Meshed supply"
 
     order: int
@@ -53,9 +55,34 @@ def solve_meshed(
     loads: Sequence[str] | None = None,
     most_listed: int = 25,
 ) -> MeshedSupply:
-    """Study a problem's files, given as to `load_problem`, by cuts of up to `order` sections.
+    """Find the reliability of a network that is run with its loops closed, from its minimal cuts.
 
-    Every such cut counts. `most_listed` cuts and paths are listed for each of `loads`, or for every load.
+    A minimal cut is a set of sections whose joint failure cuts a load off, with none to spare.
+
+    Args:
+        source: A problem's folder or workbook, or a bundled problem's name. Its sections may form loops.
+        overrides: Settings to change, by their dotted names, as in `load_problem`.
+        order: The most sections in a cut. Every cut up to this size counts in the figures.
+        loads: The ids of the loads whose cuts and paths are listed. By default that is all of them.
+        most_listed: How many cuts, and how many paths, to list for a load.
+
+    Returns:
+        A `MeshedSupply`. Like every study it also has `notes`, `warnings` and `to_dict()`.
+
+        - `system`: `saifi`, `saidi` and the other indices of sustained interruptions.
+        - `loads`: each load's `failure_rate`, `duration_h`, `outage_h`, `ens_kwh` and number of `cuts`.
+        - `cuts`: each listed cut's `load`, `sections`, `order`, `failure_rate`, `duration_h` and `outage_h`, with its
+          `share` of the load's hours and its `rate_share` of the load's interruptions.
+        - `paths`: the `load`, `sections` and `order` of minimal paths from the sources, the shortest first.
+
+    Raises:
+        InputError: The problem cannot be read, a load is unknown, or there are too many cuts of this order.
+
+    Example:
+        >>> from feederopt.studies import solve_meshed
+        >>> supply = solve_meshed("examples/ring", loads=["hospital"])
+        >>> supply.cuts["sections"][0], round(float(supply.loads["outage_h"]["hospital"]), 4)
+        (['C1', 'C2'], 0.0003)
     """
     if not 1 <= order <= _HIGHEST_ORDER:
         raise InputError(f"order is {order}, expected a whole number from 1 to {_HIGHEST_ORDER}.")

@@ -10,10 +10,30 @@ from feederopt.studies.variants import with_sections
 
 
 def apply_rates(problem: Problem, rates: FailureRates, *, upper_bound: bool = False, laws: bool = False) -> Problem:
-    """A copy whose sections have the estimates for their kind, or the upper bounds of the rates, and the best laws.
+    """Put the failure rates and repair times that a log shows into a problem.
 
-    What the log says nothing of stays: other kinds, temporary rates if it has no momentary rows, and the repair
-    time of a kind that never failed.
+    What the log says nothing of stays: other kinds of section, temporary rates if it has no momentary rows, and the
+    repair time of a kind that never failed.
+
+    Args:
+        problem: The network, its devices and its settings.
+        rates: What `estimate_rates` returned.
+        upper_bound: Take each rate's upper bound, so that a kind that has not failed yet does not get a rate of 0.
+        laws: Also set the probability laws that fit the observed times best.
+
+    Returns:
+        A copy of the problem in which each section has the estimates for its kind.
+
+    Raises:
+        InputError: No section is of an estimated kind, or a rate is per km and a section has no length.
+
+    Example:
+        >>> from feederopt import evaluate, load_problem
+        >>> from feederopt.studies import apply_rates, estimate_rates
+        >>> problem = load_problem("examples/valley")
+        >>> observed = apply_rates(problem, estimate_rates("examples/valley-log.csv", problem=problem))
+        >>> round(evaluate(observed).system.saifi, 2)
+        2.97
     """
     sections, estimates = problem.network.sections, rates.kinds
     kind_of_section = [ALL] * len(sections) if list(estimates.index) == [ALL] else list(sections.kind)

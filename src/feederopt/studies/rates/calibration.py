@@ -18,6 +18,8 @@ _INDICES = ("saifi", "saidi", "caidi", "maifi", "ens_kwh")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Calibration(Study):
+    """The result of `calibrate`, whose help describes each field."""
+
     title = "Calibration"
 
     problem: Problem = field(metadata=UNLISTED)
@@ -30,7 +32,29 @@ class Calibration(Study):
 
 
 def calibrate(problem: Problem, *, saifi: float | None = None, saidi: float | None = None) -> Calibration:
-    """Rates are scaled to meet `saifi`, and then repair times to meet `saidi`. Either may be left out."""
+    """Scale a problem's failure rates and repair times until its installed design gives the observed indices.
+
+    Args:
+        problem: The network, its devices and its settings.
+        saifi: The observed interruptions per customer and year. All failure rates are scaled by one factor to meet it.
+        saidi: The observed hours per customer and year. All repair times are then scaled by another to meet it.
+
+    Returns:
+        A `Calibration`. Like every study it also has `notes`, `warnings` and `to_dict()`.
+
+        - `problem`: the scaled copy of the problem.
+        - `factors`: those for `failure_rate` and `repair_time`.
+        - `indices`: the main indices `before` and `after`, beside the `observed` ones.
+
+    Raises:
+        InputError: Neither index is given, or no factor can reach one.
+
+    Example:
+        >>> from feederopt import load_problem
+        >>> from feederopt.studies import calibrate
+        >>> calibrate(load_problem("four-load"), saifi=1.1, saidi=6).factors.round(2).to_dict()
+        {'failure_rate': 0.5, 'repair_time': 2.0}
+    """
     observed = {name: value for name, value in {"saifi": saifi, "saidi": saidi}.items() if value is not None}
     if not observed:
         raise InputError("There is nothing to match. Give --saifi, --saidi or both.")

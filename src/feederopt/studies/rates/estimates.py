@@ -1,4 +1,4 @@
-"""Failure rates and repair times for each kind of equipment, with bounds that stay honest when faults are few."""
+"""Failure rates and repair times for each kind of equipment, with bounds that hold even when faults are few."""
 
 import math
 from collections.abc import Iterator
@@ -24,6 +24,8 @@ REPAIR, TO_FAILURE, BETWEEN_FAULTS = "repair", "to_failure", "between_faults"
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FailureRates(Study):
+    """The result of `estimate_rates`, whose help describes each field."""
+
     title = "Failure rates"
 
     confidence: float
@@ -46,22 +48,32 @@ def estimate_rates(
     years: float | None = None,
     confidence: float = 0.95,
 ) -> FailureRates:
-    """Failure rates and repair times for each kind of equipment, from an outage log.
+    """Estimate the failure rate and repair time of each kind of equipment from an outage log.
 
     Args:
         log: What `read_log` gave, or a file or DataFrame that needs none of its options.
-        exposure: A table of the km or units of each kind.
+        exposure: What was at risk: a file or DataFrame with a `kind`, and its `length_km` or `units`.
         problem: Its sections are the exposure if no table is given, and give the kinds that the log leaves out.
         years: How long the log ran, if not whole calendar years.
-        confidence: Of each one-sided bound.
+        confidence: That of each one-sided bound, as a share.
 
     Returns:
-        The estimates with their bounds, and the laws that fit the times.
+        A `FailureRates`, which `apply_rates` takes. Like every study it also has `notes`, `warnings` and `to_dict()`.
+
+        - `kinds`: for each kind, its `faults` and its `exposure` in km-years or unit-years, as `per` says. The
+          `failure_rate` lies between `rate_low` and `rate_high`, and the mean `repair_h` between `repair_low_h` and
+          `repair_high_h`. `temporary_rate` counts the momentary faults.
+        - `laws`: the probability laws fitted to each `kind` and `time`, the best first, with their `count` of
+          times, `law`, `mean_h`, `cv`, `aic` and `ks_distance`.
+        - `faults`: each fault's `kind`, `section`, `start` and `duration_h`, and whether it was `sustained`.
+        - `left_out`: the `row` and `reason` of each row that could not be used.
 
     Raises:
         InputError: The log cannot be read, or its kinds are not those of the exposure.
 
     Example:
+        >>> import pandas as pd
+        >>> from feederopt.studies import estimate_rates
         >>> log = pd.DataFrame({"duration_h": [2, 4, 3]})
         >>> exposure = pd.DataFrame({"kind": ["line"], "length_km": [10]})
         >>> estimate_rates(log, exposure).kinds["failure_rate"].tolist()

@@ -1,4 +1,4 @@
-"""Scores every design that differs from the installed one at a single position."""
+"""Scores moves: the designs that differ from the installed one at a single position."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def scores_of_moves(scorer: Scorer, genes: IntArray, options: IntArray) -> Score
 
 
 def effort_of_moves(space: DesignSpace, genes: IntArray) -> float:
-    """The slots that `scores_of_moves` would pass over."""
+    """A measure of how long `scores_of_moves` would take: the number of slots that it would pass over."""
     devices = np.bincount(_feeders_of(space, np.flatnonzero(space.installed)), minlength=len(space.slots))
     feeders = _feeders_of(space, genes)
     return float((np.diff(space.slots.feeder_start)[feeders] + _SLOTS_A_DEVICE * devices[feeders]).sum())

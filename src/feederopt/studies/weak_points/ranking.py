@@ -23,6 +23,8 @@ _LOAD_COLUMN = {"saifi": "failure_rate", "saidi": "outage_h"}
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WeakPoints(Study):
+    """The result of `find_weak_points`, whose help describes each field."""
+
     title = "Weak points"
 
     rank_by: str
@@ -41,7 +43,36 @@ class WeakPoints(Study):
 def find_weak_points(
     problem: Problem, devices: Iterable[Device] | None = None, *, rank_by: str = "saidi", next_devices: int = 10
 ) -> WeakPoints:
-    """Where the installed design, or `devices` taken as installed, is weak. The figures are analytic."""
+    """Find where a network's interruptions come from, what each device is worth, and which device to add next.
+
+    The figures are analytic: each fault is taken on its own.
+
+    Args:
+        problem: The network, its devices and its settings.
+        devices: A design to study as if it were installed. By default it is the installed one.
+        rank_by: What orders the sections and loads: "saidi", "saifi", "ens_kwh" or "interruption_cost".
+        next_devices: How many new devices to suggest.
+
+    Returns:
+        A `WeakPoints` with four DataFrames. Like every study it also has `notes`, `warnings` and `to_dict()`.
+
+        - `sections`: what each section's faults add to `saifi`, `saidi`, `ens_kwh` and `interruption_cost`, and its
+          share of each, as `saifi_share`, `saidi_share`, `ens_share` and `cost_share`.
+        - `loads`: each load's yearly figures, the worst first.
+        - `devices`: what each device saves in a year (`saifi_saved`, `saidi_saved`, `maifi_saved`, `ens_saved_kwh`,
+          `cost_saved`), and `worth`, the present value of the cost that it saves.
+        - `next_devices`: the best single new devices, with the same savings, their `investment` and `benefit`.
+
+    Raises:
+        InputError: An argument is out of range, or a device does not fit the network.
+
+    Example:
+        >>> from feederopt import load_problem
+        >>> from feederopt.studies import find_weak_points
+        >>> weak = find_weak_points(load_problem("examples/valley"))
+        >>> weak.sections["saidi_share"].head(2).round(2).to_dict()
+        {'hill': 0.23, 'town': 0.2}
+    """
     check_choice("rank_by", rank_by, SHARES)
     if next_devices < 0:
         raise InputError(f"next_devices is {next_devices}, expected a whole number, 0 or more.")
