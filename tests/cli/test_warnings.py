@@ -231,3 +231,7 @@ def test_only_availabilities_get_six_digits(cli, tmp_path):
 def test_an_explanation_says_why_a_short_fault_is_momentary(cli):
     printed = cli("explain", "four-load", "--fault", 1, "--set", "operation.momentary_limit_min=600").out
     assert "which is over after 240 min, within the momentary limit of 600 min" in printed
+
+
+def test_customers_are_whole_numbers(cli):
+    assert re.search(r"mill +town +1 ", cli("weak-points", "valley").out)

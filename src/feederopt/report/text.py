@@ -15,6 +15,8 @@ class _Availability(float):
 
 def as_shown(name: str, value: Any) -> Any:
     """The value of the figure with this name, marked for six digits if it is an availability."""
+    if name == "customers" and isinstance(value, float) and value.is_integer():
+        return int(value)  # or one customer would read 1.000
     return _Availability(value) if isinstance(value, float) and _AVAILABILITIES.fullmatch(name) else value
 
 
