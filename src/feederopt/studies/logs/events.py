@@ -26,7 +26,7 @@ def _by_name(rows: pd.DataFrame) -> IntArray:
     before = ordered.shift()
     is_next_year = (ordered["start"].dt.year > before["start"].dt.year) & (ordered["start"].diff() > _LONGEST_PAUSE)
     is_new = is_next_year | ~ordered.duplicated(["event", "feeder"])
-    return is_new.cumsum().sort_index().to_numpy() - 1
+    return np.array(is_new.cumsum().sort_index() - 1)
 
 
 def _by_start(rows: pd.DataFrame, place: Sequence[str], momentary_limit_min: float) -> IntArray:
