@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import feederopt
 
 CONSTANTS = "import collections; BASE = {0}; Pair{0} = collections.namedtuple('Pair{0}', 'a b'); ONE = Pair{0}(1, 2)"
@@ -26,22 +28,35 @@ def doubled():
 """
 
 
-def test_cached_code_follows_the_kernels_constants_and_tuples_of_other_files(tmp_path):
+@pytest.fixture
+def answer_after(tmp_path):
+    """Changes a small copy of the package, and gives the kernel's answer and how often it came from the cache."""
     package = tmp_path / "feederopt"
     shutil.copytree(Path(feederopt.__file__).parent / "compiled", package / "compiled")
     for shared in ("progress.py", "waiting.py"):
         shutil.copy(Path(feederopt.__file__).parent / shared, package)
-    for name, source in {"__init__": "", "caller": CALLER, "unrelated": ""}.items():
-        (package / f"{name}.py").write_text(source)
+    (package / "__init__.py").touch()
 
-    def answer_after(**sources):
+    def run(first="pass", **sources):
         for name, source in sources.items():
             (package / f"{name}.py").write_text(source)
-        code = "from feederopt.caller import *; print(answer(constants.ONE), sum(answer.stats.cache_hits.values()))"
-        environment = os.environ | {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
-        return subprocess.check_output([sys.executable, "-c", code], env=environment, text=True).split()
+        last = "print(answer(constants.ONE), sum(answer.stats.cache_hits.values()))"
+        command = [sys.executable, "-c", f"from feederopt.caller import *; {first}; {last}"]
+        settings = {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1", "NUMBA_NUM_THREADS": "2"}
+        return subprocess.check_output(command, env=os.environ | settings, text=True).split()
 
-    assert answer_after(doubling=CALLED.format(2), constants=CONSTANTS.format(10)) == ["20", "0"]
+    return run
+
+
+def test_cached_code_follows_the_kernels_constants_and_tuples_of_other_files(answer_after):
+    assert answer_after(caller=CALLER, doubling=CALLED.format(2), constants=CONSTANTS.format(10)) == ["20", "0"]
     assert answer_after(unrelated="# changed") == ["20", "1"]
     assert answer_after(doubling=CALLED.format(3)) == ["30", "0"]
     assert answer_after(constants=CONSTANTS.format(11)) == ["33", "0"]
+
+
+def test_a_second_process_compiles_a_kernel_only_if_it_is_not_cached(answer_after):
+    aside = "from feederopt.compiled import *; compile_aside(answer, (constants.ONE,), lambda: print('meanwhile'))"
+    sources = {"caller": CALLER, "doubling": CALLED.format(2), "constants": CONSTANTS.format(10)}
+    assert answer_after(aside, **sources) == ["meanwhile", "20", "1"]
+    assert answer_after(aside) == ["20", "1"]

@@ -43,12 +43,15 @@ def engine_with(surrogate: "Surrogate", problem: Problem, design: Design, rng: G
 
 
 def exact_evaluator(problem: Problem) -> "StateEvaluator":
+    from feederopt.reliability.chronological.first_use import compile_side_by_side
     from feederopt.reliability.restoration.evaluator import StateEvaluator
     from feederopt.reliability.system import PowerSystem
     from feederopt.reliability.transfers.balanced import BalancedFlow
 
     system = PowerSystem(problem)
-    return StateEvaluator(system, BalancedFlow(system))
+    evaluator = StateEvaluator(system, BalancedFlow(system))
+    compile_side_by_side(evaluator)
+    return evaluator
 
 
 def evaluator_with(surrogate: "Surrogate", exact: "StateEvaluator", rng: Generator) -> "StateEvaluator":

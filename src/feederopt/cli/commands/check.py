@@ -27,10 +27,11 @@ def check(
 
     problem = options.open_problem(problem_name, assignments)
     if problem.settings.power_flow.enabled:
-        from feederopt.engines import exact_evaluator
+        from feederopt.reliability.system import PowerSystem
+        from feederopt.reliability.transfers.balanced import BalancedFlow
 
         try:
-            exact_evaluator(problem)  # solves the normal state, and warns of each limit that it breaks
+            BalancedFlow(PowerSystem(problem))  # solves the normal state, and warns of each limit that it breaks
         except InputError as error:
             for message in error.messages:
                 warn(message)
