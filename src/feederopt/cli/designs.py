@@ -67,7 +67,7 @@ def _print_evaluation(evaluation: Evaluation) -> None:
 def _print_optimization(result: "Optimization") -> None:
     print(
         f"{result.evaluation.problem.name}: {result.algorithm} with {METHOD_NAMES[result.method]} fitness, "
-        f"{result.evaluations:,} evaluations in {result.seconds:.2f} s"
+        f"{counted(result.evaluations, 'evaluation')} in {result.seconds:.2f} s"
     )
     print(f"Design: {describe_design('optimized')}.")
     print(f"Figures below: {_describe_method(result.evaluation)}")

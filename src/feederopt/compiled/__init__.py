@@ -6,19 +6,3 @@ from feederopt.compiled.kernels import inline_kernel, inner_kernel, kernel, lean
 from feederopt.compiled.memory import prefetch
 from feederopt.compiled.references import by_reference
 from feederopt.compiled.threads import list_in_threads, map_in_threads, thread_count, using_threads
-
-__all__ = [
-    "by_reference",
-    "compile_aside",
-    "inline_kernel",
-    "inner_kernel",
-    "kernel",
-    "lean_kernel",
-    "list_in_threads",
-    "map_in_threads",
-    "prefetch",
-    "shared_kernel",
-    "thread_count",
-    "using_threads",
-    "working_clock_s",
-]

@@ -57,15 +57,15 @@ class ZoneTrees:
         taken = np.flatnonzero(models.role[model])
         standing, by_step = model[taken], (len(taken), len(steps))
         parent, end, feeder, protector, reclosing, interrupted = np.empty((6, len(taken)), np.int64)
-        is_fed, needs_ties = np.zeros((2, *by_step), np.bool_)
+        first_step, (is_fed, needs_ties) = models.first_step[standing], np.zeros((2, *by_step), np.bool_)
         # A step in which nothing becomes operable gets no time, as if it had never been listed.
-        starts_h = np.where(steps.used_by(models.first_step[standing][None])[0], steps.operable_by_h, np.inf)
+        is_used = steps.used_by(first_step[None])[0]
         tree = ZoneTree(
-            parent, end, feeder, protector, reclosing, interrupted, models.first_step[standing],
+            parent, end, feeder, protector, reclosing, interrupted, first_step,
             models.clears[standing], np.empty(by_step, np.int64), is_fed, needs_ties,
-            feeder_start=np.searchsorted(taken, slots.feeder_start),
+            feeder_start=taken.searchsorted(slots.feeder_start),
             of_slot=np.full(len(slots) + 1, -1),
-            step_end_h=np.minimum.accumulate(np.append(starts_h[1:], np.inf)[::-1])[::-1].copy(),
+            step_end_h=np.concatenate([steps.operable_by_h[is_used], [np.inf]])[is_used.cumsum()],
         )  # fmt: skip
         _fill(tree, self._topology, self._workspace, taken, models.role[standing], slots.parent)
         return tree

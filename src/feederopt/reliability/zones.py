@@ -78,9 +78,8 @@ def nest_zones(topology: Topology, feeder: int, zones: FeederZones, count: int) 
         while above > 0 and slot_end[zones.slot[above]] <= zones.slot[zone]:
             above = zones.parent[above]
         zones.parent[zone] = above
-        zones.recloser[zone], zones.reclosing[zone] = reclosers_at(
-            zones.role[zone], zone, zones.recloser[max(above, 0)]
-        )
+        recloser_above = zones.recloser[max(above, 0)]
+        zones.recloser[zone], zones.reclosing[zone] = reclosers_at(zones.role[zone], zone, recloser_above)
         above = zone
         while terminal < last_terminal and (zone + 1 == count or terminal_slot[terminal] < zones.slot[zone + 1]):
             while slot_end[zones.slot[above]] <= terminal_slot[terminal]:

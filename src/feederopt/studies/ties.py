@@ -9,7 +9,7 @@ import pandas as pd
 
 from feederopt.errors import Complaints, InputError, listing
 from feederopt.evaluation import Evaluation
-from feederopt.files.problem_format.networks import feeding_sections
+from feederopt.files.problem_format.networks import build_ties
 from feederopt.files.problem_format.schemas import TIES
 from feederopt.files.tables.columns import Schema, number
 from feederopt.network.devices import Design, Device
@@ -109,7 +109,7 @@ def rank_ties(
     _check(problem, rank_by, reoptimize, devices is not None, algorithm != "auto" or evaluations is not None)
     design = problem.installed if devices is None else problem.design(devices)
     listed, new_ties = _read_options(problem, options)
-    variants = [problem, *(_with_tie(problem, new_ties, row) for row in range(len(listed)))]
+    variants = [problem, *(_with_tie(problem, new_ties, new_ties.ids.index(tie)) for tie in listed.index)]
     common, results = common_method(variants, design, method, years, seed), []
     for done, variant in enumerate(variants, start=1):
         chosen = _best_design(variant, common, algorithm, evaluations, seed) if reoptimize else design
@@ -117,7 +117,7 @@ def rank_ties(
         if reoptimize and done > 1:
             results[-1] = _no_worse(results[-1], common.evaluate(variant, results[0].devices))
         progress(done / len(variants))
-    base, with_tie = results[0], dict(zip(new_ties.ids, results[1:], strict=True))
+    base, with_tie = results[0], dict(zip(listed.index, results[1:], strict=True))
     flows = {
         tie: cash_flow_table(base, with_tie[tie], investment, upkeep)
         for tie, investment, upkeep in zip(listed.index, listed["investment"], listed["yearly_upkeep"], strict=True)
@@ -155,26 +155,14 @@ def _read_options(problem: Problem, source: TableSource) -> tuple[pd.DataFrame, 
     network, complaints = problem.network, Complaints()
     rows = read_input(source, TIE_OPTIONS, problem.settings.files, complaints)
     complain_of_repeats(rows, ["id"], complaints)
-    if "bus_b" not in rows.headers:
-        complaints.add(f"{rows.label}: no column bus_b. Leave its cell empty for an outside supply.")
-    for row, (tie, bus_a, bus_b) in enumerate(zip(rows["id"], rows["bus_a"], rows["bus_b"], strict=True)):
+    for row, tie in enumerate(rows["id"]):
         if tie in network.ties.ids:
             complaints.add(f"{rows.where(row)}: the problem has a tie {tie} already, expected a new id.")
-        if bus_a and bus_a == bus_b:
-            complaints.add(f"{rows.where(row)}: both ends are bus {bus_a}, expected two buses.")
     feeding = dict.fromkeys(network.sources.buses, SUPPLY) | {bus: s for s, bus in enumerate(network.sections.far_bus)}
-    ties = Ties(
-        ids=tuple(rows["id"]),
-        bus_a=tuple(rows["bus_a"]),
-        bus_b=tuple(rows["bus_b"]),
-        section_a=feeding_sections(rows, "bus_a", feeding, complaints),
-        section_b=feeding_sections(rows, "bus_b", feeding, complaints),
-        switching_h=np.array(rows["switching_h"], dtype=float),
-        capacity_kw=np.array(rows["capacity_kw"], dtype=float),
-    )
+    ties = build_ties(rows, feeding, complaints)
     complaints.raise_if_any()
     shown = ("bus_a", "bus_b", "capacity_kw", "investment", "yearly_upkeep")
-    return pd.DataFrame({name: rows[name] for name in shown}, pd.Index(ties.ids, name="tie")), ties
+    return pd.DataFrame({name: rows[name] for name in shown}, pd.Index(rows["id"], name="tie")), ties
 
 
 def _with_tie(problem: Problem, new_ties: Ties, row: int) -> Problem:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from feederopt.arrays import FloatArray, IntArray
-from feederopt.reliability.transfers.check import Sampler, TransferCheck, Transfers
+from feederopt.reliability.transfers.check import NO_PREDICTIONS, Sampler, TransferCheck, Transfers
 from feederopt.reliability.transfers.verdicts import FITS, UNKNOWN, Verdicts
 from feederopt.surrogate.grid import COARSE, FINE, grid_of, verdicts_for
 from feederopt.surrogate.learner import Learner, Teacher
@@ -23,8 +23,7 @@ class ClassifierCheck(TransferCheck):
     def __init__(self, exact: TransferCheck, learner: Learner) -> None:
         super().__init__()
         self._exact, self._learner, self.counts = exact, learner, exact.counts
-        self._grid_made_of, self._off_grid = (0, COARSE), 0
-        self._grid = super().predictions(lambda _: None)
+        self._grid, self._grid_made_of, self._off_grid = NO_PREDICTIONS, (0, COARSE), 0
 
     def decide(self, transfers: Transfers) -> Verdicts:
         verdicts = self._exact.known.get(transfers.key)

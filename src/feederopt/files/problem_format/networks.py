@@ -40,7 +40,7 @@ def build_network(tables: Mapping[str, Table], complaints: Complaints) -> Networ
     return Network(
         _sections(sections, order, complaints),
         _loads(tables["loads"], order, complaints),
-        _ties(tables["ties"], order, complaints),
+        build_ties(tables["ties"], order.feeding_section, complaints),
         Sources(tuple(sources["bus"]), np.array(sources["voltage_kv"], dtype=float)),
         _coordinates(tables["buses"], order, complaints),
     )
@@ -157,14 +157,15 @@ def _loads(table: Table, order: RadialOrder, complaints: Complaints) -> Loads:
     return _filled(Loads, table, rows, section=section[rows])
 
 
-def _ties(table: Table, order: RadialOrder, complaints: Complaints) -> Ties:
+def build_ties(table: Table, feeding_section: Mapping[str, int], complaints: Complaints) -> Ties:
+    """In the order of their ids."""
     if len(table) and "bus_b" not in table.headers:
         complaints.add(f"{table.label}: no column bus_b. Leave its cell empty for an outside supply.")
     for row, (bus_a, bus_b) in enumerate(zip(table["bus_a"], table["bus_b"], strict=True)):
         if bus_a and bus_a == bus_b:
             complaints.add(f"{table.where(row)}: both ends are bus {bus_a}, expected two buses.")
     rows = sorted(range(len(table)), key=lambda row: id_order(table["id"][row]))
-    at_a, at_b = (feeding_sections(table, end, order.feeding_section, complaints) for end in ("bus_a", "bus_b"))
+    at_a, at_b = (feeding_sections(table, end, feeding_section, complaints) for end in ("bus_a", "bus_b"))
     return _filled(Ties, table, rows, section_a=at_a[rows], section_b=at_b[rows])
 
 

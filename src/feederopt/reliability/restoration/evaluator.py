@@ -15,7 +15,7 @@ from feederopt.reliability.restoration.lookup import Pending, VerdictLookup, all
 from feederopt.reliability.restoration.states import Selection, Trace, analyse
 from feederopt.reliability.restoration.supply import PENDING, PREDICTED, allocate_supply
 from feederopt.reliability.system import PowerSystem
-from feederopt.reliability.transfers.check import FEATURES, TransferCheck, Transfers
+from feederopt.reliability.transfers.check import NO_PREDICTIONS, TransferCheck, Transfers
 from feederopt.reliability.transfers.circuit import Topologies
 from feederopt.reliability.transfers.verdicts import place_of
 
@@ -52,7 +52,7 @@ class StateEvaluator:
 
     def __init__(self, system: PowerSystem, check: TransferCheck, workspaces: Workspaces | None = None) -> None:
         self.system, self.check, self.workspaces = system, check, workspaces or Workspaces(system)
-        self._predictions = np.zeros((0,) * len(FEATURES), np.int8)
+        self._predictions = NO_PREDICTIONS
 
     def with_check(self, check: TransferCheck) -> "StateEvaluator":
         return StateEvaluator(self.system, check, self.workspaces)

@@ -16,6 +16,8 @@ from feederopt.reliability.transfers.verdicts import UNKNOWN, VerdictCache, Verd
 FEATURES = ("current_headroom", "voltage_headroom", "losses")
 """By a lossless estimate. Each is squeezed into -1 to 1. Headroom is 0 at the limit, and magnified there."""
 
+NO_PREDICTIONS: Verdicts = np.zeros((0,) * len(FEATURES), np.int8)
+
 
 @dataclass(frozen=True)
 class Transfers:
@@ -66,7 +68,7 @@ class TransferCheck(ABC):
 
         The simulation reads them without asking, which suits a classifier. By default there are none.
         """
-        return np.zeros((0,) * len(FEATURES), np.int8)
+        return NO_PREDICTIONS
 
     def verdicts(self, transfers: Transfers) -> Verdicts:
         verdicts = self.known.get(transfers.key)
