@@ -3,9 +3,13 @@ import subprocess
 import sys
 import time
 
+import pytest
+from numba import typeof
 from numba.core.compiler_lock import global_compiler_lock
 
+import feederopt as fo
 from feederopt.compiled import working_clock_s
+from feederopt.reliability.chronological import first_use
 
 
 def test_the_command_says_that_it_compiles_only_the_first_time(tmp_path):
@@ -23,3 +27,11 @@ def test_the_working_clock_stands_still_while_anything_compiles():
         assert working_clock_s() == stopped_at
     time.sleep(0.02)
     assert working_clock_s() > stopped_at
+
+
+@pytest.mark.parametrize(("name", "fault"), [("four-load", "1"), ("oberrhein-storms", "S165")])
+def test_what_is_compiled_aside_is_what_the_simulation_then_calls(monkeypatch, name, fault):
+    asked = []
+    monkeypatch.setattr(first_use, "compile_aside", lambda kernel, arguments, meanwhile: asked.append(arguments))
+    fo.explain(fo.load_problem(name), [fault])
+    assert tuple(map(typeof, asked[0])) in first_use.analyse.signatures

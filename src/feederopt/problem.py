@@ -108,10 +108,7 @@ def checked_design(network: Network, devices: Iterable[tuple[str, Device]]) -> D
         if fault := misplacement(network, device.section, device.bus) or _bad_field(device):
             complaints.add(f"{where}: {fault}")
             continue
-        position, device = (
-            network.position(device.section, device.bus),
-            replace(device, kind=Kind(device.kind)),
-        )
+        position, device = network.position(device.section, device.bus), replace(device, kind=Kind(device.kind))
         if position in by_position:
             complaints.add(f"{where}: a second device at bus {device.bus}, expected one at each end at most.")
         if network.is_head(position):

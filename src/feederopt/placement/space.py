@@ -137,10 +137,7 @@ class DesignSpace:
 
     def encode(self, devices: Iterable[Device]) -> Genes:
         """The genes of a whole design; an error if the design is not in this space."""
-        wanted, genes = (
-            devices_by_position(self.problem, self.problem.design(devices)),
-            np.zeros(len(self), np.uint8),
-        )
+        wanted, genes = devices_by_position(self.problem, self.problem.design(devices)), np.zeros(len(self), np.uint8)
         gene_at = {position: gene for gene, position in enumerate(self.positions.tolist())}
         for position in wanted.keys() | self._present.keys():
             gene = gene_at.get(position)

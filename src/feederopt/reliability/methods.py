@@ -18,10 +18,8 @@ def choose_method(
         raise InputError(f"years is {years:,}, expected a whole number from 2 to {MOST_YEARS:,}.")
     if seed < 0:
         raise InputError(f"seed is {seed}, expected a whole number, 0 or more.")
-    effects, simulation = (
-        simulated_effects(problem) + ([also_simulated] if also_simulated else []),
-        problem.settings.simulation,
-    )
+    effects = simulated_effects(problem) + ([also_simulated] if also_simulated else [])
+    simulation = problem.settings.simulation
     if faults_overlap(problem) and "overlaps" in simulation.model_fields_set and not simulation.overlaps:
         warn("simulation.overlaps is false, but storms, limited crews and power-flow checks each switch it on.")
     if method is None:

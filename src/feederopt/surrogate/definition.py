@@ -29,10 +29,8 @@ class Step(SettingsTable):
             raise InputError(f'estimator is "{self.estimator}", expected module:Class ({error}).') from None
         if not (isinstance(found, type) and issubclass(found, BaseEstimator)):
             raise InputError(f"{self.estimator} is no scikit-learn estimator.")
-        known, given = (
-            list(inspect.signature(found).parameters),
-            self.parameters | (self.state_parameters if form == "states" else {}),
-        )
+        known = list(inspect.signature(found).parameters)
+        given = self.parameters | (self.state_parameters if form == "states" else {})
         if unknown := sorted((self.parameters.keys() | self.state_parameters.keys()) - set(known)):
             raise InputError(*(f"{self.estimator} has no parameter {key}.{suggestion(key, known)}" for key in unknown))
         try:

@@ -149,9 +149,8 @@ class Surrogate:
             # Rounded, so that the last bits of another machine's arithmetic do not make it another problem.
             digest.update(part.encode() if isinstance(part, str) else np.asarray(part, dtype="<f4").tobytes())
         if self._trained is None:
-            self._trained = storage.Trained(
-                Learner(self.definition, form, rng), digest.hexdigest(), system.problem.name, []
-            )
+            learner = Learner(self.definition, form, rng)
+            self._trained = storage.Trained(learner, digest.hexdigest(), system.problem.name, [])
         elif self._trained.fingerprint != digest.hexdigest():
             what = "network, demand or power-flow settings" if form == "transfers" else "network, design or operation"
             raise InputError(

@@ -10,6 +10,7 @@ from feederopt.arrays import BoolArray
 from feederopt.errors import InputError, suggestion
 from feederopt.network.devices import Design, Device
 from feederopt.problem import Problem
+from feederopt.reliability.chronological.first_use import compile_side_by_side
 from feederopt.reliability.demand import YEAR_H
 from feederopt.reliability.restoration.evaluator import StateEvaluator
 from feederopt.reliability.restoration.layout import FIRST_CLASS_KW, layout_of
@@ -119,6 +120,9 @@ class _Story:
         self, problem: Problem, design: Design, sections: list[int], hour: int | None, temporary: bool
     ) -> None:
         self.network, self.system = problem.network, PowerSystem(problem)
+        self.flow = BalancedFlow(self.system)
+        self.evaluator = StateEvaluator(self.system, self.flow)
+        compile_side_by_side(self.evaluator, samples=False)
         self.protection, layout = layout_of(self.system, design)
         demand_kw = self.system.demand.factor @ layout.sizes[:, FIRST_CLASS_KW:].sum(axis=0)
         self.hour = int(demand_kw.argmax()) if hour is None else hour
@@ -129,8 +133,6 @@ class _Story:
             np.array([0, count]), np.array(sections), cause, start_h, start_h + repair_h, np.zeros(count)
         )
         self.chronology, self.zones = chronology_of(self.system, layout, timeline), layout.zones
-        self.flow = BalancedFlow(self.system)
-        self.evaluator = StateEvaluator(self.system, self.flow)
         self.evaluator.evaluate([all_events(self.chronology)])
 
     def tell(self) -> Explanation:

@@ -1,22 +1,37 @@
-"""On first use, compiles the state analysis on one core, and sampling and booking on another."""
+"""On first use, compiles the state analysis on one core and the rest of the simulation on another."""
+
+from typing import Any, get_type_hints
 
 import numpy as np
 
+from feederopt.arrays import BoolArray, FloatArray, IntArray, Keys
 from feederopt.compiled import compile_aside
 from feederopt.reliability.chronological.engine import ChronologicalEngine
 from feederopt.reliability.restoration.evaluator import StateEvaluator
 from feederopt.reliability.restoration.layout import layout_of
-from feederopt.reliability.restoration.states import all_events, analyse, chronology_of
+from feederopt.reliability.restoration.states import Chronology, all_events, analyse, chronology_of
 from feederopt.reliability.timeline.sampling import Timeline, TimelineSampler
 
+_DTYPES = {FloatArray: np.float64, IntArray: np.int64, BoolArray: np.bool_, Keys: np.uint64}
+_WITH_TWO_AXES = ("owner", "is_fed", "needs_ties", "sizes", "sizes_before", "is_brief", "out")
 
-def compile_side_by_side(evaluator: StateEvaluator) -> None:
-    system, work, none, no_times = evaluator.system, evaluator.workspaces, np.zeros(0, np.int64), np.zeros(0)
-    no_faults = Timeline(np.zeros(1, np.int64), none, none, no_times, no_times, no_times)
-    empty, events = all_events(chronology_of(system, layout_of(system, ())[1], no_faults))
 
-    def sample_and_book() -> None:
-        TimelineSampler(system.problem).sample(1, np.random.default_rng(0))
-        ChronologicalEngine(system, (), evaluator).tally_of(empty, events, range(1))
+def compile_side_by_side(evaluator: StateEvaluator, *, samples: bool = True) -> None:
+    system, work = evaluator.system, evaluator.workspaces
 
-    compile_aside(analyse, (empty, evaluator.lookup(), work.supply, events, work.no_trace), sample_and_book)
+    def use_the_rest() -> None:
+        no_faults = _blank(Timeline)._replace(episode_start=np.zeros(1, np.int64))
+        empty = chronology_of(system, layout_of(system, ())[1], no_faults)
+        if samples:
+            TimelineSampler(system.problem).sample(1, np.random.default_rng(0))
+            ChronologicalEngine(system, (), evaluator).tally_of(*all_events(empty), range(1))
+
+    blank = _blank(Chronology)._replace(demand=system.demand)
+    compile_aside(analyse, (blank, evaluator.lookup(), work.supply, _blank(IntArray), work.no_trace), use_the_rest)
+
+
+def _blank(kind: Any, name: str = "") -> Any:
+    """A value of this type. To make a real one, its own kernels would have to be compiled first."""
+    if kind in _DTYPES:
+        return np.zeros((0, 0) if name in _WITH_TWO_AXES else 0, _DTYPES[kind])
+    return False if kind is bool else kind._make(_blank(each, field) for field, each in get_type_hints(kind).items())

@@ -61,10 +61,7 @@ class Simulation:
         return indices_of(np.concatenate(self._yearly).mean(axis=0), self._served)
 
     def estimates(self, blocks: int | None = None) -> dict[str, Estimate | None]:
-        totals, years = (
-            np.array(self._block_totals[:blocks]),
-            np.array(self._block_years[:blocks], dtype=float),
-        )
+        totals, years = np.array(self._block_totals[:blocks]), np.array(self._block_years[:blocks], dtype=float)
         return estimates(totals, years, self._served, self.settings.confidence)
 
     @property

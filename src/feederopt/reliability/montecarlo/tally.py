@@ -179,10 +179,8 @@ def _mark_customers(
     for at in range(patterns.first_spared[pattern] - 1, patterns.first_spared[pattern + 1]):
         is_top = at < patterns.first_spared[pattern]
         slot, sign = (patterns.top[pattern], 1) if is_top else (patterns.spared[at], -1)
-        start, end = (
-            work.changes[setup.first_group[slot] - first_group],
-            work.changes[setup.end_group[slot] - first_group],
-        )
+        start = work.changes[setup.first_group[slot] - first_group]
+        end = work.changes[setup.end_group[slot] - first_group]
         for fault in faults:
             year = _year_of(history, fault, len(start))
             start[year] += sign

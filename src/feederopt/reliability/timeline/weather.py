@@ -43,9 +43,8 @@ def _clocks(
     for clock, share in enumerate(shares):
         speeds = (1 - share) / (1 - adverse), share / adverse
         for spell in range(len(start_h) - 1):
-            clock_h[clock, spell + 1] = clock_h[clock, spell] + speeds[spell & 1] * (
-                start_h[spell + 1] - start_h[spell]
-            )
+            spell_h = start_h[spell + 1] - start_h[spell]
+            clock_h[clock, spell + 1] = clock_h[clock, spell] + speeds[spell & 1] * spell_h
     return start_h, clock_h
 
 

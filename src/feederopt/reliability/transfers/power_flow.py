@@ -4,8 +4,7 @@ A call costs far more than a flow, so many topologies are solved side by side in
 """
 
 import sys
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +17,7 @@ _LEAST_OHM = 1e-6
 _STIFF_SOURCE_VA = 1e20
 
 
-@dataclass(frozen=True)
-class Flows:
+class Flows(NamedTuple):
     """By case, and then by the true entries of `buses` or `sections`. A case that did not converge is NaN."""
 
     voltage_pu: FloatArray
