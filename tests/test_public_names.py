@@ -65,5 +65,5 @@ def test_the_examples_work(name, tmp_path, monkeypatch):
 
 
 def test_one_page_of_the_manual_lists_them_all():
-    listed = re.findall(r"^\| `(\w+)", (ROOT / "docs" / "python.md").read_text("utf-8"), re.MULTILINE)
+    listed = re.findall(r"^\| `(\w+)`", (ROOT / "docs" / "python.md").read_text("utf-8"), re.MULTILINE)
     assert sorted(listed) == sorted(PUBLIC)

@@ -230,6 +230,7 @@ def test_it_resumes_after_ctrl_c_a_kill_and_a_full_disk(cli, one_worker, study, 
     assert (outcome.status, "No space left" in outcome.err, "resumes" in outcome.err) == (2, True, True)
 
     (out / "runs/00001/.run.json.1.partial").write_text("{")
+    (out / ".results.csv.95ff7934.partial").write_text("run,")
     assert cli("run", study, "--out", out, "--workers", 1, *NO_FIGURES).status == 0
     assert numbers(out) == numbers(one_worker.folder)
     assert kept.items() <= snapshot(out).items()

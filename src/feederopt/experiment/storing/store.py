@@ -1,6 +1,7 @@
 """Writes a results folder, so that a stop at any moment leaves one that can be resumed."""
 
 import sqlite3
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -35,8 +36,11 @@ def claimed(folder: Path, manifest: Manifest) -> Iterator[None]:
             ReportFolder(folder, of_experiment=True).check_ahead()
         for each in (*folder.glob("inputs/**/"), *folder.glob("runs/*/")):
             remove_partial_files(each)
+        started = time.time()
         replace_files({folder / MANIFEST: manifest.model_dump_json(indent=1)})
         yield
+        # Not before, since a killed command's draft of the list of files vouches for what that command wrote.
+        remove_partial_files(folder, least_age_s=time.time() - started)
 
 
 def check_folder(folder: Path, manifest: Manifest) -> None:
