@@ -71,7 +71,7 @@ class StateEvaluator:
         self.check.known.make_room()
         while found := self._analyse_all(selections):
             transfers, pending, selection = found
-            self.check.verdicts(transfers)
+            self.check.verdicts(_certain(transfers, pending, selection) if self.check.is_costly else transfers)
             is_wrong = self.check.known.get(pending.key) != pending.guess
             events, selection = pending.event[is_wrong], selection[is_wrong]
             selections = [(selections[at][0], np.unique(events[selection == at])) for at in np.unique(selection)]
@@ -122,6 +122,12 @@ class StateEvaluator:
                 work.pending = allocate_pending(2 * len(work.pending.key), len(work.supply.levels))
             events, predicted = events[done:], predicted + int(work.supply.counts[PREDICTED])
         return parts, predicted
+
+
+def _certain(transfers: Transfers, pending: Pending, selection: IntArray) -> Transfers:
+    """Each event's first pending transfer. The later ones follow from a guess, and may not be needed."""
+    is_first = (np.diff(pending.event, prepend=-1) != 0) | (np.diff(selection, prepend=-1) != 0)
+    return transfers[np.flatnonzero(np.isin(transfers.key, pending.key[is_first]))]
 
 
 @lean_kernel
