@@ -70,7 +70,7 @@ class Plan:
         """Covers what decides the runs' numbers, and not comments, layout or where the files lie."""
         return digest(
             {
-                "cases": [case.record.model_dump(exclude={"settings", "folder"}) for case in self.cases],
+                "cases": [case.record.model_dump(exclude={"settings", "folder", "known_best"}) for case in self.cases],
                 "contenders": [contender.model_dump(exclude_defaults=True) for contender in self.contenders],
                 "designs": [[device.to_dict() for device in design] for design in self.designs.values()],
                 "files": {name: digest(content) for name, (_, content) in self.files.items()},

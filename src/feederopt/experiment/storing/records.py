@@ -17,6 +17,15 @@ class Record(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
 
+class KnownBest(Record):
+    """The lowest total cost of a problem of the bundled suite, found apart from the runs that are compared on it."""
+
+    total_cost: float
+    proven_optimal: bool
+    found_by: str
+    """How it was found, in words."""
+
+
 class Case(Record):
     """A problem at one point of the sweep."""
 
@@ -28,6 +37,8 @@ class Case(Record):
     """Where the results folder keeps the problem's tables."""
     yardstick: str
     """A hash of all that decides a design's cost and feasibility. Cases that share it share their optimum."""
+    known_best: KnownBest | None = None
+    """It counts beside the runs' own costs when the case's reference is chosen."""
 
     @property
     def title(self) -> str:
@@ -94,7 +105,15 @@ class Run(Record):
     benefit: float | None = None
     investment: float | None = None
     system: dict[str, Any] = {}
+    objective: str | None = None
+    """The name of what the search minimised. Older results have none."""
+    objective_value: float | None = None
+    """Of the final design, scored like `total_cost`."""
     evaluations: int | None = None
+    analytic_evaluations: int | None = None
+    """Those on the analytic model with which a search prepared its simulated ones. They are not in `evaluations`."""
+    shipped: bool = False
+    """The run came with the bundled suite, so its seconds are those of another machine."""
     seconds: float | None = None
     wall_seconds: float | None = None
     """Includes sampling a history, training a surrogate and the search's own final scoring."""
