@@ -12,6 +12,7 @@ from feederopt.reliability.restoration import evaluator, features
 from feederopt.reliability.system import PowerSystem
 from feederopt.reliability.transfers import balanced
 from feederopt.reliability.transfers.balanced import solve_cases
+from feederopt.reliability.transfers.check import Transfers
 from feederopt.reliability.transfers.circuit import Topologies
 from feederopt.reliability.transfers.limits import verdicts_of
 from feederopt.reliability.transfers.power_flow import solve
@@ -225,3 +226,23 @@ def test_the_same_holds_for_a_voltage_that_is_already_low():
 def test_a_network_within_its_limits_draws_no_warning(recwarn):
     fo.explain(strained(max_loading=2), ["mid"])
     assert not recwarn
+
+
+@pytest.mark.filterwarnings("ignore:With no fault")
+@pytest.mark.parametrize(
+    ("level", "settings", "expected"),
+    [
+        (0.5, {}, None),
+        (50, {}, None),
+        (1, {}, ("head", "A", 400, "head would carry 528 A, above 400 A and above what it carries with no fault")),
+        (0.78, {}, ("head", "A", 400, "head would carry 410 A, above 400 A")),
+        (1, {"max_loading": 9, "min_voltage_pu": 0.99}, ("f", "pu", 0.99, "bus f would fall to 0.981")),
+    ],
+)
+def test_the_limit_that_is_hit_is_named_with_its_value(level, settings, expected):
+    system = PowerSystem(strained(side_kw=200, **settings))
+    sections, topology = system.problem.network.sections, Topologies.blank(system.circuit, 1)
+    topology.buses[:], topology.sections[:], topology.ties[:] = True, np.array(sections.ids) != "other", [False, True]
+    hit = balanced.BalancedFlow(system).limit_hit(Transfers.of(topology, np.full((1, 1), level, float)))
+    assert (hit and (hit.place, hit.unit, hit.limit, hit.reason[: len(expected[-1])])) == expected
+    assert not hit or (hit.value > hit.limit) == (hit.unit == "A")

@@ -9,9 +9,9 @@ import numpy as np
 from feederopt.arrays import FloatArray, IntArray, Keys
 from feederopt.compiled import kernel, list_in_threads
 from feederopt.reliability.system import PowerSystem
-from feederopt.reliability.transfers.check import TransferCheck, Transfers
+from feederopt.reliability.transfers.check import LimitHit, TransferCheck, Transfers
 from feederopt.reliability.transfers.circuit import Topologies
-from feederopt.reliability.transfers.limits import strained_feeders, verdicts_of
+from feederopt.reliability.transfers.limits import strained_feeders, verdicts_of, worst_limit_hit
 from feederopt.reliability.transfers.verdicts import DIVERGED, UNKNOWN, Verdicts
 
 _BUSES_AT_ONCE = 20_000_000
@@ -38,6 +38,10 @@ class BalancedFlow(TransferCheck):
         diverged = int(np.count_nonzero(verdicts == DIVERGED))
         self.counts.update(power_flows=len(transfers), topologies=len(first), flows_not_converged=diverged)
         return verdicts
+
+    def limit_hit(self, transfer: Transfers) -> LimitHit | None:
+        circuit, network = self._system.circuit, self._system.problem.network
+        return worst_limit_hit(circuit, network, self.strained, transfer.topologies(), transfer.levels[0])
 
 
 def solve_cases(

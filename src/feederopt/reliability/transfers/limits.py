@@ -12,6 +12,7 @@ from feederopt.arrays import BoolArray, FloatArray
 from feederopt.errors import listing, warn
 from feederopt.network.network import Network
 from feederopt.reliability.demand import Demand
+from feederopt.reliability.transfers.check import LimitHit
 from feederopt.reliability.transfers.circuit import Circuit, Topologies
 from feederopt.reliability.transfers.power_flow import Flows, solve
 from feederopt.reliability.transfers.verdicts import DIVERGED, FITS, OVERLOAD, VOLTAGE, Verdicts
@@ -77,6 +78,29 @@ def limits_at(circuit: Circuit, strained: Topologies, levels: FloatArray) -> Lim
         limits.highest_a[:, part] = np.where(normal.current_a > limit_a, eased_a, limit_a)
         limits.lowest_pu[:, part] = np.where(normal.voltage_pu < circuit.lowest_pu, eased_pu, circuit.lowest_pu)
     return limits
+
+
+def worst_limit_hit(
+    circuit: Circuit, network: Network, strained: Topologies, topology: Topologies, levels: FloatArray
+) -> LimitHit | None:
+    """For one topology at one demand: the worst overload, or else the worst voltage. None if it fits or diverges."""
+    (voltage_pu,), (current_a,) = solve(circuit, topology, levels[None, None])
+    (highest_a,), (lowest_pu,) = limits_at(circuit, strained, levels[None])
+    carrying, supplied = np.flatnonzero(topology.sections[0]), np.flatnonzero(topology.buses[0])
+    if (current_a > highest_a[carrying]).any():
+        worst = (current_a / highest_a[carrying]).argmax()
+        section, value = carrying[worst], float(current_a[worst])
+        name, limit = network.sections.ids[section], float(circuit.limit_a[section])
+        beyond = " and above what it carries with no fault" if highest_a[section] > limit else ""
+        return LimitHit(name, None, value, limit, "A", f"{name} would carry {value:.0f} A, above {limit:.0f} A{beyond}")
+    if (voltage_pu < lowest_pu[supplied]).any():
+        worst = (voltage_pu - lowest_pu[supplied]).argmin()
+        bus, value = supplied[worst], float(voltage_pu[worst])
+        name, limit = network.sections.far_bus[bus], circuit.lowest_pu
+        beyond = " and below its voltage with no fault" if lowest_pu[bus] < limit else ""
+        reason = f"bus {name} would fall to {value:.4f} pu, below {limit:g} pu{beyond}"
+        return LimitHit(name, None, value, limit, "pu", reason)
+    return None
 
 
 def verdicts_of(
