@@ -13,8 +13,10 @@ from feederopt.placement.scorer import Scorer
 from feederopt.search.algorithms.counting import DesignsByCount
 from feederopt.search.front import Front, non_dominated
 from feederopt.search.operators.repair import repaired
+from feederopt.search.penalty import penalised
 from feederopt.search.plugins.conformance import check_algorithm
-from feederopt.search.plugins.registry import BUILT_IN
+from feederopt.search.plugins.registry import BUILT_IN, make_algorithm
+from feederopt.search.state import Search
 
 pytestmark = pytest.mark.filterwarnings("ignore:costs.")
 
@@ -126,3 +128,27 @@ def test_memetic_comes_close_to_the_proven_optimum_under_each_limit(limit):
     assert fo.optimize(problem, "memetic", evaluations=30_000).total_cost == pytest.approx(
         optimum.total_cost, rel=0.002
     )
+
+
+def test_the_penalty_shrinks_a_gain_and_swells_a_loss_only_where_a_limit_is_broken():
+    scorer = Scorer(fo.load_problem("four-load", {"placement.max_devices": 1}))
+    population = np.array(list(np.ndindex(*scorer.space.option_counts)))
+    true, seen = scorer.score(population), penalised(Search(scorer, np.random.default_rng(0)))(population)
+    benefit, seen_benefit = (true.objective[0] - scores.objective[1:] for scores in (true, seen))
+    factors = zip(true.feasible[1:], benefit > 0, (seen_benefit / benefit).round(6), strict=True)
+    assert set(factors) == {(True, False, 1), (True, True, 1), (False, True, 0.05), (False, False, 20)}
+    assert seen.feasible.all()
+
+
+@pytest.mark.parametrize("name", ["ga", "crowding"])
+def test_with_the_penalty_a_search_goes_another_way_to_the_best_feasible_design(name):
+    problem = fo.load_problem("four-load", {"placement.max_devices": 1})
+    bred = {False: [], True: []}
+    for penalty, seen in bred.items():
+        search = Search(Scorer(problem), np.random.default_rng(1), 1500)
+        search.observers.append(lambda population, scores, seen=seen: seen.append(population.tobytes()))
+        with search.stage():
+            make_algorithm(name, {"penalty": penalty, "repair": "none"}).run(search)
+    assert bred[False] != bred[True]
+    assert search.best.violation == 0
+    assert search.best.objective == pytest.approx(fo.optimize(problem).total_cost)

@@ -84,7 +84,8 @@ class PlacementProblem(PymooProblem):
 
     def _evaluate(self, x: ArrayLike, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         scores = self.score(self.space.as_genes(x))
-        out["F"] = np.column_stack([scores[name] for name in self.objectives])
+        usual = self.scorer.problem.settings.placement.objective
+        out["F"] = np.column_stack([scores.objective if name == usual else scores[name] for name in self.objectives])
         if self.n_ieq_constr:
             out["G"] = scores.violations
 

@@ -11,6 +11,7 @@ from pymoo.core.population import Population
 from feederopt.placement.deap_toolbox import Individual, deap_toolbox, genes_of, rewrite
 from feederopt.search.algorithm import Algorithm
 from feederopt.search.algorithms.evolution import PopulationSize, RepairChoice, SamplingChoice
+from feederopt.search.penalty import penalised
 from feederopt.search.plugins.global_random import seeded_global_random
 from feederopt.search.plugins.loading import DeapOperator, make_operator
 from feederopt.search.state import Search
@@ -32,6 +33,8 @@ class Crowding(Algorithm):
     crossover: DeapOperator = None
     mutation: DeapOperator = None
     repair: RepairChoice = "limits"
+    penalty: bool = False
+    """Rank designs that break a limit by the published penalty, and not behind all that meet the limits."""
 
     @property
     def may_use_global_random(self) -> bool:
@@ -53,7 +56,7 @@ class Crowding(Algorithm):
                 self._breed(search, toolbox, population)
 
     def _toolbox(self, search: Search) -> Any:
-        toolbox = deap_toolbox(search.scorer, score=search.score)
+        toolbox = deap_toolbox(search.scorer, score=penalised(search) if self.penalty else search.score)
         toolbox.problem, toolbox.repair = search.pymoo_problem(), make_operator(self.repair or "none")
         if self.crossover:
             toolbox.mate = make_operator(self.crossover)

@@ -1,6 +1,5 @@
 """What the algorithms on pymoo share: their parameters, and the loop that drives them."""
 
-from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import Annotated, Any
 
@@ -11,6 +10,7 @@ from pymoo.core.repair import Repair
 from pymoo.core.sampling import Sampling
 from pymoo.core.termination import NoTermination
 
+from feederopt.placement.pymoo_problem import PlacementProblem
 from feederopt.search.algorithm import Algorithm
 from feederopt.search.operators.plain import SeenBefore
 from feederopt.search.plugins.global_random import seeded_global_random
@@ -48,15 +48,13 @@ class Evolutionary(Algorithm):
         return {"pop_size": self.population, "eliminate_duplicates": SeenBefore(), **operators}
 
 
-def evolve(
-    search: Search, algorithm: Any, objectives: Sequence[str] | None = None, *, global_random: bool = True
-) -> None:
+def evolve(search: Search, algorithm: Any, problem: PlacementProblem, *, global_random: bool = True) -> None:
     """Run a pymoo algorithm until the budget is spent, or until it hardly breeds anything new."""
     if hasattr(algorithm, "mating"):
         algorithm.mating.n_max_iterations = _MATING_ATTEMPTS
     seed = search.new_seed()
     with seeded_global_random(seed) if global_random else nullcontext():
-        algorithm.setup(search.pymoo_problem(objectives), termination=NoTermination(), seed=search.new_seed())
+        algorithm.setup(problem, termination=NoTermination(), seed=search.new_seed())
         stalled = 0
         while algorithm.has_next() and stalled < _MOST_STALLED_GENERATIONS:
             before = search.evaluations

@@ -32,7 +32,7 @@ class Memetic(Evolutionary):
         descent = self._start_from_single_faults(search) if search.scorer.is_chronological else CompiledDescent(search)
         arguments = self.pymoo_arguments()
         breeding = _Memetic(search, descent, n_offsprings=self.offspring, selection=RandomSelection(), **arguments)
-        evolve(search, breeding, global_random=self.may_use_global_random)
+        evolve(search, breeding, search.pymoo_problem(), global_random=self.may_use_global_random)
 
     def _start_from_single_faults(self, search: Search) -> BatchDescent:
         """Search the analytic model of single faults first, which costs next to nothing beside a simulation.

@@ -28,7 +28,7 @@ class Nsga2(Evolutionary):
 
     def run(self, search: Search) -> None:
         search.default_budget(20_000)
-        search.pymoo_problem(self.objectives)  # refuses an objective that this fitness does not give
+        problem = search.pymoo_problem(self.objectives)
         findings, points = search.findings, np.empty((0, len(self.objectives)))
         findings.objectives, front = self.objectives, np.empty((0, len(search.space)), np.uint8)
 
@@ -42,4 +42,4 @@ class Nsga2(Evolutionary):
                 findings.front = front
 
         search.observers.append(keep_front)
-        evolve(search, NSGA2(**self.pymoo_arguments()), self.objectives, global_random=self.may_use_global_random)
+        evolve(search, NSGA2(**self.pymoo_arguments()), problem, global_random=self.may_use_global_random)

@@ -31,7 +31,7 @@ class PymooClass(Algorithm):
 
     def run(self, search: Search) -> None:
         search.default_budget(_DEFAULT_EVALUATIONS)
-        evolve(search, self.instance())
+        evolve(search, self.instance(), search.pymoo_problem())
 
 
 class DeapLoop(Algorithm):
