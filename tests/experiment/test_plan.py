@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 
 from feederopt.bundled import bundled
@@ -5,6 +7,7 @@ from feederopt.errors import FeederoptWarning
 from feederopt.experiment.planning.plan import plan_experiment
 from feederopt.experiment.planning.sweeps import at_point
 from feederopt.files.problems import load_problem
+from feederopt.files.saving import save_problem
 
 GA = 'problems = ["feeder"]\nalgorithms = ["ga"]\n'
 ON_FEEDER = 'problems = ["feeder"]\n'
@@ -36,6 +39,77 @@ def test_runs_are_the_product_of_all_axes(tmp_path, write_experiment):
     assert (last["operation"]["use_ties"], last["costs"]["energy_per_kwh"]) == (True, 0.2)
     assert last["costs"]["install"]["fuse"]["single_phase"] == pytest.approx(3 * 930.35)
     assert plan.manifest().resolved_parameters["ga"]["population"] > 0
+
+
+def test_a_sweep_of_parameters_gives_a_contender_for_each_combination(tmp_path, write_experiment):
+    text = """
+        [[algorithms]]
+        name = "ga"
+        methods = ["analytic", "montecarlo"]
+        parameters.crossover = "subtree"
+        sweep = { population = [10, 20], mutation = [{ name = "own_code.py:Clear", share = 0.5 }, "slide"] }
+
+        [[algorithms]]
+        name = "ga"
+        label = "rates"
+        parameters.mutation = "slide"
+        sweep.mutation.prob = [0.1, 0.9]
+    """
+    plan = plan_experiment(write_experiment(tmp_path, ON_FEEDER + text))
+    assert [contender.name for contender in plan.contenders][1::2] == [
+        "ga, population=10, mutation=Clear(share=0.5) (montecarlo)",
+        "ga, population=10, mutation=slide (montecarlo)",
+        "ga, population=20, mutation=Clear(share=0.5) (montecarlo)",
+        "ga, population=20, mutation=slide (montecarlo)",
+        "rates, mutation.prob=0.9",
+    ]
+    tasks = list(plan.tasks())
+    assert tasks[6].contender.parameters == {"crossover": "subtree", "population": 20, "mutation": "slide"}
+    assert (list(tasks[4].files), list(tasks[6].files)) == (["own_code.py"], [])
+    assert tasks[-1].contender.parameters == {"mutation": {"name": "slide", "prob": 0.9}}
+
+
+def test_operators_of_one_name_get_labels_of_their_own(tmp_path, write_experiment):
+    text = """
+        [[algorithms]]
+        name = "ga"
+        sweep = { mutation = ["own_code.py:Clear", "copy.py:Clear"], "mutation.share" = [1] }
+    """
+    study = write_experiment(tmp_path, ON_FEEDER + text)
+    shutil.copy(tmp_path / "own_code.py", tmp_path / "copy.py")
+    labels = [contender.label for contender in plan_experiment(study).contenders]
+    assert labels == [f"ga, mutation={file}:Clear, mutation.share=1" for file in ("own_code.py", "copy.py")]
+
+
+@pytest.mark.parametrize(
+    ("problems", "labels"),
+    [
+        ('"four-*"', ["four-load", "four-load-recloser"]),
+        ('"nets/*"', ["a", "b", "c[1]"]),
+        ('"nets/*/problem.toml"', ["b", "c[1]"]),
+        ('"nets/c[1]"', ["c[1]"]),
+        ('"**/b"', ["more/b", "nets/b"]),
+        ('"nets/[ab]*", { name = "nets/?", label = "again" }', ["a", "b", "b, again"]),
+        ('"**"', ["feeder", "more/b", "nets/a.xlsx", "nets/b", "nets/c[1]"]),
+    ],
+)
+def test_wildcards_match_problems_and_nothing_else(tmp_path, write_experiment, problems, labels):
+    study = write_experiment(tmp_path, f'problems = [{problems}]\nalgorithms = ["ga"]')
+    for place in ("nets/c[1]", "nets/b", "nets/a.xlsx", "more/b", "out/inputs/problems/b", "out/report.xlsx"):
+        save_problem(load_problem("four-load"), tmp_path / place)
+    for other in ("nets/notes.txt", "nets/~$a.xlsx", "out/experiment.json"):
+        (tmp_path / other).touch()
+    assert [case.record.problem for case in plan_experiment(study).cases] == labels
+
+
+def test_the_nearest_budget_holds(tmp_path, write_experiment):
+    text = """
+        evaluations = 10
+        problems = ["feeder", { name = "four-load", evaluations = 20 }]
+        algorithms = ["ga", { name = "random", evaluations = 30, problems = "four-*" }]
+    """
+    tasks = plan_experiment(write_experiment(tmp_path, text)).tasks()
+    assert [task.contender.evaluations for task in tasks] == [10, 20, 30]
 
 
 def test_scaling_damage_leaves_its_durations():
@@ -77,6 +151,14 @@ def test_scaling_damage_leaves_its_durations():
         (ON_FEEDER + 'algorithms = ["lost.py:Mine"]', "lost.py cannot be read"),
         (ON_FEEDER + 'algorithms = [{ name = "ga", problems = ["feedr"] }]', 'Did you mean "feeder"'),
         ('problems = [{ name = "feeder", set.simulation.overlaps = true }]\nalgorithms = ["exact"]', "exact cannot"),
+        ('problems = ["nets/*"]\nalgorithms = ["ga"]', '"nets/*", which matches no problem'),
+        (ON_FEEDER + 'algorithms = [{ name = "ga", sweep.population = 5 }]', "expected a list of values"),
+        (ON_FEEDER + 'algorithms = [{ name = "ga", sweep.population = [5, 1] }]', "population is 1"),
+        (ON_FEEDER + 'algorithms = [{ name = "ga", sweep.populaton = [5] }]', 'Did you mean "population"'),
+        (
+            ON_FEEDER + 'algorithms = [{ name = "ga", parameters.population = 4, sweep.population = [5] }]',
+            "both in parameters and swept",
+        ),
         (ON_FEEDER + 'designs = ["lost.csv"]', "lost.csv"),
         (ON_FEEDER + 'designs = ["installed"]\nevaluations = 5', "there are no algorithms"),
         (
@@ -143,6 +225,11 @@ def test_the_hash_follows_the_inputs_and_not_their_place(tmp_path, write_experim
     (second.parent / file).write_text(text.replace(old, new))
     hashes = {plan_experiment(path).manifest().input_hash for path in (first, second)}
     assert (len(hashes) == 1) == is_same
+
+
+def test_settings_and_keys_that_are_added_leave_the_hash_as_it_was(tmp_path, write_experiment):
+    text = GA + "sweep.costs.install.times = [1, 2]"
+    assert plan_experiment(write_experiment(tmp_path, text)).manifest().input_hash.startswith("83cae7a5e11c210c")
 
 
 def test_the_bundled_experiments_are_listed(cli):

@@ -281,7 +281,7 @@ def test_runs_of_two_releases_are_not_mixed(cli, tmp_path):
 
 
 def test_two_commands_cannot_write_to_one_folder(cli, tmp_path):
-    with store.claimed(tmp_path, plan_experiment("quick").manifest()):
+    with store.claimed(tmp_path, plan_experiment("quick")):
         assert "Another command is writing" in cli("run", "quick", "--out", tmp_path).err
 
 

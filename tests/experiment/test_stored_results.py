@@ -36,6 +36,17 @@ def test_the_report_is_rebuilt_from_stored_results(cli, folder):
         assert (folder / f"tables/{name}.tex").read_text().count(r"\\") == len(lines) > 1
 
 
+def test_a_stored_experiment_resumes_and_a_changed_one_does_not(cli, folder):
+    stored, arguments = load_results(folder).runs, ["--out", folder, "--figures", "none"]
+    outcome = cli("run", folder / "inputs/experiment.toml", *arguments, "--set", "placement.max_cvar=1e9")
+    assert "holds a different experiment" in outcome.err
+    shutil.rmtree(folder / "runs/00005")
+    assert cli("run", folder / "inputs/experiment.toml", *arguments).status == 0
+    resumed = load_results(folder).runs
+    assert resumed.pop(4).total_cost == pytest.approx(stored.pop(4).total_cost)
+    assert resumed == stored
+
+
 def test_a_damaged_run_counts_as_not_done(cli, folder):
     (folder / "runs/00002/run.json").write_text('{"format_version": 1, "numb')
     outcome = cli("report", folder, "--figures", "none")

@@ -1,14 +1,14 @@
 """Turns the problems and the sweep of an experiment file into cases."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from feederopt.errors import Complaints, InputError
 from feederopt.experiment.planning.config import ProblemEntry
-from feederopt.experiment.planning.provenance import digest
+from feederopt.experiment.planning.provenance import ALWAYS_HASHED, digest, hashed_settings
 from feederopt.experiment.planning.sweeps import at_point, changed
 from feederopt.experiment.planning.user_files import beside
 from feederopt.experiment.storing.records import Case
@@ -25,6 +25,16 @@ class LoadedCase:
     problem: Problem
     searched: Problem
     """`problem` itself, unless the search has settings of its own."""
+    tables: str
+    """A hash of the problem's tables."""
+
+    def yardstick(self, always_hashed: Container[str] = ALWAYS_HASHED) -> str:
+        settings = hashed_settings(self.problem.settings, always_hashed)
+        settings = {key: value for key, value in settings.items() if key not in ("description", "files")}
+        return digest([self.tables, settings, hashed_settings(self.searched.settings.placement, always_hashed)])
+
+    def with_record(self, **fields: Any) -> "LoadedCase":
+        return replace(self, record=self.record.model_copy(update=fields))
 
 
 @contextmanager
@@ -56,15 +66,16 @@ def cases_of(
             problem = at_point(unswept, point)
             with complaining(complaints, "search_set"):
                 searched = changed(problem, search_set)
-                settings = problem.settings.model_dump(mode="json", exclude={"description", "files"})
                 record = Case(
                     problem=label,
                     sweep=point,
                     settings=problem.settings.model_dump(mode="json"),
                     search_set=search_set,
                     folder=f"inputs/problems/{number}-{slug(label, 40)}",
-                    yardstick=digest([tables, settings, searched.settings.placement.model_dump(mode="json")]),
+                    yardstick="",
+                    evaluations=entry.evaluations,
                 )
-                cases.append(LoadedCase(record, unswept, problem, searched))
+                case = LoadedCase(record, unswept, problem, searched, tables)
+                cases.append(case.with_record(yardstick=case.yardstick()))
     complaints.raise_if_any()
     return cases

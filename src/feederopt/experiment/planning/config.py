@@ -65,12 +65,16 @@ class ProblemEntry(SettingsTable):
     set: dict[str, Any] = Field(default_factory=dict)
     search_set: dict[str, Any] = Field(default_factory=dict)
     """Settings that the search alone sees. What it finds is scored without them."""
+    evaluations: PositiveCount | None = None
+    """The budget of each algorithm that gives none of its own."""
 
 
 class AlgorithmEntry(SearchOptions):
     name: str
     label: str | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
+    sweep: dict[str, Any] = Field(default_factory=dict)
+    """A list of values for each of some parameters."""
     problems: OneOrMore[str] | None = None
 
 

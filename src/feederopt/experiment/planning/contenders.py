@@ -1,16 +1,17 @@
-"""Turns the algorithms and designs of an experiment file into contenders: one for each method and surrogate."""
+"""Turns the algorithms and designs of an experiment file into contenders."""
 
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from itertools import product
 from pathlib import Path, PurePath
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from feederopt.errors import InputError, listing, suggestion
 from feederopt.experiment.planning.config import NO_SURROGATE, DesignEntry, Entry, ExperimentFile, SearchOptions
+from feederopt.experiment.planning.sweeps import parameters_at, point_labels, sweep_points
 from feederopt.experiment.storing.records import Contender
 from feederopt.problem import Problem
 from feederopt.reliability.methods import Method, choose_method
-from feederopt.settings.base import overridden
 
 if TYPE_CHECKING:
     from feederopt.surrogate.surrogate import Surrogate
@@ -23,7 +24,7 @@ def entry_label(entry: Entry) -> str:
 
 
 def contenders_of(entry: Entry, file: ExperimentFile, problem_labels: Sequence[str]) -> list[Contender]:
-    """One for each method and surrogate."""
+    """One for each point of the entry's sweep, each method and each surrogate."""
     options = {
         name: getattr(entry if name in entry.model_fields_set else file, name)
         for name in SearchOptions.model_fields
@@ -32,32 +33,43 @@ def contenders_of(entry: Entry, file: ExperimentFile, problem_labels: Sequence[s
     methods, surrogates, years = options.pop("methods") or [None], options.pop("surrogates"), options.pop("years")
     if entry.years and methods == ("analytic",):
         raise InputError("years is given, but the analytic method simulates no years.")
-    if isinstance(entry, DesignEntry):
-        options["devices"] = entry.devices
-    else:
-        options |= {"algorithm": entry.name, "parameters": overridden({}, entry.parameters)}
-    options |= {"label": entry_label(entry), "problems": _chosen(entry, problem_labels)}
+    options["problems"] = _chosen(entry, problem_labels)
     contenders = []
-    for method, surrogate in product(methods, surrogates):
+    for subject, method, surrogate in product(_subjects(entry), methods, surrogates):
         variant = [method] if len(methods) > 1 else []
         variant += [] if surrogate == NO_SURROGATE else [PurePath(surrogate.rpartition(":")[2]).stem]
         contenders.append(
             Contender(
-                name=options["label"] + (f" ({', '.join(variant)})" if variant else ""),
+                name=subject["label"] + (f" ({', '.join(variant)})" if variant else ""),
                 method=method,
                 years=None if method == "analytic" else years,
                 surrogate=None if surrogate == NO_SURROGATE else surrogate,
+                **subject,
                 **options,
             )
         )
     return contenders
 
 
+def _subjects(entry: Entry) -> list[dict[str, Any]]:
+    """The fields of a `Contender` that say what is run: a design, or an algorithm at each point of its sweep."""
+    if isinstance(entry, DesignEntry):
+        return [{"label": entry_label(entry), "devices": entry.devices}]
+    points = sweep_points(entry.sweep)
+    return [
+        {"label": label, "algorithm": entry.name, "parameters": parameters_at(entry.parameters, point), "sweep": point}
+        for label, point in zip(point_labels(entry_label(entry), points), points, strict=True)
+    ]
+
+
 def _chosen(entry: Entry, labels: Sequence[str]) -> Sequence[str]:
-    for name in entry.problems or ():
-        if name not in labels:
+    chosen = []
+    for name in entry.problems or labels:
+        matches = [name] if name in labels else [label for label in labels if fnmatchcase(label, name)]
+        if not matches:
             raise InputError(f'problems has "{name}", expected {listing(labels, "or")}.{suggestion(name, labels)}')
-    return entry.problems or labels
+        chosen += matches
+    return list(dict.fromkeys(chosen))
 
 
 def method_of(contender: Contender, problem: Problem) -> Method:

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,9 @@ from feederopt.experiment.planning import user_files
 from feederopt.experiment.planning.cases import LoadedCase, cases_of, complaining, problem_label
 from feederopt.experiment.planning.config import INSTALLED, ExperimentFile, read_experiment_file
 from feederopt.experiment.planning.contenders import checked_surrogate, contenders_of, entry_label, method_of
-from feederopt.experiment.planning.provenance import digest, package_versions
+from feederopt.experiment.planning.provenance import ALWAYS_HASHED, digest, package_versions
 from feederopt.experiment.planning.sweeps import sweep_points
+from feederopt.experiment.planning.wildcards import expanded
 from feederopt.experiment.running.task import Task
 from feederopt.experiment.storing.records import Contender, Manifest
 from feederopt.files.problems import load_devices
@@ -40,13 +41,14 @@ class Plan:
         number = 0
         for case_number, case in enumerate(self.cases):
             for contender_number, contender in enumerate(self.contenders):
+                budget = contender.evaluations or case.record.evaluations
                 for seed in contender.seeds if case.record.problem in contender.problems else ():
                     number += 1
                     yield Task(
                         identity={"number": number, "case": case_number, "contender": contender_number, "seed": seed},
                         problem=case.problem,
                         searched=case.searched,
-                        contender=contender,
+                        contender=contender.model_copy(update={"evaluations": budget}),
                         design=self.designs.get((case.record.problem, contender.devices or "")),
                         scoring=self.file.scoring,
                         files={name: self.files[name] for name in _files_of(contender)},
@@ -56,7 +58,7 @@ class Plan:
         return Manifest(
             name=self.path.stem,
             description=self.file.description,
-            input_hash=self._input_hash(),
+            input_hash=self.input_hash(),
             versions=package_versions(),
             target_gap=self.file.target_gap,
             scoring=self.file.scoring.model_dump(),
@@ -66,11 +68,16 @@ class Plan:
             run_count=sum(1 for _ in self.tasks()),
         )
 
-    def _input_hash(self) -> str:
+    def input_hash(self, always_hashed: Container[str] = ALWAYS_HASHED) -> str:
         """Covers what decides the runs' numbers, and not comments, layout or where the files lie."""
+        cases = [
+            case.record.model_dump(include={"problem", "sweep", "search_set", "evaluations"}, exclude_defaults=True)
+            | {"yardstick": case.yardstick(always_hashed)}
+            for case in self.cases
+        ]
         return digest(
             {
-                "cases": [case.record.model_dump(exclude={"settings", "folder", "known_best"}) for case in self.cases],
+                "cases": cases,
                 "contenders": [contender.model_dump(exclude_defaults=True) for contender in self.contenders],
                 "designs": [[device.to_dict() for device in design] for design in self.designs.values()],
                 "files": {name: digest(content) for name, (_, content) in self.files.items()},
@@ -84,6 +91,7 @@ def plan_experiment(source: str | Path, overrides: Mapping[str, Any] | None = No
     """Raises one `InputError` with everything that is wrong. `overrides` change settings of every problem."""
     path = locate("experiments", source)
     plan, complaints = Plan(path, read_experiment_file(path)), Complaints()
+    _expand_problems(plan, complaints)
     _add_cases(plan, overrides or {}, complaints)
     _add_contenders(plan, complaints)
     if not complaints.messages:
@@ -95,12 +103,24 @@ def plan_experiment(source: str | Path, overrides: Mapping[str, Any] | None = No
     return plan
 
 
+def _expand_problems(plan: Plan, complaints: Complaints) -> None:
+    file, problems = plan.file, []
+    if not file.problems:
+        complaints.add("problems is empty, expected at least one.")
+    for entry in file.problems:
+        with complaints.catching():
+            problems += expanded(entry, plan.path.parent)
+    plan.file = file.model_copy(update={"problems": tuple(problems)})
+    if any(entry.evaluations for entry in problems):
+        # A problem's budget comes before that at the top of the file, and after an algorithm's own.
+        problems = [each.model_copy(update={"evaluations": each.evaluations or file.evaluations}) for each in problems]
+        plan.file = file.model_copy(update={"problems": tuple(problems), "evaluations": None})
+
+
 def _add_cases(plan: Plan, overrides: Mapping[str, Any], complaints: Complaints) -> None:
     points: list[dict[str, Any]] = [{}]
     with complaints.catching():
         points = sweep_points(plan.file.sweep)
-    if not plan.file.problems:
-        complaints.add("problems is empty, expected at least one.")
     _check_distinct(map(problem_label, plan.file.problems), "problems", complaints)
     for number, entry in enumerate(plan.file.problems, start=1):
         with complaining(complaints, f"problem {problem_label(entry)}"):
@@ -111,16 +131,18 @@ def _add_contenders(plan: Plan, complaints: Complaints) -> None:
     file, labels = plan.file, [problem_label(entry) for entry in plan.file.problems]
     if not file.algorithms and not file.designs:
         complaints.add("there is nothing to run, expected algorithms, designs or both.")
+    names: list[str] = []
     for noun, entries in (("algorithm", file.algorithms), ("design", file.designs)):
         for entry in entries:
             where = f"{noun} {entry_label(entry)}"
             with complaining(complaints, where):
-                for contender in contenders_of(entry, file, labels):
+                contenders = contenders_of(entry, file, labels)
+                names += dict.fromkeys(contender.label for contender in contenders)
+                for contender in contenders:
                     plan.contenders.append(contender)
                     for prepare in (_prepare_algorithm, _prepare_surrogate, _prepare_cases):
                         with complaining(complaints, where):
                             prepare(plan, contender)
-    names = [*map(entry_label, file.algorithms), *map(entry_label, file.designs)]
     _check_distinct(names, "algorithms or designs", complaints)
     if not complaints.messages:
         _check_distinct((contender.name for contender in plan.contenders), "contenders", complaints)
@@ -147,7 +169,8 @@ def _prepare_algorithm(plan: Plan, contender: Contender) -> None:
     try:
         algorithm = make_algorithm(*user_files.relocated(written, folder.joinpath))
     except InputError as error:
-        raise InputError(*(each.removeprefix(f"algorithm {contender.label}: ") for each in error.messages)) from None
+        prefix = f"algorithm {contender.algorithm}: "
+        raise InputError(*(each.removeprefix(prefix) for each in error.messages)) from None
     plan.module_sources |= user_files.module_sources_in(written)
     resolved = algorithm.model_dump() | contender.parameters
     plan.resolved_parameters[contender.label] = json.loads(json.dumps(resolved, default=str))
@@ -192,8 +215,9 @@ def _check_all_is_used(plan: Plan, complaints: Complaints) -> None:
         label = case.record.problem
         if not any(label in contender.problems for contender in plan.contenders):
             complaints.add(f"problem {label}: no algorithm or design has it among its problems.")
-        elif case.record.search_set and not any(label in contender.problems for contender in searches):
-            complaints.add(f"problem {label}: search_set is given, but no algorithm runs on it.")
+        elif not any(label in contender.problems for contender in searches):
+            for key in (key for key in ("search_set", "evaluations") if getattr(case.record, key)):
+                complaints.add(f"problem {label}: {key} is given, but no algorithm runs on it.")
     if searches and any(case.searched.settings.placement.objective != "total_cost" for case in plan.cases):
         warn("Runs are compared by total cost, which placement.objective does not minimise.")
     if "scoring" in file.model_fields_set and not (searches and any(simulated_effects(c.problem) for c in plan.cases)):

@@ -1,13 +1,14 @@
-"""Sweeps over problem settings. A point maps each swept key to one of its values."""
+"""Sweeps over a problem's settings or an algorithm's parameters. A point maps each swept key to one of its values."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 
 from feederopt.errors import Complaints, InputError, suggestion
 from feederopt.problem import Problem
 from feederopt.report.text import as_written, dotted
+from feederopt.settings.base import overridden
 
 TIMES = ".times"
 """Ends a key whose values are factors on every number under the setting before it."""
@@ -64,6 +65,42 @@ def _scaled(problem: Problem, key: str, factor: float) -> dict[str, Any]:
 def _times(value: float, factor: float) -> float:
     result = float(value * factor)
     return int(result) if isinstance(value, int) and result.is_integer() else result
+
+
+def parameters_at(parameters: Mapping[str, Any], point: Mapping[str, Any]) -> dict[str, Any]:
+    """An algorithm's parameters at a point. A key such as `mutation.prob` is an argument of the operator."""
+    values = overridden({}, parameters)
+    if clashes := [key for key in point for given, _ in dotted(values) if f"{given}.".startswith(f"{key}.")]:
+        raise InputError(*(f"{key} is both in parameters and swept, expected one of the two." for key in clashes))
+    for key, value in sorted(point.items()):
+        operator, _, argument = key.partition(".")
+        if argument and isinstance(values.get(operator), str):
+            values[operator] = {"name": values[operator]}
+        values = overridden(values, {key: value})
+    return values
+
+
+def point_labels(label: str, points: Sequence[Mapping[str, Any]]) -> list[str]:
+    """A label for an algorithm at each point. Code goes by its bare name, unless two would then read the same."""
+    for is_brief in (True, False):
+        labels = [", ".join([label, *_assignments(point, is_brief)]) for point in points]
+        if len(set(labels)) == len(labels):
+            break
+    return labels
+
+
+def _assignments(values: Mapping[str, Any], is_brief: bool) -> list[str]:
+    return [f"{key}={_in_label(value, is_brief)}" for key, value in values.items()]
+
+
+def _in_label(value: Any, is_brief: bool) -> str:
+    if isinstance(value, Mapping):
+        arguments = dict(value)
+        name = _in_label(arguments.pop("name", ""), is_brief)
+        return f"{name}({', '.join(_assignments(arguments, is_brief))})"
+    if isinstance(value, list):
+        return f"[{', '.join(_in_label(each, is_brief) for each in value)}]"
+    return value.rpartition(":")[2] if isinstance(value, str) and is_brief else as_written(value)
 
 
 def is_number(value: Any) -> bool:

@@ -21,8 +21,8 @@ def beside(folder: Path, shelf: Shelf, name: str) -> Path:
     # A results folder named after a bundled item must not hide that item.
     if path.is_file() or (path / "problem.toml").exists():
         return path
-    if name in bundled(shelf):
-        return bundled(shelf)[name]
+    if found := bundled(shelf, with_suite=True).get(name):
+        return found
     if not path.exists() and Path(name).exists():
         raise InputError(f'"{name}" is not in {folder.resolve()}; paths count from the experiment file.')
     return path if path.exists() else locate(shelf, name)

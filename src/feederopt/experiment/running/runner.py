@@ -63,8 +63,8 @@ def run_experiment(
     _check_options(workers, scheduler)
     check_figure_formats(figures)
     plan, input_warnings = _plan_with_warnings(experiment, overrides)
-    folder, manifest = Path(folder), plan.manifest()
-    with connected(scheduler) if scheduler else nullcontext() as client, store.claimed(folder, manifest):
+    folder = Path(folder)
+    with connected(scheduler) if scheduler else nullcontext() as client, store.claimed(folder, plan):
         results = load_results(folder)
         done = {run.number: run for run in results.runs if run.status != "failed"}
         if tasks := [task for task in plan.tasks() if task.identity["number"] not in done]:

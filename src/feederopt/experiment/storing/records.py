@@ -37,6 +37,8 @@ class Case(Record):
     """Where the results folder keeps the problem's tables."""
     yardstick: str
     """A hash of all that decides a design's cost and feasibility. Cases that share it share their optimum."""
+    evaluations: int | None = None
+    """The budget of each contender that has none of its own."""
     known_best: KnownBest | None = None
     """It counts beside the runs' own costs when the case's reference is chosen."""
 
@@ -53,6 +55,8 @@ class Contender(Record):
     label: str
     algorithm: str | None = None
     parameters: dict[str, Any] = {}
+    sweep: dict[str, Any] = {}
+    """Those of the parameters that its entry sweeps, by dotted key."""
     devices: str | None = None
     method: str | None = None
     years: int | None = None

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from feederopt.errors import InputError, WriteError, listing, warn, with_gathered_warnings
 from feederopt.experiment.planning.plan import Plan
-from feederopt.experiment.planning.provenance import version_differences
+from feederopt.experiment.planning.provenance import names_in, version_differences
 from feederopt.experiment.planning.user_files import read_input, unpack
 from feederopt.experiment.storing.records import Manifest, Run
 from feederopt.experiment.storing.results import MANIFEST, WARNINGS_FILE, Results, case_doubts, read_manifest, run_file
@@ -22,13 +22,14 @@ _WRITTEN = ("inputs", "runs", RESULTS, PAGE, WORKBOOK, TABLES, FIGURES)
 
 
 @contextmanager
-def claimed(folder: Path, manifest: Manifest) -> Iterator[None]:
+def claimed(folder: Path, plan: Plan) -> Iterator[None]:
     """Hold a folder that is free or has this same experiment, and keep other commands out of it."""
-    check_folder(folder, manifest)
+    manifest = plan.manifest()
+    check_folder(folder, plan, manifest)
     with blaming(folder):
         folder.mkdir(parents=True, exist_ok=True)
     with _locked(folder):
-        check_folder(folder, manifest)
+        check_folder(folder, plan, manifest)
         if (folder / MANIFEST).exists():
             manifest = manifest.model_copy(update={"versions": read_manifest(folder).versions})
         # A report that is open now may well be closed by the time that the runs are done.
@@ -43,7 +44,7 @@ def claimed(folder: Path, manifest: Manifest) -> Iterator[None]:
         remove_partial_files(folder, least_age_s=time.time() - started)
 
 
-def check_folder(folder: Path, manifest: Manifest) -> None:
+def check_folder(folder: Path, plan: Plan, manifest: Manifest) -> None:
     if folder.is_file():
         raise InputError(f"{folder} is a file, expected a folder for the results.")
     if not (folder / MANIFEST).exists():
@@ -57,7 +58,9 @@ def check_folder(folder: Path, manifest: Manifest) -> None:
             f"{folder} was written by {differences['feederopt']}, and runs of two versions are not mixed. "
             "Choose another --out; `feederopt report` still reads this one."
         )
-    if stored.input_hash != manifest.input_hash:
+    # An earlier release hashed the settings that it had, which are those that it stored.
+    its_settings = {name for case in stored.cases for name in names_in(case.settings)}
+    if stored.input_hash != manifest.input_hash and stored.input_hash != plan.input_hash(its_settings):
         raise InputError(
             f'{folder} holds a different experiment, "{stored.name}": {_difference(stored, manifest)}. '
             "It is left as it is; choose another --out."
