@@ -17,12 +17,12 @@ from feederopt.network.devices import Design, Device
 from feederopt.problem import Problem
 from feederopt.progress import Progress, no_progress
 from feederopt.reliability.analytic.engine import expected_load_totals
-from feederopt.reliability.effects import simulated_effects
-from feederopt.reliability.indices import CUSTOMERS_HIT, TOTALS, Indices, Served, indices_of, weighted_totals
+from feederopt.reliability.by_feeder import indices_by_feeder
+from feederopt.reliability.indices import Indices
 from feederopt.reliability.methods import Method, choose_method
 from feederopt.reliability.montecarlo.blocks import LoadYears
 from feederopt.reliability.montecarlo.history import blocks_of
-from feederopt.reliability.montecarlo.simulation import Simulation, simulate
+from feederopt.reliability.montecarlo.simulation import Simulation, as_lists, simulate
 from feederopt.reliability.montecarlo.statistics import cvar
 
 if TYPE_CHECKING:
@@ -46,7 +46,8 @@ class Evaluation:
         load_totals: The figures of `loads`, as an array.
         changes: What to install, replace and remove to get from the installed design to this one.
         seed: That of the simulation, if there was one.
-        simulation: Its `years`, confidence `intervals`, yearly `distributions` and `counts`.
+        simulation: Its `years`, yearly `distributions` and `counts`, and confidence `intervals` for the system,
+            `feeder_intervals` by id, and `load_intervals` as [load, column of `loads`, low or high].
         baseline: The installed design on the same faults, or None if this is the installed design.
         planned: The indices of planned outages, which are in no other figure.
         surrogate: How the surrogate did, if one was used.
@@ -129,7 +130,13 @@ class Evaluation:
 
     def to_dict(self) -> dict[str, Any]:
         """What `feederopt evaluate --json` prints."""
-        load_rows = zip(self.problem.network.loads.ids, self.load_totals.tolist(), strict=True)
+        feeders = {feeder: indices.to_dict() for feeder, indices in self.feeders.items()}
+        loads = [dict(zip(LOAD_COLUMNS, row, strict=True)) for row in self.load_totals.tolist()]
+        if self.simulation:
+            for feeder, intervals in self.simulation.feeder_intervals.items():
+                feeders[feeder]["intervals"] = as_lists(intervals)
+            for load, ends in zip(loads, self.simulation.load_intervals.tolist(), strict=True):
+                load["intervals"] = dict(zip(LOAD_COLUMNS, ends, strict=True))
         return {
             "problem": self.problem.name,
             "design": self.design_name,
@@ -145,8 +152,8 @@ class Evaluation:
             **({} if self.cvar is None else {"cvar": self.cvar}),
             **({"planned": self.planned.to_dict()} if self.planned else {}),
             **({"surrogate": self.surrogate} if self.surrogate else {}),
-            "feeders": {feeder: indices.to_dict() for feeder, indices in self.feeders.items()},
-            "loads": {load: dict(zip(LOAD_COLUMNS, row, strict=True)) for load, row in load_rows},
+            "feeders": feeders,
+            "loads": dict(zip(self.problem.network.loads.ids, loads, strict=True)),
             "warnings": self.warnings,
         }
 
@@ -226,17 +233,16 @@ def evaluate_alone(
     changes = changes_between(problem.installed, design, problem.network, problem.settings)
     if method == "analytic":
         load_totals = expected_load_totals(problem, design)
-        system, feeders = _indices(problem, load_totals, None)
+        system, feeders = indices_by_feeder(problem.network, load_totals)
         return Evaluation(problem, method, system, design, feeders, load_totals, changes)
     rng = np.random.default_rng([seed, 3])
     engine = engine_with(surrogate, problem, design, rng) if surrogate else engine_for(problem, design)
     simulation = simulate(problem, engine, years, np.random.default_rng(seed), progress)
-    load_totals = engine.load_totals(simulation.outages) / simulation.years
-    system, feeders = _indices(problem, load_totals, simulation.customers_above / simulation.years)
-    result = Evaluation(problem, method, system, design, feeders, load_totals, changes, seed, simulation)
-    if "planned outages" in simulated_effects(problem):
-        planned_totals = engine.load_totals(simulation.outages, planned=True) / simulation.years
-        result = replace(result, planned=_indices(problem, planned_totals, None)[0])
+    mean = simulation.mean_year
+    system, feeders = indices_by_feeder(problem.network, mean.load_totals, mean.customers_above)
+    result = Evaluation(problem, method, system, design, feeders, mean.load_totals, changes, seed, simulation)
+    if mean.planned_totals is not None:
+        result = replace(result, planned=indices_by_feeder(problem.network, mean.planned_totals)[0])
     if surrogate:
         audit = {
             "years_audited": simulation.counts["years_audited"],
@@ -253,23 +259,3 @@ def load_years(
     choose_method(problem, "montecarlo", years, seed)
     engine = engine_for(problem, problem.installed if devices is None else problem.design(devices))
     return engine.load_years(blocks_of(problem, years, np.random.default_rng(seed)))
-
-
-def _indices(
-    problem: Problem, load_totals: FloatArray, customers_above: FloatArray | None
-) -> tuple[Indices, dict[str, Indices]]:
-    network, loads = problem.network, problem.network.loads
-    # A last row takes the loads on source buses, which belong to no feeder.
-    sums = np.zeros((len(network.heads) + 1, TOTALS + len(Served._fields)))
-    of_loads = np.column_stack([weighted_totals(load_totals, loads), loads.customers, loads.kva])
-    np.add.at(sums, network.feeder_of(loads.section), of_loads)
-    if customers_above is not None:
-        sums[:-1, CUSTOMERS_HIT] = customers_above[:, 0]
-
-    def indices(rows: slice) -> Indices:
-        row = sums[rows].sum(axis=0)
-        above = None if customers_above is None else customers_above[rows].sum(axis=0)
-        return indices_of(row[:TOTALS], Served(*row[TOTALS:]), above)
-
-    feeders = {name: indices(slice(feeder, feeder + 1)) for feeder, name in enumerate(network.feeder_ids)}
-    return indices(slice(None)), feeders

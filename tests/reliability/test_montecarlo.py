@@ -120,3 +120,19 @@ def test_says_so_when_the_cap_comes_first():
 def test_a_section_that_is_never_in_service_is_refused():
     with pytest.raises(fo.InputError, match="section s1: 100 faults a year of 90 h"):
         fo.evaluate(chain(1, failure_rate=100, repair_h=90), years=10)
+
+
+@pytest.mark.parametrize("settings", [{}, {"simulation.overlaps": True}], ids=["single faults", "chronological"])
+def test_the_intervals_of_feeders_and_loads_cover_the_truth(settings):
+    problem = fo.load_problem("rbts-bus2")
+    truth = fo.evaluate(problem).to_dict()
+    runs = [fo.evaluate(problem.with_settings(settings), years=1000, seed=seed).to_dict() for seed in range(40)]
+    for group, names in (("feeders", ("saifi", "saidi", "caidi", "ens_kwh")), ("loads", ("failure_rate", "outage_h"))):
+        is_covered = [
+            each["intervals"][name][0] <= truth[group][id_][name] <= each["intervals"][name][1]
+            for run in runs
+            for id_, each in run[group].items()
+            for name in names
+        ]
+        assert 0.89 < np.mean(is_covered) < 0.99
+        assert not any("intervals" in each for each in truth[group].values())

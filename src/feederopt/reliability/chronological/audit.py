@@ -1,8 +1,7 @@
-"""Removes a surrogate's bias with an exact analysis of a random sample of years.
+"""Measures a surrogate's error with an exact analysis of a random sample of years.
 
-In each block, a run of years at a random place is tallied both ways, and the difference is scaled up to the block.
-The corrected totals are unbiased whatever the classifier does. Blocks stay independent, so the scatter of the
-corrections widens the intervals by just as much as it should.
+In each block, a run of years at a random place is tallied both ways. Scaled up to the block, the difference is
+unbiased whatever the classifier does, and blocks stay independent. `montecarlo.batches` decides what to correct.
 """
 
 from collections import Counter
@@ -17,7 +16,7 @@ from feederopt.arrays import HOURS_PER_YEAR, IntArray
 from feederopt.compiled import list_in_threads
 from feederopt.network.devices import Design
 from feederopt.reliability.chronological.engine import ChronologicalEngine
-from feederopt.reliability.montecarlo.blocks import Block, BlockTally
+from feederopt.reliability.montecarlo.blocks import AuditFinding, Block, BlockTally
 from feederopt.reliability.restoration.evaluator import Evaluator, StateEvaluator
 from feederopt.reliability.restoration.states import Chronology
 
@@ -46,18 +45,18 @@ class AuditedEngine(ChronologicalEngine):
             evaluate = partial(self._exact.evaluate, [(audit.blank, audit.events) for audit in audits if audit])
             tallies = list_in_threads(self.tally_of_block, group, meanwhile=evaluate)
             for (_, chronology), raw, audit in zip(group, tallies, audits, strict=True):
-                yield self._corrected(chronology, raw, audit) if audit else raw
+                yield self._audited(chronology, raw, audit) if audit else raw
 
-    def _corrected(self, chronology: Chronology, raw: BlockTally, audit: _Audit) -> BlockTally:
+    def _audited(self, chronology: Chronology, raw: BlockTally, audit: _Audit) -> BlockTally:
         blank, events, years, scale = audit
         predicted, exact = (self.tally_of(each, events, years) for each in (chronology, blank))
-        return replace(
-            raw,
-            outages=raw.outages + scale * (exact.outages - predicted.outages),
-            customers_above=raw.customers_above + scale * (exact.customers_above - predicted.customers_above),
-            counts=Counter({**raw.counts, "years_audited": len(years)}),
-            correction=scale * (exact.yearly - predicted.yearly).sum(axis=0),
+        finding = AuditFinding(
+            totals=(exact.yearly - predicted.yearly).sum(axis=0),
+            outages=exact.outages - predicted.outages,
+            customers_above=exact.customers_above - predicted.customers_above,
+            scale=scale,
         )
+        return replace(raw, counts=Counter({**raw.counts, "years_audited": len(years)}), audit=finding)
 
 
 def _audit_of(block: Block, chronology: Chronology, share: float) -> _Audit | None:

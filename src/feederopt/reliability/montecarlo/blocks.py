@@ -15,6 +15,16 @@ class Block(NamedTuple):
     rng: Generator
 
 
+class AuditFinding(NamedTuple):
+    """The exact amounts less a surrogate's, over some of a block's years."""
+
+    totals: FloatArray
+    outages: FloatArray
+    customers_above: FloatArray
+    scale: float
+    """How many years each audited one stands for."""
+
+
 @dataclass(frozen=True)
 class BlockTally:
     yearly: FloatArray
@@ -25,8 +35,7 @@ class BlockTally:
     """[feeder, n]: the customer-years with more than n sustained interruptions."""
     counts: Counter[str]
     """Facts about the block, such as the number of faults."""
-    correction: FloatArray | float = 0.0
-    """What a surrogate's audit adds to the block's totals. The last two arrays include theirs already."""
+    audit: AuditFinding | None = None
 
 
 class LoadYears(NamedTuple):

@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import asdict
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,23 @@ from feederopt.arrays import FloatArray
 from feederopt.errors import listing, warn
 from feederopt.problem import Problem
 from feederopt.progress import Progress, no_progress
-from feederopt.reliability.indices import TOTALS, Indices, Served, index_ratios, indices_of
+from feederopt.reliability.by_feeder import served_in_all
+from feederopt.reliability.indices import (
+    TOTALS,
+    Indices,
+    index_ratios,
+    indices_of,
+)
+from feederopt.reliability.montecarlo.batches import Batches
 from feederopt.reliability.montecarlo.blocks import Engine
 from feederopt.reliability.montecarlo.history import blocks_of
-from feederopt.reliability.montecarlo.statistics import Distribution, Estimate, distribution_of, estimates
+from feederopt.reliability.montecarlo.mean_year import Intervals, MeanYear
+from feederopt.reliability.montecarlo.statistics import (
+    Distribution,
+    Estimate,
+    distribution_of,
+    estimates,
+)
 
 _FIRST_ROUND_YEARS = 1000
 
@@ -24,15 +38,17 @@ _FIRST_ROUND_YEARS = 1000
 class Simulation:
     """What a Monte Carlo run has gathered. It keeps system totals for each year, but none by load and year."""
 
+    mean_year: MeanYear
+    """Set when the last year is simulated."""
+
     def __init__(self, problem: Problem) -> None:
-        loads = problem.network.loads
         self._problem, self.settings = problem, problem.settings.simulation
-        self._served = Served(float(loads.customers.sum()), float(loads.kva.sum()))
+        self._served = served_in_all(problem.network)
         self._yearly: list[FloatArray] = []
         self._block_totals: list[FloatArray] = []
+        """With the whole correction that a surrogate's audit suggests."""
+        self._raw_block_totals: list[FloatArray] = []
         self._block_years: list[int] = []
-        self.outages: FloatArray = np.zeros(())
-        self.customers_above: FloatArray = np.zeros(())
         self.counts: Counter[str] = Counter()
         self.converged: bool | None = None
         """None where no relative error was asked for."""
@@ -41,17 +57,17 @@ class Simulation:
     def years(self) -> int:
         return sum(self._block_years)
 
-    def extend(self, engine: Engine, years: int, rng: Generator, progress: Progress) -> None:
+    def extend(self, engine: Engine, batches: Batches, years: int, rng: Generator, progress: Progress) -> None:
         blocks = blocks_of(self._problem, years, rng)
         # One large array gets large pages from the system, and the blocks' own can then be used again.
         self._yearly.append(np.empty((years, TOTALS)))
         rows = iter(np.split(self._yearly[-1], np.cumsum([block.years for block in blocks])))
         for done, tally in enumerate(engine.tally(blocks), start=1):
-            self.outages = self.outages + tally.outages
-            self.customers_above = self.customers_above + tally.customers_above
+            batches.add(tally)
             self.counts.update(tally.counts)
             next(rows)[:] = tally.yearly
-            self._block_totals.append(np.einsum("yt->t", tally.yearly) + tally.correction)
+            self._raw_block_totals.append(raw := np.einsum("yt->t", tally.yearly))
+            self._block_totals.append(raw + tally.audit.scale * tally.audit.totals if tally.audit else raw)
             self._block_years.append(len(tally.yearly))
             progress(done / len(blocks))
 
@@ -65,8 +81,19 @@ class Simulation:
         return estimates(totals, years, self._served, self.settings.confidence)
 
     @property
-    def intervals(self) -> dict[str, tuple[float, float] | None]:
-        return {name: estimate.interval if estimate else None for name, estimate in self.estimates().items()}
+    def intervals(self) -> Intervals:
+        """Of the system's indices."""
+        known, unbiased = (np.array(each) for each in (self._raw_block_totals, self._block_totals))
+        return self.mean_year.system_intervals(known, unbiased, np.array(self._block_years))
+
+    @property
+    def feeder_intervals(self) -> dict[str, Intervals]:
+        return self.mean_year.feeder_intervals
+
+    @property
+    def load_intervals(self) -> FloatArray:
+        """[load, column of its totals, low or high]"""
+        return self.mean_year.load_intervals
 
     def convergence(self, points: int = 50) -> dict[int, dict[str, Estimate | None]]:
         """The estimates as they stood after so many years."""
@@ -92,7 +119,7 @@ class Simulation:
             "years": self.years,
             "confidence": self.settings.confidence,
             "converged": self.converged,
-            "intervals": {name: list(ends) if ends else None for name, ends in self.intervals.items()},
+            "intervals": as_lists(self.intervals),
             "cvar_level": self.settings.cvar_level,
             "distributions": {
                 name: found and asdict(found) | {"quantiles": {str(q): at for q, at in found.quantiles.items()}}
@@ -102,15 +129,21 @@ class Simulation:
         }
 
 
+def as_lists(intervals: Intervals) -> dict[str, list[float] | None]:
+    return {name: list(ends) if ends else None for name, ends in intervals.items()}
+
+
 def simulate(
     problem: Problem, engine: Engine, years: int | None, rng: Generator, progress: Progress = no_progress
 ) -> Simulation:
     """With `simulation.relative_error` set, `years` is the cap."""
-    simulation, settings = Simulation(problem), problem.settings.simulation
+    simulation, settings, batches = Simulation(problem), problem.settings.simulation, Batches()
     if settings.relative_error is None:
-        simulation.extend(engine, years or settings.years, rng, progress)
+        simulation.extend(engine, batches, years or settings.years, rng, progress)
     else:
-        _converge(simulation, engine, settings.relative_error, years or settings.max_years, rng, progress)
+        extend = partial(simulation.extend, engine, batches, rng=rng, progress=no_progress)
+        _converge(simulation, extend, settings.relative_error, years or settings.max_years, progress)
+    simulation.mean_year = MeanYear(problem, batches, engine)
     simulation.counts.update(engine.counts)
     warn_of_divergence(engine.counts)
     return simulation
@@ -122,12 +155,12 @@ def warn_of_divergence(counts: Counter[str]) -> None:
 
 
 def _converge(
-    simulation: Simulation, engine: Engine, relative_error: float, cap: int, rng: Generator, progress: Progress
+    simulation: Simulation, extend: Callable[[int], None], relative_error: float, cap: int, progress: Progress
 ) -> None:
     settings = simulation.settings
     goal = min(cap, _FIRST_ROUND_YEARS)
     while True:
-        simulation.extend(engine, goal - simulation.years, rng, no_progress)
+        extend(goal - simulation.years)
         found = simulation.estimates()
         errors = {name: each.relative_error if (each := found[name]) else math.inf for name in settings.converge_on}
         shortfall = (max(errors.values()) / relative_error) ** 2

@@ -3,11 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from feederopt.arrays import FloatArray
 from feederopt.reliability.indices import Served, index_ratios
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
+
+Ratio = tuple[FloatArray, FloatArray | float]
+"""A numerator and a denominator, each with blocks in the first axis."""
 
 
 @dataclass(frozen=True)
@@ -28,19 +32,33 @@ class Estimate:
 def estimates(
     block_totals: FloatArray, block_years: FloatArray, served: Served, confidence: float
 ) -> dict[str, Estimate | None]:
-    """Each index as a ratio of totals, with a Student interval from the scatter of independent blocks."""
+    """Each index, or None where it is undefined."""
+    found: dict[str, Estimate | None] = {}
+    for name, ratio in index_ratios(block_totals, block_years, served).items():
+        mean, half_width = ratio_of_totals(ratio, confidence)
+        found[name] = None if np.isnan(mean) else Estimate(float(mean), float(half_width))
+    return found
+
+
+def ratio_of_totals(ratio: Ratio, confidence: float) -> tuple[FloatArray, FloatArray]:
+    """Its value, and the half width of a Student interval from the scatter of independent blocks. NaN if undefined."""
     from scipy.special import stdtrit
 
-    blocks = len(block_years)
+    numerator, denominator = np.broadcast_arrays(*ratio)
+    blocks, whole = len(numerator), denominator.sum(axis=0)
     spread = stdtrit(blocks - 1, (1 + confidence) / 2) * np.sqrt(blocks / (blocks - 1))
-    found: dict[str, Estimate | None] = {}
-    for name, (numerator, denominator) in index_ratios(block_totals, block_years, served).items():
-        found[name] = None
-        if (whole := np.sum(denominator)) > 0:
-            mean = numerator.sum() / whole
-            scatter = np.sqrt(np.square(numerator - mean * denominator).sum())
-            found[name] = Estimate(float(mean), float(spread * scatter / whole))
-    return found
+    whole = np.where(whole > 0, whole, np.nan)
+    mean = numerator.sum(axis=0) / whole
+    return mean, spread * np.sqrt(np.square(numerator - mean * denominator).sum(axis=0)) / whole
+
+
+def interval_around(value: ArrayLike, known: Ratio, unbiased: Ratio, confidence: float) -> FloatArray:
+    """[..., low or high]. It also spans what an audit suggests, even where that was too doubtful to change `value`."""
+    half_width, (mean, with_audit) = ratio_of_totals(known, confidence)[1], ratio_of_totals(unbiased, confidence)
+    value = np.asarray(value, dtype=float)
+    return np.stack(
+        [np.fmin(value - half_width, mean - with_audit), np.fmax(value + half_width, mean + with_audit)], -1
+    )
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from feederopt.evaluation import Evaluation
 from feederopt.files.writing import devices_text
-from feederopt.reliability.indices import HOURS, INDEX_LABELS
+from feederopt.reliability.indices import HOURS, INDEX_LABELS, INTERRUPTIONS
 from feederopt.report.blocks.diagram import Diagram
 from feederopt.report.blocks.page import Block, Cell, Fact, Facts, Page, Section, Table
 from feederopt.report.output.folder import ReportFolder
@@ -145,18 +145,36 @@ def _feeders(evaluation: Evaluation) -> Table:
         headers += ["SAIFI before", "SAIDI before"]
         for row, before in zip(rows, evaluation.before.feeders.values(), strict=True):
             row += [before.saifi, before.saidi]
-    return Table("Feeders", headers, rows)
+    if simulation := evaluation.simulation:
+        headers += _interval_headers("SAIFI", "SAIDI")
+        for row, intervals in zip(rows, simulation.feeder_intervals.values(), strict=True):
+            row += [end for name in ("saifi", "saidi") for end in intervals[name] or (None, None)]
+    return Table("Feeders", headers, rows, note=_interval_note(evaluation))
 
 
 def _loads(evaluation: Evaluation) -> Table:
     loads, totals = evaluation.problem.network.loads, evaluation.load_totals
     headers = ["Load", "Bus", "Customers", *_LOAD_HEADERS, *["Hours out before"] * bool(evaluation.changes)]
-    rows = []
-    for load in (-totals[:, HOURS]).argsort(kind="stable").tolist():
+    rows, order = [], (-totals[:, HOURS]).argsort(kind="stable")
+    for load in order.tolist():
         customers, hours_before = float(loads.customers[load]), float(evaluation.before.load_totals[load, HOURS])
         row: list[Cell] = [loads.ids[load], loads.bus[load], int(customers) if customers.is_integer() else customers]
         rows.append([*row, *totals[load].tolist(), hours_before][: len(headers)])
-    return Table("Loads", headers, rows, note="Per year, those out longest first.")
+    if simulation := evaluation.simulation:
+        headers += _interval_headers("Interruptions", "Hours out")
+        for row, ends in zip(rows, simulation.load_intervals[order][:, [INTERRUPTIONS, HOURS]], strict=True):
+            row += ends.ravel().tolist()
+    note = f"Per year, those out longest first. {_interval_note(evaluation)}"
+    return Table("Loads", headers, rows, note=note.strip())
+
+
+def _interval_headers(*names: str) -> list[str]:
+    return [f"{name}, {end}" for name in names for end in ("low", "high")]
+
+
+def _interval_note(evaluation: Evaluation) -> str:
+    level = 100 * evaluation.problem.settings.simulation.confidence
+    return f"Low and high are the ends of the {level:g} % confidence interval." if evaluation.simulation else ""
 
 
 def _inputs(evaluation: Evaluation) -> list[Block]:
