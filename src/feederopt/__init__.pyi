@@ -15,6 +15,7 @@ from .placement.deap_toolbox import deap_toolbox as deap_toolbox
 from .placement.pymoo_problem import PlacementProblem as PlacementProblem
 from .problem import Problem as Problem
 from .reliability.chronological.explanation import explain as explain
+from .reliability.transfers.own import Transfer as Transfer
 from .report.pages.design import write_design_report as write_design_report
 from .search.algorithm import Algorithm as Algorithm
 from .search.optimize import optimize as optimize

@@ -46,10 +46,10 @@ def exact_evaluator(problem: Problem) -> "StateEvaluator":
     from feederopt.reliability.chronological.first_use import compile_side_by_side
     from feederopt.reliability.restoration.evaluator import StateEvaluator
     from feederopt.reliability.system import PowerSystem
-    from feederopt.reliability.transfers.balanced import BalancedFlow
+    from feederopt.reliability.transfers.choice import check_for
 
     system = PowerSystem(problem)
-    evaluator = StateEvaluator(system, BalancedFlow(system))
+    evaluator = StateEvaluator(system, check_for(system))
     compile_side_by_side(evaluator)
     return evaluator
 

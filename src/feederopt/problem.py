@@ -1,6 +1,6 @@
 """A problem: a network, what is installed on it, what may change, and the settings."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -28,6 +28,7 @@ class Problem:
         candidates: The positions that a search may change. None stands for the source end of every section, except
             feeder heads and installed breakers.
         load_profiles: Relative demand by sector, hour by hour.
+        own_check: What `with_check` was given, or None.
 
     Example:
         >>> import feederopt as fo
@@ -42,6 +43,7 @@ class Problem:
     installed: Design = field(default=(), repr=False)
     candidates: tuple[Candidate, ...] | None = field(default=None, repr=False)
     load_profiles: Mapping[str, FloatArray] = field(default_factory=dict, repr=False)
+    own_check: str | Callable[..., Any] | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         complaints, kinds = Complaints(), sorted(set(self.network.sections.kind) - {""})
@@ -50,7 +52,23 @@ class Problem:
                 f'section_kinds.{kind}: no section is of kind "{kind}"; the sections have '
                 f"{listing(kinds) or 'no kinds'}.{suggestion(kind, kinds)}"
             )
+        if self.own_check and not self.settings.power_flow.enabled:
+            complaints.add("A check of transfers takes the place of the power flow, but power_flow.enabled is off.")
         complaints.raise_if_any()
+
+    def with_check(self, check: str | Callable[..., Any]) -> Self:
+        """A copy whose load transfers are checked by your own code, in place of the power flow.
+
+        A stored problem is data, so `save_problem` does not keep the check.
+
+        Args:
+            check: A function of a `Transfer` that says whether it holds, a class that is built with the problem and
+                then called likewise, or either as `file.py:Name`.
+
+        Raises:
+            InputError: `power_flow.enabled` is off.
+        """
+        return replace(self, own_check=check)
 
     def with_settings(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with some settings changed.

@@ -34,6 +34,13 @@ SurrogateName = Annotated[
 SurrogateFile = Annotated[
     Path | None, Option("--save-surrogate", metavar="FILE", help="Keep the trained surrogate, for --surrogate FILE.")
 ]
+CheckName = Annotated[
+    str | None,
+    Option("--check", metavar="FILE.py:NAME", help="Your own check of transfers, in place of the power flow."),
+]
+FeaturesName = Annotated[
+    str | None, Option("--features", metavar="FILE.py:NAME", help="Your own features of a transfer, for --surrogate.")
+]
 Years = Annotated[int | None, Option("--years", metavar="N", help="Years to simulate.")]
 Seed = Annotated[int, Option("--seed", metavar="S", help="One seed gives one result.")]
 OutFolder = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the design and a report there.")]
@@ -54,14 +61,14 @@ def open_surrogate(name: str | None, save_to: Path | None) -> "Surrogate | None"
     return as_surrogate(name)
 
 
-def open_problem(name: str, assignments: list[str] | None) -> "Problem":
+def open_problem(name: str, assignments: list[str] | None, check: str | None = None) -> "Problem":
     """Warns of the values that are hard to believe."""
     from feederopt.files.problems import load_problem
     from feederopt.settings.base import parse_assignments
 
     problem = load_problem(name, parse_assignments(assignments or []))
     warn_of_doubts(problem)
-    return problem
+    return problem.with_check(check) if check else problem
 
 
 def open_design(path: Path | None, problem: "Problem") -> "Design | None":

@@ -21,6 +21,7 @@ def evaluate(
     seed: options.Seed = 0,
     surrogate: options.SurrogateName = None,
     save_surrogate: options.SurrogateFile = None,
+    check: options.CheckName = None,
     out: options.OutFolder = None,
     assignments: options.Assignments = None,
     as_json: options.AsJson = False,
@@ -32,7 +33,7 @@ def evaluate(
 
     if relative_error is not None:
         assignments = [*(assignments or []), f"simulation.relative_error={relative_error}"]
-    problem = options.open_problem(problem_name, assignments)
+    problem = options.open_problem(problem_name, assignments, check)
     design = options.open_design(devices, problem)
     classifier = options.open_surrogate(surrogate, save_surrogate)
     with progress_bar("Evaluating") as progress:

@@ -22,11 +22,11 @@ from feederopt.experiment.planning.provenance import package_versions
 from feederopt.experiment.planning.user_files import relocated, unpack
 from feederopt.experiment.storing.records import Contender, Run
 from feederopt.network.devices import Design
+from feederopt.own_code import forget_loaded_files
 from feederopt.problem import Problem
 from feederopt.reliability.effects import simulated_effects
 from feederopt.reliability.indices import HOURS
 from feederopt.search.optimize import optimize
-from feederopt.search.plugins.loading import forget_loaded_files
 from feederopt.search.result import Optimization
 
 _IMPORTED_IN_SEARCHES = ("feederopt.search.algorithms.memetic", "highspy", "moocore", "scipy.sparse")

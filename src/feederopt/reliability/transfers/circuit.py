@@ -57,8 +57,6 @@ class Topologies(NamedTuple):
 def circuit_of(problem: Problem, demand: Demand) -> Circuit:
     network, settings = problem.network, problem.settings.power_flow
     sections, loads = network.sections, network.loads
-    power_factor = np.where(np.isnan(loads.power_factor), settings.power_factor, loads.power_factor)
-    load_kvar = loads.average_kw * np.tan(np.arccos(power_factor))
     source_kv = dict(zip(network.sources.buses, network.sources.voltage_kv.tolist(), strict=True))
     feeder_kv = np.array([source_kv[sections.near_bus[head]] for head in network.heads])
     limit_a = np.where(np.isnan(sections.rating_a), np.inf, sections.rating_a * settings.max_loading)
@@ -74,7 +72,7 @@ def circuit_of(problem: Problem, demand: Demand) -> Circuit:
         per_limit_squared=limit_a.clip(1e-9) ** -2,
         voltage_kv=feeder_kv[network.feeder_of(np.arange(len(sections)))],
         kw=sums_by_class(demand, loads.section, len(sections), loads.average_kw).T.copy(),
-        kvar=sums_by_class(demand, loads.section, len(sections), load_kvar).T.copy(),
+        kvar=sums_by_class(demand, loads.section, len(sections), load_kvar(problem)).T.copy(),
         peaks=demand.factor[demand.factor.argmax(axis=0)[np.resize(largest, TYPICAL_PEAKS)]],
         tie_bus=np.column_stack([network.ties.section_a, network.ties.section_b]),
         source_pu=float(settings.source_voltage_pu),
@@ -83,6 +81,13 @@ def circuit_of(problem: Problem, demand: Demand) -> Circuit:
     if settings.enabled:
         _check(problem, circuit)
     return circuit
+
+
+def load_kvar(problem: Problem) -> FloatArray:
+    """Each load's average reactive power."""
+    loads = problem.network.loads
+    power_factor = np.where(np.isnan(loads.power_factor), problem.settings.power_flow.power_factor, loads.power_factor)
+    return np.asarray(loads.average_kw * np.tan(np.arccos(power_factor)))
 
 
 def _check(problem: Problem, circuit: Circuit) -> None:

@@ -1,25 +1,20 @@
 """Loads researchers' own code, named as `module:Name`, as `file.py:Name` or by entry point."""
 
-import hashlib
 import re
-import sys
 from collections.abc import Mapping
 from contextlib import nullcontext
 from functools import partial
-from importlib import import_module
 from importlib.metadata import entry_points
-from pathlib import Path
-from types import ModuleType
 from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
 from feederopt.errors import InputError, listing, suggestion
+from feederopt.own_code import load_object
 from feederopt.search.plugins.global_random import seeded_global_random
 
 # Experiment files of version 0.1.0 may name the built-in algorithms by the modules that they had there.
 _MOVED = re.compile(r"^feederopt\.search\.(auto|baselines|crowding|enumeration|exact|ga|memetic|nsga2)\b")
-_FILE_MODULE_PREFIX = "feederopt_plugin_"
 
 
 def load(reference: str, group: str, built_in: Mapping[str, str]) -> Any:
@@ -35,37 +30,9 @@ def load(reference: str, group: str, built_in: Mapping[str, str]) -> Any:
                 f'"{reference}" is not among the {group}: expected {expected}.{suggestion(reference, names)}'
             )
         reference = registered[reference]
-    source, _, name = _MOVED.sub(r"feederopt.search.algorithms.\1", reference).rpartition(":")
-    try:
-        # A module is loaded once, so what it draws meanwhile must not depend on which search came first.
-        with nullcontext() if is_built_in else seeded_global_random(0):
-            module = _module_from_file(Path(source)) if source.endswith(".py") else import_module(source)
-    except Exception as error:
-        raise InputError(f"{reference} cannot be loaded: {type(error).__name__}: {error}") from error
-    if not hasattr(module, name):
-        raise InputError(f'{source} has nothing called "{name}".{suggestion(name, dir(module))}')
-    return getattr(module, name)
-
-
-def _module_from_file(path: Path) -> ModuleType:
-    code = path.read_bytes()
-    # Named by content, so that an edited file is read again and two files of one name stay apart.
-    name = f"{_FILE_MODULE_PREFIX}{hashlib.sha256(code).hexdigest()[:16]}"
-    if name not in sys.modules:
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
-        try:
-            exec(compile(code, path, "exec"), vars(module))
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
-
-
-def forget_loaded_files() -> None:
-    """Have each `file.py` run anew when it is next named, so that nothing is left in it from an earlier search."""
-    for name in [name for name in sys.modules if name.startswith(_FILE_MODULE_PREFIX)]:
-        del sys.modules[name]
+    # A module is loaded once, so what it draws meanwhile must not depend on which search came first.
+    with nullcontext() if is_built_in else seeded_global_random(0):
+        return load_object(_MOVED.sub(r"feederopt.search.algorithms.\1", reference))
 
 
 _OPERATORS = {
