@@ -8,6 +8,7 @@ import numba
 from numba.extending import register_jitable
 
 from feederopt.compiled.linking import InnerCompiler
+from feederopt.compiled.loading import KernelCache
 from feederopt.compiled.sources import digest_of_sources
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -15,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use, and keep the machine code on disk."""
-    return _compiled(function, cache=True)
+    return _compiled(function, is_cached=True)
 
 
 def lean_kernel(function: Function) -> Function:
@@ -24,7 +25,7 @@ def lean_kernel(function: Function) -> Function:
     It skips reference counting, which otherwise costs an atomic operation for every array that is touched, and
     makes threads that share a table fight over its counter.
     """
-    return _compiled(function, cache=True, _nrt=False)
+    return _compiled(function, is_cached=True, _nrt=False)
 
 
 def inner_kernel(function: Function) -> Function:
@@ -42,12 +43,13 @@ def shared_kernel(function: Function) -> Function:
     return cast(Function, register_jitable(_nrt=False)(function))
 
 
-def _compiled(function: Function, **options: Any) -> Function:
+def _compiled(function: Function, *, is_cached: bool = False, **options: Any) -> Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if template_for := getattr(dispatcher, "get_call_template", None):
         # Numba would compile the function again for each constant that another kernel passes to it.
         dispatcher.get_call_template = lambda args, kws: template_for(tuple(map(numba.types.unliteral, args)), kws)
-        if options.get("cache"):
+        if is_cached:
+            dispatcher._cache = KernelCache(function)
             index, digest = dispatcher._cache._cache_file, digest_of_sources(Path(function.__code__.co_filename))
             # The version is compared before the index is unpickled, which fails if it names a class that is gone.
             index._version, index._source_stamp = f"{index._version} {digest}", digest
