@@ -29,9 +29,11 @@ def test_the_working_clock_stands_still_while_anything_compiles():
     assert working_clock_s() > stopped_at
 
 
-@pytest.mark.parametrize(("name", "fault"), [("four-load", "1"), ("oberrhein-storms", "S165")])
-def test_what_is_compiled_aside_is_what_the_simulation_then_calls(monkeypatch, name, fault):
+@pytest.mark.parametrize(("name", "fault", "calls"), [("four-load", "1", 2), ("oberrhein-storms", "S165", 3)])
+def test_what_is_compiled_aside_is_what_the_simulation_then_calls(monkeypatch, name, fault, calls):
     asked = []
-    monkeypatch.setattr(first_use, "compile_aside", lambda kernel, arguments, meanwhile: asked.append(arguments))
+    monkeypatch.setattr(first_use, "compile_aside", lambda calls, meanwhile: asked.extend(calls))
     fo.explain(fo.load_problem(name), [fault])
-    assert tuple(map(typeof, asked[0])) in first_use.analyse.signatures
+    fo.evaluate(fo.load_problem(name, {"simulation.overlaps": True}), years=20)
+    assert len(asked) == calls
+    assert all(tuple(map(typeof, arguments)) in kernel.signatures for kernel, arguments in asked)

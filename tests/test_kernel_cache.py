@@ -33,7 +33,7 @@ def answer_after(tmp_path):
     """Changes a small copy of the package, and gives the kernel's answer and how often it came from the cache."""
     package = tmp_path / "feederopt"
     shutil.copytree(Path(feederopt.__file__).parent / "compiled", package / "compiled")
-    for shared in ("progress.py", "waiting.py"):
+    for shared in ("child_python.py", "progress.py", "waiting.py"):
         shutil.copy(Path(feederopt.__file__).parent / shared, package)
     (package / "__init__.py").touch()
 
@@ -56,7 +56,16 @@ def test_cached_code_follows_the_kernels_constants_and_tuples_of_other_files(ans
 
 
 def test_a_second_process_compiles_a_kernel_only_if_it_is_not_cached(answer_after):
-    aside = "from feederopt.compiled import *; compile_aside(answer, (constants.ONE,), lambda: print('meanwhile'))"
+    aside = "from feederopt.compiled import *; compile_aside([(answer, (constants.ONE,))], lambda: print('meanwhile'))"
     sources = {"caller": CALLER, "doubling": CALLED.format(2), "constants": CONSTANTS.format(10)}
     assert answer_after(aside, **sources) == ["meanwhile", "20", "1"]
     assert answer_after(aside) == ["20", "1"]
+
+
+def test_cached_code_loads_without_the_compiler_and_can_still_be_called_by_a_new_kernel(answer_after):
+    called = "import numpy as np" + CALLED.replace("inner_kernel", "kernel").format("np.arange(3).max()")
+    assert answer_after(caller=CALLER, doubling=called, constants=CONSTANTS.format(10)) == ["20", "0"]
+    imported = "import sys; answer(constants.ONE); print('numba.np.arraymath' in sys.modules)"
+    assert answer_after(imported) == ["False", "20", "1"]
+    hits = "answer(constants.ONE); print(sum(doubled.stats.cache_hits.values()))"
+    assert answer_after(hits, caller=CALLER.replace("doubled()", "doubled() + 1")) == ["1", "21", "0"]

@@ -1,4 +1,5 @@
 import random
+from functools import partialmethod
 
 import numpy as np
 import pandapower
@@ -19,6 +20,12 @@ from feederopt.reliability.transfers.power_flow import solve
 from feederopt.reliability.transfers.verdicts import DIVERGED, FITS, OVERLOAD, VOLTAGE
 
 pytestmark = pytest.mark.filterwarnings("ignore:No current is too high")
+
+
+@pytest.fixture
+def without_bounds(monkeypatch):
+    flow = balanced.BalancedFlow
+    monkeypatch.setattr(flow, "__init__", partialmethod(flow.__init__, use_bounds=False))
 
 
 def baran_wu():
@@ -59,7 +66,7 @@ def by_pandapower(problem, topology, levels, load_class):
     return net.res_bus.vm_pu.to_numpy()[np.flatnonzero(topology.buses[0])], 1000 * net.res_line.i_from_ka.to_numpy()
 
 
-def test_restored_topologies_are_radial_and_agree_with_pandapower(monkeypatch):
+def test_restored_topologies_are_radial_and_agree_with_pandapower(monkeypatch, without_bounds):
     problem, seen = fo.load_problem("oberrhein-storms"), []
 
     def spy(system, topologies, topology, levels, strained):
@@ -85,7 +92,7 @@ def test_restored_topologies_are_radial_and_agree_with_pandapower(monkeypatch):
         assert is_within == (verdict == FITS)
 
 
-def test_the_guesses_decide_nothing(monkeypatch):
+def test_the_guesses_decide_nothing(monkeypatch, without_bounds):
     problem = fo.load_problem("oberrhein-storms")
     usual, lookup = fo.evaluate(problem, years=100), evaluator.StateEvaluator.lookup
 
@@ -132,7 +139,7 @@ def test_threads_lose_no_flow_that_diverged():
 
 
 @pytest.mark.filterwarnings("ignore::feederopt.FeederoptWarning")
-def test_a_union_gives_each_topology_its_own_verdict(monkeypatch):
+def test_a_union_gives_each_topology_its_own_verdict(monkeypatch, without_bounds):
     for problem in (fo.load_problem("oberrhein-storms"), *map(weak_network, range(12))):
         results = []
         for cases in (0, 10**9):
@@ -143,7 +150,7 @@ def test_a_union_gives_each_topology_its_own_verdict(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::feederopt.FeederoptWarning")
-def test_features_tell_the_verdict_wherever_they_are_clear_of_the_limits(monkeypatch):
+def test_features_tell_the_verdict_wherever_they_are_clear_of_the_limits(monkeypatch, without_bounds):
     decide, headrooms, verdicts = balanced.BalancedFlow.decide, [], []
 
     def spy(self, transfers):

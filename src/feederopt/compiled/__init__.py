@@ -1,6 +1,6 @@
 """How hot loops are compiled and spread over threads."""
 
-from feederopt.compiled.aside import compile_aside
+from feederopt.compiled.aside import Call, compile_aside
 from feederopt.compiled.first_use import working_clock_s
 from feederopt.compiled.kernels import inline_kernel, inner_kernel, kernel, lean_kernel, shared_kernel
 from feederopt.compiled.memory import prefetch

@@ -11,6 +11,7 @@ from feederopt.reliability.restoration.evaluator import StateEvaluator
 from feederopt.reliability.restoration.layout import layout_of
 from feederopt.reliability.restoration.states import Chronology, all_events, analyse, chronology_of
 from feederopt.reliability.timeline.sampling import Timeline, TimelineSampler
+from feederopt.reliability.transfers.balanced import BalancedFlow
 
 _DTYPES = {FloatArray: np.float64, IntArray: np.int64, BoolArray: np.bool_, Keys: np.uint64}
 _WITH_TWO_AXES = ("owner", "is_fed", "needs_ties", "sizes", "sizes_before", "is_brief", "out")
@@ -18,6 +19,8 @@ _WITH_TWO_AXES = ("owner", "is_fed", "needs_ties", "sizes", "sizes_before", "is_
 
 def compile_side_by_side(evaluator: StateEvaluator, *, samples: bool = True) -> None:
     system, work = evaluator.system, evaluator.workspaces
+    bounds = evaluator.check.bounds if isinstance(evaluator.check, BalancedFlow) else None
+    settling = [bounds.empty_call()] if bounds else []
 
     def use_the_rest() -> None:
         no_faults = _blank(Timeline)._replace(episode_start=np.zeros(1, np.int64))
@@ -25,9 +28,14 @@ def compile_side_by_side(evaluator: StateEvaluator, *, samples: bool = True) -> 
         if samples:
             TimelineSampler(system.problem).sample(1, np.random.default_rng(0))
             ChronologicalEngine(system, (), evaluator).tally_of(*all_events(empty), range(1))
+        else:
+            for kernel, arguments in settling:
+                kernel(*arguments)
 
     blank = _blank(Chronology)._replace(demand=system.demand)
-    compile_aside(analyse, (blank, evaluator.lookup(), work.supply, _blank(IntArray), work.no_trace), use_the_rest)
+    analysis = analyse, (blank, evaluator.lookup(), work.supply, _blank(IntArray), work.no_trace)
+    # The bounds go to whichever process has less else to compile.
+    compile_aside([analysis, *settling] if samples else [analysis], use_the_rest)
 
 
 def _blank(kind: Any, name: str = "") -> Any:

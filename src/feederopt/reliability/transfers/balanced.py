@@ -12,6 +12,7 @@ from feederopt.reliability.system import PowerSystem
 from feederopt.reliability.transfers.check import LimitHit, TransferCheck, Transfers
 from feederopt.reliability.transfers.circuit import Topologies
 from feederopt.reliability.transfers.limits import strained_feeders, verdicts_of, worst_limit_hit
+from feederopt.reliability.transfers.settling import BoundsCheck
 from feederopt.reliability.transfers.verdicts import DIVERGED, UNKNOWN, Verdicts
 
 _BUSES_AT_ONCE = 20_000_000
@@ -23,9 +24,26 @@ _BUSES_FOR_A_CALL = 4000
 
 
 class BalancedFlow(TransferCheck):
-    def __init__(self, system: PowerSystem) -> None:
+    """Checks transfers by a balanced power flow. It counts the `power_flows` solved, and those `settled_by_bounds`.
+
+    Args:
+        system: The network and its demand.
+        use_bounds: Whether to leave unsolved the flows whose verdict bounds prove. That changes no verdict.
+
+    Example:
+        >>> import feederopt as fo
+        >>> system = PowerSystem(fo.load_problem("baran-wu-33", {"power_flow.enabled": True}))
+        >>> normal = Topologies.blank(system.circuit, 1)
+        >>> normal.buses[:] = normal.sections[:] = True
+        >>> flow = BalancedFlow(system)
+        >>> flow.decide(Transfers.of(normal, system.circuit.peaks[:1])).tolist(), flow.counts["settled_by_bounds"]
+        ([0], 1)
+    """
+
+    def __init__(self, system: PowerSystem, *, use_bounds: bool = True) -> None:
         super().__init__()
         self._system, self.strained = system, strained_feeders(system.circuit, system.demand, system.problem.network)
+        self.bounds = BoundsCheck(system.circuit, self.strained) if use_bounds and system.circuit.is_checked else None
 
     def decide(self, transfers: Transfers) -> Verdicts:
         verdicts = np.full(len(transfers), UNKNOWN, np.int8)
@@ -33,10 +51,18 @@ class BalancedFlow(TransferCheck):
         at_once = max(1, _BUSES_AT_ONCE // len(self._system.circuit.parent))
         for start in range(0, len(first), at_once):
             found, here = transfers[first[start : start + at_once]].topologies(), topology // at_once * at_once == start
-            levels = transfers.levels[here]
-            verdicts[here] = solve_cases(self._system, found, topology[here] - start, levels, self.strained)
-        diverged = int(np.count_nonzero(verdicts == DIVERGED))
-        self.counts.update(power_flows=len(transfers), topologies=len(first), flows_not_converged=diverged)
+            verdicts[here] = self._decide_cases(found, topology[here] - start, transfers.levels[here])
+        self.counts.update(topologies=len(first), flows_not_converged=int(np.count_nonzero(verdicts == DIVERGED)))
+        return verdicts
+
+    def _decide_cases(self, topologies: Topologies, topology: IntArray, levels: FloatArray) -> Verdicts:
+        verdicts = np.full(len(topology), UNKNOWN, np.int8)
+        if self.bounds:
+            verdicts = self.bounds.verdicts(topologies, topology, levels)
+        if len(left := np.flatnonzero(verdicts == UNKNOWN)):
+            rows, row = np.unique(topology[left], return_inverse=True)
+            verdicts[left] = solve_cases(self._system, topologies.rows(rows), row, levels[left], self.strained)
+        self.counts.update(power_flows=len(left), settled_by_bounds=len(verdicts) - len(left))
         return verdicts
 
     def limit_hit(self, transfer: Transfers) -> LimitHit | None:

@@ -18,8 +18,8 @@ from feederopt.reliability.transfers.power_flow import Flows, solve
 from feederopt.reliability.transfers.verdicts import DIVERGED, FITS, OVERLOAD, VOLTAGE, Verdicts
 
 # The same loads over another path have slightly other losses, which makes nothing worse.
-_CURRENT_TOLERANCE = 0.01
-_VOLTAGE_TOLERANCE_PU = 0.001
+CURRENT_TOLERANCE = 0.01
+VOLTAGE_TOLERANCE_PU = 0.001
 
 
 class Limits(NamedTuple):
@@ -74,7 +74,7 @@ def limits_at(circuit: Circuit, strained: Topologies, levels: FloatArray) -> Lim
     limits = Limits(highest_a, np.full_like(highest_a, circuit.lowest_pu))
     for row, part in enumerate(strained.buses):
         normal, limit_a = solve(circuit, strained.rows([row]), levels[:, None]), circuit.limit_a[part]
-        eased_a, eased_pu = normal.current_a * (1 + _CURRENT_TOLERANCE), normal.voltage_pu - _VOLTAGE_TOLERANCE_PU
+        eased_a, eased_pu = normal.current_a * (1 + CURRENT_TOLERANCE), normal.voltage_pu - VOLTAGE_TOLERANCE_PU
         limits.highest_a[:, part] = np.where(normal.current_a > limit_a, eased_a, limit_a)
         limits.lowest_pu[:, part] = np.where(normal.voltage_pu < circuit.lowest_pu, eased_pu, circuit.lowest_pu)
     return limits

@@ -13,7 +13,8 @@ from feederopt.compiled import kernel
 from feederopt.reliability.transfers.circuit import Circuit, Topologies
 
 # For ties, and for sections without impedance, which would make the equations singular.
-_LEAST_OHM = 1e-6
+LEAST_OHM = 1e-6
+TOLERANCE_PU = 1e-7
 _STIFF_SOURCE_VA = 1e20
 
 
@@ -46,8 +47,9 @@ def solve(circuit: Circuit, topologies: Topologies, levels: FloatArray, supplied
         result: Any = model.calculate_power_flow(
             # A batch starts with a trial run and a copy of the model, which one case does without.
             update_data={"sym_load": demand} if len(levels) > 1 else None,
+            # The proof in `distflow` rests on this method, with 40 iterations or more.
             calculation_method="iterative_current",
-            error_tolerance=1e-7,
+            error_tolerance=TOLERANCE_PU,
             max_iterations=100,
             output_component_types={"node": ["u_pu"], "line": ["i_from"]},
             continue_on_batch_error=True,
@@ -102,7 +104,7 @@ def _components(circuit: Circuit, topologies: Topologies, bus_tree: IntArray, bu
         "line": {
             "from_node": from_node,
             "to_node": to_node,
-            "r1": np.append(circuit.r_ohm[section], np.zeros(len(tie))).clip(_LEAST_OHM),
+            "r1": np.append(circuit.r_ohm[section], np.zeros(len(tie))).clip(LEAST_OHM),
             "x1": np.append(circuit.x_ohm[section], np.zeros(len(tie))),
             "from_status": 1,
             "to_status": 1,
