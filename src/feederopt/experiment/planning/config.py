@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from feederopt.bundled import SUITE, bundled
 from feederopt.errors import InputError
 from feederopt.files.problems import read_toml
 from feederopt.settings.base import Count, Positive, PositiveCount, SettingsTable, Share, validated
@@ -98,6 +99,9 @@ class Scoring(SettingsTable):
 
 class ExperimentFile(SearchOptions):
     description: str = ""
+    suite: Literal["benchmark"] | None = None
+    shipped: Annotated[bool, Field(strict=True)] = False
+    """Take a run from those that ship with the suite, where one has the same problem, options and seed."""
     target_gap: Share = 0.001
     problems: Annotated[tuple[ProblemEntry, ...], _text_stands_for("name")]
     algorithms: Annotated[tuple[AlgorithmEntry, ...], _text_stands_for("name")] = ()
@@ -109,4 +113,9 @@ class ExperimentFile(SearchOptions):
 def read_experiment_file(path: Path) -> ExperimentFile:
     if path.is_dir():
         raise InputError(f"{path} is a folder, expected an experiment file.")
-    return validated(ExperimentFile, read_toml(path), path.name)
+    values = read_toml(path)
+    if "suite" in values:
+        suite = read_toml(bundled("experiments")[SUITE])
+        problems = [entry["name"] for entry in suite["problems"]]
+        values = {"problems": problems, "seeds": suite["seeds"], "shipped": True} | values
+    return validated(ExperimentFile, values, path.name)

@@ -14,13 +14,16 @@ from feederopt.experiment.planning.cases import LoadedCase, cases_of, complainin
 from feederopt.experiment.planning.config import INSTALLED, ExperimentFile, read_experiment_file
 from feederopt.experiment.planning.contenders import checked_surrogate, contenders_of, entry_label, method_of
 from feederopt.experiment.planning.provenance import ALWAYS_HASHED, digest, package_versions
+from feederopt.experiment.planning.suite import conditions_of, is_shipped_algorithm, with_known_best, with_suite
 from feederopt.experiment.planning.sweeps import sweep_points
 from feederopt.experiment.planning.wildcards import expanded
 from feederopt.experiment.running.task import Task
 from feederopt.experiment.storing.records import Contender, Manifest
+from feederopt.experiment.storing.shipped import shipped_runs
 from feederopt.files.problems import load_devices
 from feederopt.network.devices import Design
 from feederopt.reliability.effects import simulated_effects
+from feederopt.report.text import counted
 from feederopt.search.plugins.registry import make_algorithm
 
 
@@ -38,20 +41,24 @@ class Plan:
     resolved_parameters: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def tasks(self) -> Iterator[Task]:
-        number = 0
+        number, shipped = 0, shipped_runs() if self.file.shipped else {}
         for case_number, case in enumerate(self.cases):
             for contender_number, contender in enumerate(self.contenders):
-                budget = contender.evaluations or case.record.evaluations
+                budgeted = contender.model_copy(
+                    update={"evaluations": contender.evaluations or case.record.evaluations}
+                )
+                conditions = conditions_of(case, budgeted) if shipped else ""
                 for seed in contender.seeds if case.record.problem in contender.problems else ():
                     number += 1
                     yield Task(
                         identity={"number": number, "case": case_number, "contender": contender_number, "seed": seed},
                         problem=case.problem,
                         searched=case.searched,
-                        contender=contender.model_copy(update={"evaluations": budget}),
+                        contender=budgeted,
                         design=self.designs.get((case.record.problem, contender.devices or "")),
                         scoring=self.file.scoring,
                         files={name: self.files[name] for name in _files_of(contender)},
+                        shipped=shipped.get((conditions, seed)),
                     )
 
     def manifest(self) -> Manifest:
@@ -66,6 +73,7 @@ class Plan:
             contenders=tuple(self.contenders),
             resolved_parameters=self.resolved_parameters,
             run_count=sum(1 for _ in self.tasks()),
+            shipped=self.file.shipped,
         )
 
     def input_hash(self, always_hashed: Container[str] = ALWAYS_HASHED) -> str:
@@ -83,6 +91,7 @@ class Plan:
                 "files": {name: digest(content) for name, (_, content) in self.files.items()},
                 "modules": {name: digest(source) for name, source in self.module_sources.items()},
                 "scoring": self.file.scoring.model_dump(),
+                **self.file.model_dump(include={"shipped"}, exclude_defaults=True),
             }
         )
 
@@ -100,6 +109,8 @@ def plan_experiment(source: str | Path, overrides: Mapping[str, Any] | None = No
         raise InputError(*(f"{plan.path.name}: {message}" for message in dict.fromkeys(complaints.messages)))
     if any(contender.time_limit_s for contender in plan.contenders):
         warn("A run that time_limit_s cuts short depends on the machine; evaluations gives repeatable numbers.")
+    if plan.file.shipped:
+        _warn_of_unlike_runs(plan)
     return plan
 
 
@@ -110,11 +121,16 @@ def _expand_problems(plan: Plan, complaints: Complaints) -> None:
     for entry in file.problems:
         with complaints.catching():
             problems += expanded(entry, plan.path.parent)
-    plan.file = file.model_copy(update={"problems": tuple(problems)})
-    if any(entry.evaluations for entry in problems):
-        # A problem's budget comes before that at the top of the file, and after an algorithm's own.
-        problems = [each.model_copy(update={"evaluations": each.evaluations or file.evaluations}) for each in problems]
-        plan.file = file.model_copy(update={"problems": tuple(problems), "evaluations": None})
+    file = file.model_copy(update={"problems": tuple(problems)})
+    plan.file = _with_budgets_on_problems(with_suite(file) if file.suite else file)
+
+
+def _with_budgets_on_problems(file: ExperimentFile) -> ExperimentFile:
+    """A problem's budget comes before that at the top of the file, and after an algorithm's own."""
+    if not any(entry.evaluations for entry in file.problems):
+        return file
+    problems = [each.model_copy(update={"evaluations": each.evaluations or file.evaluations}) for each in file.problems]
+    return file.model_copy(update={"problems": tuple(problems), "evaluations": None})
 
 
 def _add_cases(plan: Plan, overrides: Mapping[str, Any], complaints: Complaints) -> None:
@@ -124,7 +140,8 @@ def _add_cases(plan: Plan, overrides: Mapping[str, Any], complaints: Complaints)
     _check_distinct(map(problem_label, plan.file.problems), "problems", complaints)
     for number, entry in enumerate(plan.file.problems, start=1):
         with complaining(complaints, f"problem {problem_label(entry)}"):
-            plan.cases += cases_of(entry, number, overrides, points, plan.path.parent)
+            cases = cases_of(entry, number, overrides, points, plan.path.parent)
+            plan.cases += [with_known_best(case, plan.file.scoring) for case in cases]
 
 
 def _add_contenders(plan: Plan, complaints: Complaints) -> None:
@@ -222,3 +239,15 @@ def _check_all_is_used(plan: Plan, complaints: Complaints) -> None:
         warn("Runs are compared by total cost, which placement.objective does not minimise.")
     if "scoring" in file.model_fields_set and not (searches and any(simulated_effects(c.problem) for c in plan.cases)):
         warn("scoring is not used: it applies to searches on problems that need simulation.")
+
+
+def _warn_of_unlike_runs(plan: Plan) -> None:
+    if missing := sum(is_shipped_algorithm(task.contender) and not task.shipped for task in plan.tasks()):
+        warn(
+            f"No shipped run has the problem, options and seed of {counted(missing, 'run')} of the suite's "
+            "algorithms, so these are done here."
+        )
+    for contender in plan.contenders:
+        budgets = {case.record.evaluations for case in plan.cases if case.record.problem in contender.problems}
+        if contender.evaluations and budgets - {contender.evaluations, None}:
+            warn(f"{contender.label} has a budget of its own, so it is not compared with the others on equal terms.")

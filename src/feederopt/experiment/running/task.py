@@ -21,13 +21,14 @@ from feederopt.experiment.planning.contenders import checked_surrogate, method_o
 from feederopt.experiment.planning.provenance import package_versions
 from feederopt.experiment.planning.user_files import relocated, unpack
 from feederopt.experiment.storing.records import Contender, Run
+from feederopt.experiment.storing.shipped import ShippedRun
 from feederopt.network.devices import Design
 from feederopt.own_code import forget_loaded_files
+from feederopt.placement.space import DesignSpace
 from feederopt.problem import Problem
 from feederopt.reliability.effects import simulated_effects
 from feederopt.reliability.indices import HOURS
 from feederopt.search.optimize import optimize
-from feederopt.search.result import Optimization
 
 _IMPORTED_IN_SEARCHES = ("feederopt.search.algorithms.memetic", "highspy", "moocore", "scipy.sparse")
 
@@ -44,6 +45,8 @@ class Task:
     design: Design | None
     scoring: Scoring
     files: dict[str, tuple[str, bytes]]
+    shipped: ShippedRun | None = None
+    """The same search as done elsewhere, which stands in for doing it here."""
 
     def outcome(self, **fields: Any) -> Run:
         return Run.model_validate({"method": self.contender.method} | self.identity | fields)
@@ -64,7 +67,10 @@ def perform(task: Task) -> Run:
         warnings.simplefilter("always", FeederoptWarning)
         try:
             places |= unpack(task.files, Path(_scratch().name))
-            fields = _search(task, places) if task.contender.algorithm else _evaluate(task, places)
+            if task.shipped:
+                fields = _from_shipped(task, task.shipped)
+            else:
+                fields = _search(task, places) if task.contender.algorithm else _evaluate(task, places)
         except InfeasibleError as error:
             fields = {"status": "infeasible", "message": str(error)}
         except InputError as error:
@@ -73,7 +79,7 @@ def perform(task: Task) -> Run:
             message, details = f"{type(error).__name__}: {error}", traceback.format_exc()
             fields = {"status": "failed", "message": as_written(message), "traceback": as_written(details)}
     messages = list(dict.fromkeys(as_written(warning.message) for warning in caught))
-    return task.outcome(**fields, warnings=messages, versions=package_versions())
+    return task.outcome(**{"versions": package_versions()} | fields, warnings=messages)
 
 
 @cache
@@ -126,7 +132,7 @@ def _search(task: Task, places: dict[str, Path]) -> dict[str, Any]:
     proof_holds = task.searched is task.problem and task.problem.settings.placement.objective == "total_cost"
     front = result.front
     designs = [[device.to_dict() for device in design] for design in front.designs] if front else []
-    return _figures(_scored_alike(task, result)) | {
+    return _figures(_scored_alike(task, result.devices, result.evaluation)) | {
         "method": result.method,
         "evaluations": result.evaluations,
         "seconds": result.seconds,
@@ -140,13 +146,23 @@ def _search(task: Task, places: dict[str, Path]) -> dict[str, Any]:
     }
 
 
-def _scored_alike(task: Task, result: Optimization) -> Evaluation:
+def _from_shipped(task: Task, shipped: ShippedRun) -> dict[str, Any]:
+    """Its design is scored here, so that it meets the others on one history whatever the versions of the libraries."""
+    fields = shipped.model_dump(exclude={"conditions", "genes"}) | {"shipped": True}
+    if shipped.genes is None:
+        return fields | {"status": "infeasible"}
+    design = DesignSpace(task.searched).decode(np.array(list(shipped.genes), np.uint8))
+    figures = _figures(_scored_alike(task, design))
+    return fields | figures | {"objective": "total_cost", "objective_value": figures["total_cost"]}
+
+
+def _scored_alike(task: Task, design: Design, by_search: Evaluation | None = None) -> Evaluation:
     """All runs of a case are scored in one way, or a lucky history would pass for a better design."""
     if simulated_effects(task.problem):
-        return evaluate(task.problem, result.devices, years=task.scoring.years, seed=task.scoring.seed)
-    if task.searched is task.problem and result.evaluation.method == "analytic":
-        return result.evaluation
-    return evaluate(task.problem, result.devices, method="analytic")
+        return evaluate(task.problem, design, years=task.scoring.years, seed=task.scoring.seed)
+    if task.searched is task.problem and by_search and by_search.method == "analytic":
+        return by_search
+    return evaluate(task.problem, design, method="analytic")
 
 
 def _figures(evaluation: Evaluation) -> dict[str, Any]:

@@ -83,6 +83,8 @@ class Manifest(Record):
     resolved_parameters: dict[str, dict[str, Any]]
     """Every parameter of each algorithm, defaults too, by label."""
     run_count: int
+    shipped: bool = False
+    """Whether runs that ship with the suite were taken where they fit."""
 
 
 class StoredFront(Record):

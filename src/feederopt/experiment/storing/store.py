@@ -70,7 +70,12 @@ def check_folder(folder: Path, plan: Plan, manifest: Manifest) -> None:
 
 
 def _difference(stored: Manifest, planned: Manifest) -> str:
-    parts = {"cases": "problems, settings or sweep", "contenders": "algorithms, options or seeds", "scoring": "scoring"}
+    parts = {
+        "cases": "problems, settings or sweep",
+        "contenders": "algorithms, options or seeds",
+        "scoring": "scoring",
+        "shipped": "use of shipped runs",
+    }
     old, new = stored.model_dump(mode="json"), planned.model_dump(mode="json")
     changed = [words for key, words in parts.items() if old[key] != new[key]]
     return f"it differs in its {' and in its '.join(changed) or 'code, surrogate or devices files'}"
