@@ -1,6 +1,7 @@
 """Makes what ships with the bundled suite: `python -m benchmarks.suite`. See docs/benchmark.md."""
 
 import argparse
+import re
 import tomllib
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,17 +24,18 @@ from feederopt.network.devices import Design
 from feederopt.placement.space import DesignSpace
 from feederopt.reliability.effects import simulated_effects
 
+SEEDS = 12
 PROOF_TIME_S = 90
 LONG_SEARCH = {"evaluations": 3000, "years": 1000}
 LONG_SEEDS = range(101, 104)
 ROUNDING = 1e-9
 
 
-def plan_without_shipped_runs(seeds: int | None) -> Plan:
+def plan_without_shipped_runs(seeds: int) -> Plan:
     values = tomllib.loads(bundled("experiments")[SUITE].read_text(encoding="utf-8"))
     with TemporaryDirectory() as folder:
         path = Path(folder, f"{SUITE}.toml")
-        path.write_text(tomli_w.dumps(values | {"shipped": False, "seeds": seeds or values["seeds"]}), encoding="utf-8")
+        path.write_text(tomli_w.dumps(values | {"shipped": False, "seeds": seeds}), encoding="utf-8")
         return plan_experiment(path)
 
 
@@ -98,8 +100,9 @@ def still_known(plan: Plan) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.suite", description=__doc__)
-    parser.add_argument("--seeds", type=int, help="fewer than the suite has, for a trial")
-    plan = plan_without_shipped_runs(parser.parse_args().seeds)
+    parser.add_argument("--seeds", type=int, default=SEEDS, help=f"how many the suite is to have; {SEEDS} by default")
+    seeds = parser.parse_args().seeds
+    plan = plan_without_shipped_runs(seeds)
     table = still_known(plan)
     for case in plan.cases:
         if case.record.problem not in table:
@@ -115,6 +118,8 @@ def main() -> None:
         best = min((run for run in runs if run.case == number and run.status == "ok"), key=lambda run: run.total_cost)
         keep_best(table, case, design_of(best), False, f"{plan.contenders[best.contender].name} with seed {best.seed}")
     save_shipped_runs(shipped, suite_folder() / RUNS_FILE)
+    file = bundled("experiments")[SUITE]
+    file.write_bytes(re.sub(rb"(?m)^seeds = \d+", b"seeds = %d" % seeds, file.read_bytes()))
     print(f"{len(runs)} runs, which searched for {sum(run.wall_seconds or 0 for run in runs):.0f} s in all.")
 
 

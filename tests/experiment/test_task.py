@@ -44,3 +44,22 @@ def test_a_run_does_not_depend_on_those_that_its_process_did_before(tmp_path, wr
     first, second = ([point[::2] for point in perform(task).trace] for _ in range(2))
     assert len(first) > 1
     assert first == second
+
+
+def test_an_own_check_travels_and_decides_the_transfers(tmp_path, write_experiment):
+    (tmp_path / "never.py").write_text("def holds(transfer):\n    return False\n")
+    text = """
+        check = "never.py:holds"
+        problems = [{ name = "baran-wu-33", set.power_flow.enabled = true }]
+        algorithms = [{ name = "random", evaluations = 5 }]
+        years = 20
+        scoring.years = 20
+    """
+    plan = plan_experiment(write_experiment(tmp_path, text))
+    (tmp_path / "never.py").write_text("def holds(transfer):\n    return True\n")
+    assert plan_experiment(plan.path).cases[0].record.yardstick != plan.cases[0].record.yardstick
+    (task,) = plan.tasks()
+    run = perform(pickle.loads(pickle.dumps(task)))
+    design = [fo.Device(**device) for device in run.devices]
+    refused = fo.evaluate(task.problem.with_check(lambda _: False), design, years=20)
+    assert run.total_cost == refused.total_cost > fo.evaluate(task.problem, design, years=20).total_cost

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from feederopt.errors import Complaints, InputError
-from feederopt.experiment.planning.config import ProblemEntry
+from feederopt.experiment.planning.config import Criteria, ProblemEntry
 from feederopt.experiment.planning.provenance import ALWAYS_HASHED, digest, hashed_settings
 from feederopt.experiment.planning.sweeps import at_point, changed
-from feederopt.experiment.planning.user_files import beside
+from feederopt.experiment.planning.user_files import beside, code_digests, relocated
 from feederopt.experiment.storing.records import Case
 from feederopt.files.problems import load_problem
 from feederopt.files.saving import problem_rows
+from feederopt.own_code import load_object
 from feederopt.problem import Problem
 from feederopt.report.text import dotted, slug
 
@@ -27,11 +28,15 @@ class LoadedCase:
     """`problem` itself, unless the search has settings of its own."""
     tables: str
     """A hash of the problem's tables."""
+    code: dict[str, str]
+    """A hash of each file or module that its criteria name."""
 
     def yardstick(self, always_hashed: Container[str] = ALWAYS_HASHED) -> str:
         settings = hashed_settings(self.problem.settings, always_hashed)
         settings = {key: value for key, value in settings.items() if key not in ("description", "files")}
-        return digest([self.tables, settings, hashed_settings(self.searched.settings.placement, always_hashed)])
+        placement = hashed_settings(self.searched.settings.placement, always_hashed)
+        criteria = [self.record.criteria, self.code] if self.record.criteria else []
+        return digest([self.tables, settings, placement, *criteria])
 
     def with_record(self, **fields: Any) -> "LoadedCase":
         return replace(self, record=self.record.model_copy(update=fields))
@@ -60,10 +65,14 @@ def cases_of(
         raise InputError(*(f"{key} is both set and swept, expected one of the two." for key in clashes))
     unswept = load_problem(beside(folder, "problems", entry.name), overrides)
     tables, label = digest(problem_rows(unswept)), problem_label(entry)
-    cases, complaints = [], Complaints()
+    criteria = entry.model_dump(mode="json", include=set(Criteria.model_fields), exclude_defaults=True)
+    code, cases, complaints = code_digests(criteria, folder), [], Complaints()
     for point in points:
         with complaining(complaints, "sweep"):
             problem = at_point(unswept, point)
+            if entry.check:
+                load_object(relocated(entry.check, folder.joinpath))
+                problem.with_check(entry.check)  # each run applies it, where the file has travelled to
             with complaining(complaints, "search_set"):
                 searched = changed(problem, search_set)
                 record = Case(
@@ -73,9 +82,10 @@ def cases_of(
                     search_set=search_set,
                     folder=f"inputs/problems/{number}-{slug(label, 40)}",
                     yardstick="",
+                    criteria=criteria,
                     evaluations=entry.evaluations,
                 )
-                case = LoadedCase(record, unswept, problem, searched, tables)
+                case = LoadedCase(record, unswept, problem, searched, tables, code)
                 cases.append(case.with_record(yardstick=case.yardstick()))
     complaints.raise_if_any()
     return cases

@@ -60,7 +60,13 @@ class SearchOptions(RunOptions):
     by_count: Annotated[bool, Field(strict=True)] = False
 
 
-class ProblemEntry(SettingsTable):
+class Criteria(SettingsTable):
+    """What designs are judged by. At the top of the file these hold for every problem that does not give its own."""
+
+    check: str | None = None
+
+
+class ProblemEntry(Criteria):
     name: str
     label: str | None = None
     set: dict[str, Any] = Field(default_factory=dict)
@@ -97,7 +103,7 @@ class Scoring(SettingsTable):
     seed: Count = 0
 
 
-class ExperimentFile(SearchOptions):
+class ExperimentFile(SearchOptions, Criteria):
     description: str = ""
     suite: Literal["benchmark"] | None = None
     shipped: Annotated[bool, Field(strict=True)] = False

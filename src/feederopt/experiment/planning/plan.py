@@ -11,7 +11,7 @@ from feederopt.bundled import locate
 from feederopt.errors import Complaints, InputError, listing, warn
 from feederopt.experiment.planning import user_files
 from feederopt.experiment.planning.cases import LoadedCase, cases_of, complaining, problem_label
-from feederopt.experiment.planning.config import INSTALLED, ExperimentFile, read_experiment_file
+from feederopt.experiment.planning.config import INSTALLED, Criteria, ExperimentFile, read_experiment_file
 from feederopt.experiment.planning.contenders import checked_surrogate, contenders_of, entry_label, method_of
 from feederopt.experiment.planning.provenance import ALWAYS_HASHED, digest, package_versions
 from feederopt.experiment.planning.suite import conditions_of, is_shipped_algorithm, with_known_best, with_suite
@@ -57,7 +57,8 @@ class Plan:
                         contender=budgeted,
                         design=self.designs.get((case.record.problem, contender.devices or "")),
                         scoring=self.file.scoring,
-                        files={name: self.files[name] for name in _files_of(contender)},
+                        criteria=case.record.criteria,
+                        files={name: self.files[name] for name in _files_of(case, contender)},
                         shipped=shipped.get((conditions, seed)),
                     )
 
@@ -120,7 +121,8 @@ def _expand_problems(plan: Plan, complaints: Complaints) -> None:
         complaints.add("problems is empty, expected at least one.")
     for entry in file.problems:
         with complaints.catching():
-            problems += expanded(entry, plan.path.parent)
+            inherited = {key: getattr(file, key) for key in Criteria.model_fields.keys() - entry.model_fields_set}
+            problems += expanded(entry.model_copy(update=inherited), plan.path.parent)
     file = file.model_copy(update={"problems": tuple(problems)})
     plan.file = _with_budgets_on_problems(with_suite(file) if file.suite else file)
 
@@ -142,6 +144,7 @@ def _add_cases(plan: Plan, overrides: Mapping[str, Any], complaints: Complaints)
         with complaining(complaints, f"problem {problem_label(entry)}"):
             cases = cases_of(entry, number, overrides, points, plan.path.parent)
             plan.cases += [with_known_best(case, plan.file.scoring) for case in cases]
+            plan.files |= user_files.read_code_files(cases[0].record.criteria, plan.path.parent)
 
 
 def _add_contenders(plan: Plan, complaints: Complaints) -> None:
@@ -171,8 +174,8 @@ def _check_distinct(labels: Iterable[str], nouns: str, complaints: Complaints) -
             complaints.add(f'{count} {nouns} are called "{label}". Give each a label of its own.')
 
 
-def _files_of(contender: Contender) -> list[str]:
-    code = user_files.code_files_in([contender.algorithm, contender.parameters])
+def _files_of(case: LoadedCase, contender: Contender) -> list[str]:
+    code = user_files.code_files_in([case.record.criteria, contender.algorithm, contender.parameters])
     surrogate = contender.surrogate
     return [*code, surrogate] if surrogate and not user_files.names_a_module(surrogate) else code
 
@@ -181,8 +184,7 @@ def _prepare_algorithm(plan: Plan, contender: Contender) -> None:
     if contender.algorithm is None:
         return
     written, folder = [contender.algorithm, contender.parameters], plan.path.parent
-    for name in user_files.code_files_in(written):
-        plan.files[name] = Path(name).name, user_files.read_input(folder / name)
+    plan.files |= user_files.read_code_files(written, folder)
     try:
         algorithm = make_algorithm(*user_files.relocated(written, folder.joinpath))
     except InputError as error:

@@ -10,6 +10,7 @@ from feederopt.bundled import Shelf, bundled, locate
 from feederopt.errors import InputError
 from feederopt.experiment.planning.provenance import digest
 from feederopt.files.output.replacing import replace_files
+from feederopt.own_code import load_object
 
 _IN_FILE = re.compile(r"(?P<path>.+\.py):(?P<name>[\w.]+)")
 _IN_MODULE = re.compile(r"(?P<module>[A-Za-z_][\w.]*):[\w.]+")
@@ -46,6 +47,20 @@ def _texts_in(value: Any) -> Iterator[str]:
 def code_files_in(value: Any) -> list[str]:
     """The path of each `file.py:Class` in nested tables and lists."""
     return [match["path"] for match in map(_IN_FILE.fullmatch, _texts_in(value)) if match]
+
+
+def read_code_files(value: Any, folder: Path) -> dict[str, tuple[str, bytes]]:
+    """The name and content of each file in `code_files_in`, by its path as written."""
+    return {path: (Path(path).name, read_input(folder / path)) for path in code_files_in(value)}
+
+
+def code_digests(value: Any, folder: Path) -> dict[str, str]:
+    """A hash of the source behind each reference to code in nested tables and lists, which must all load."""
+    for reference in _texts_in(relocated(value, folder.joinpath)):
+        if ":" in reference:
+            load_object(reference)
+    sources = {path: content for path, (_, content) in read_code_files(value, folder).items()}
+    return {name: digest(source) for name, source in (sources | module_sources_in(value)).items()}
 
 
 def names_a_module(text: str) -> bool:

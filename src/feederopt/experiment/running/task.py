@@ -4,7 +4,7 @@ import random
 import traceback
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -44,6 +44,7 @@ class Task:
     contender: Contender
     design: Design | None
     scoring: Scoring
+    criteria: dict[str, Any]
     files: dict[str, tuple[str, bytes]]
     shipped: ShippedRun | None = None
     """The same search as done elsewhere, which stands in for doing it here."""
@@ -67,6 +68,7 @@ def perform(task: Task) -> Run:
         warnings.simplefilter("always", FeederoptWarning)
         try:
             places |= unpack(task.files, Path(_scratch().name))
+            task = _with_own_criteria(task, places)
             if task.shipped:
                 fields = _from_shipped(task, task.shipped)
             else:
@@ -86,6 +88,17 @@ def perform(task: Task) -> Run:
 def _scratch() -> TemporaryDirectory[str]:
     """Lasts as long as the process, like the modules that are loaded from it."""
     return TemporaryDirectory(prefix="feederopt-")
+
+
+def _with_own_criteria(task: Task, places: dict[str, Path]) -> Task:
+    """The task with its criteria naming the files on this machine, and with its check of transfers in place."""
+    criteria, problem, searched = relocated(task.criteria, places.__getitem__), task.problem, task.searched
+    if check := criteria.pop("check", None):
+        problem = problem.with_check(check)
+        # A search that is kept from power flows is kept from what stands in for them, too.
+        if searched.settings.power_flow.enabled:
+            searched = problem if searched is task.problem else searched.with_check(check)
+    return replace(task, problem=problem, searched=searched, criteria=criteria)
 
 
 def _options(task: Task, problem: Problem, places: dict[str, Path]) -> dict[str, Any]:

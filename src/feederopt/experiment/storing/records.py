@@ -37,6 +37,8 @@ class Case(Record):
     """Where the results folder keeps the problem's tables."""
     yardstick: str
     """A hash of all that decides a design's cost and feasibility. Cases that share it share their optimum."""
+    criteria: dict[str, Any] = {}
+    """The `objective`, `constraints` and `check` that the experiment file gives it, if any."""
     evaluations: int | None = None
     """The budget of each contender that has none of its own."""
     known_best: KnownBest | None = None
