@@ -1,60 +1,50 @@
-"""Statistics, against values worked out by hand."""
+"""What is compared with what, and what the tables and the summary say of it."""
 
-from pathlib import Path
+from math import sqrt
 
 import numpy as np
 import pytest
+from invented_results import results_of, run
 
-from feederopt.experiment.comparing.groups import comparisons
-from feederopt.experiment.comparing.performance import EVALUATIONS, best_so_far, performance_of
-from feederopt.experiment.comparing.significance import comparable, friedman, holm, mean_ranks, pairwise
+from feederopt.experiment.comparing.brief import brief
+from feederopt.experiment.comparing.charts import InstanceCharts
+from feederopt.experiment.comparing.instances import EVALUATIONS, instances
+from feederopt.experiment.comparing.performance import best_so_far, performance_of
 from feederopt.experiment.comparing.tables import comparison_tables
-from feederopt.experiment.storing.records import Case, Contender, Manifest, Run
-from feederopt.experiment.storing.results import Reference, Results
+from feederopt.experiment.storing.records import KnownBest
+
+SEEDS = range(1, 11)
 
 
-def run(cost, contender=0, seed=1, case=0, **fields):
-    figures = {"total_cost": cost, "evaluations": 1000, "seconds": 1.0, "system": {"saifi": 1.0, "saidi": 2.0}}
-    ended = {"status": "infeasible"} if cost is None else figures
-    return Run(number=1, case=case, contender=contender, seed=seed, **ended | fields)
+def rows(results, table, **wanted):
+    return [row for row in comparison_tables(results)[table].records if wanted.items() <= row.items()]
 
 
-def results_of(runs, *contenders):
-    contenders = contenders or [{"name": name, "label": name, "algorithm": name} for name in "abc"]
-    cases = [Case(problem=name, sweep={}, settings={}, search_set={}, folder="", yardstick=name) for name in "pq"]
-    manifest = Manifest.model_construct(
-        target_gap=0.01, cases=cases, contenders=[Contender(**each, seeds=[], problems=[]) for each in contenders]
-    )
-    return Results(Path(), manifest, runs)
+def column(results, table, header, **wanted):
+    return [row[header] for row in rows(results, table, **wanted)]
 
 
-def test_friedman_without_ties():
-    # Rank sums of 5, 8 and 11: 12 / (4·3·4) · 210 − 48 = 4.5, and with two degrees of freedom p = exp(−4.5 / 2).
-    scores = np.array([[1, 2, 3], [10, 20, 30], [5, 9, 7], [2, 1, 3]], dtype=float)
-    test = friedman(scores)
-    assert mean_ranks(scores).tolist() == [1.25, 2, 2.75]
-    assert (test.statistic, test.p_value, test.kendall_w) == pytest.approx((4.5, np.exp(-2.25), 4.5 / 8))
+def test_costs_within_the_target_gap_tie_and_effort_is_tested():
+    runs = [run(73_086.0, 0, seed, hit=900 + seed) for seed in SEEDS]
+    runs += [run(73_087.0, 1, seed, hit=210 + seed) for seed in SEEDS]
+    results = results_of(runs, target_gap=0.001)
+    cost, evaluations, seconds = rows(results, "pairwise")
+    assert (cost["Measure"], cost["Ties"], cost["p"], cost["A12"], cost["Better"]) == ("total cost", 10, 1, 0.5, None)
+    assert (evaluations["Measure"], evaluations["p"], evaluations["Better"]) == ("evaluations to target", 2 / 1024, "b")
+    assert (seconds["Measure"], seconds["Better"]) == ("seconds to target", "b")
+    assert [(row["Place"], row["Algorithm"]) for row in rows(results, "ranking")] == [(1, "b"), (1, "a")]
+    assert results.summary[:2] == [
+        "In total cost: no difference is significant.",
+        "In evaluations to target: b is significantly better than a.",
+    ]
+    assert column(results_of(runs, target_gap=0), "pairwise", "Better", Measure="total cost") == ["a"]
 
 
-def test_equal_algorithms_differ_by_nothing():
-    scores = comparable(np.array([[1e6, 1e6 + 1e-9, 1e6]] * 8))
-    assert friedman(scores).p_value == 1
-    assert {(pair.ties, pair.holm_p_value, pair.a12, pair.better) for pair in pairwise(scores)} == {(8, 1, 0.5, None)}
-
-
-def test_holm_steps_down_and_never_falls():
-    assert holm(np.array([0.04, 0.01, 0.03, 0.005])) == pytest.approx([0.06, 0.03, 0.06, 0.02])
-    assert holm(np.array([0.6, 0.7])).tolist() == [1, 1]
-
-
-def test_pairwise_p_values_and_effect_sizes():
-    base = np.arange(1.0, 9)
-    mixed = base * [-1, 1, 1, 1, 1, 1, 1, 1]
-    clear, close, _ = pairwise(np.column_stack([np.zeros(8), base + 10, mixed]))
-    assert (clear.p_value, clear.holm_p_value, clear.a12, clear.better) == pytest.approx((2 / 256, 6 / 256, 1, 0))
-    # Of 256 sign patterns, two have a negative rank sum of 1 or less.
-    assert (close.wins, close.losses, close.p_value) == pytest.approx((7, 1, 4 / 256))
-    assert (close.a12, close.rank_biserial) == pytest.approx((7 / 8, 34 / 36))
+def test_a_run_that_misses_the_target_cannot_win_on_effort():
+    slow = [run(100.0 if seed < 10 else 120.0, 0, seed, hit=900) for seed in SEEDS]
+    hasty = [run(100.0 if seed < 2 else 110.0, 1, seed, hit=5, evaluations=10) for seed in SEEDS]
+    (row,) = rows(results_of(slow + hasty), "pairwise", Measure="evaluations to target")
+    assert (row["Wins"], row["Ties"], row["Losses"], row["Better"]) == (8, 1, 1, "a")
 
 
 def test_success_and_effort():
@@ -65,40 +55,171 @@ def test_success_and_effort():
         run(110.0, trace=[(1, 0.0, 200), (10, 0.1, 99)]),
         run(None),
     ]
-    found = performance_of(runs, Reference(100.0, True), target_gap=0.01)
+    (instance,) = instances(results_of(runs))
+    found = performance_of(instance, 0)
     assert (found.runs, found.designs, found.success_rate) == (4, 3, 0.5)
     assert (found.best, found.median, found.upper_quartile, found.worst, found.median_gap) == (100, 100, 105, 110, 0)
     assert (found.evaluations_to_target, found.seconds_to_target) == (50, 0.5)
-    assert found.expected_evaluations == (40 + 60 + 1000) / 2
-    grid, costs = best_so_far(runs[:1], EVALUATIONS, points=4)
+    assert (found.expected_evaluations, found.expected_seconds) == ((40 + 60 + 1000 + 1000) / 2, 1.5)
+    grid, costs = best_so_far(instance, runs[:1], EVALUATIONS, points=4)
     assert (grid.round().tolist(), costs.tolist()) == ([1, 10, 100, 1000], [[200, 200, 100, 100]])
 
 
 def test_gaps_say_whether_the_optimum_is_proven():
-    runs = [run(110.0), run(100.0, 1, proven_optimal=True), run(60.0, case=1), run(50.0, 1, case=1)]
-    rows = comparison_tables(results_of(runs))["costs"].records
-    assert [row["Median gap (%)"] for row in rows] == pytest.approx([10, 0, 20, 0])
-    assert [row["Gap to"] for row in rows] == ["proven optimum"] * 2 + ["best known"] * 2
+    results = results_of([run(110.0), run(100.0, 1, proven_optimal=True), run(60.0, case=1), run(50.0, 1, case=1)])
+    assert column(results, "costs", "Median gap (%)") == pytest.approx([10, 0, 20, 0])
+    assert column(results, "costs", "Gap to") == ["proven optimum"] * 2 + ["best known"] * 2
+
+
+def test_a_known_best_cost_counts_until_a_run_beats_it():
+    known = KnownBest(total_cost=100, proven_optimal=False, found_by="a long search")
+    results = results_of([run(110.0), run(90.0, case=1)], known_best=known)
+    assert [each.total_cost for each in results.references.values()] == [100, 90]
 
 
 def test_who_takes_part_in_the_tests():
     first = [run(5.0, 0, 1), run(None, 0, 2), run(None, 0, 3, status="failed")]
     second = [run(6.0, 1, seed) for seed in (1, 2, 3)]
-    (unproven,) = comparisons(results_of([*first, *second, run(4.0, 2)]))
-    (proven,) = comparisons(results_of([*first, *second, run(4.0, 2, proven_optimal=True)]))
-    assert unproven.contenders == [0, 1]
-    assert proven.scores.argsort(axis=1).tolist() == [[2, 0, 1], [2, 1, 0]]
+    unproven, proven = (results_of([*first, *second, run(4.0, 2, proven_optimal=each)]) for each in (False, True))
+    assert column(unproven, "ranks", "Algorithm", Measure="total cost") == ["a", "b"]
+    assert column(unproven, "ranking", "Algorithm") == ["c", "b", "a"]
+    pairs = rows(proven, "pairwise", Measure="total cost")
+    assert [(row["Wins"], row["Losses"]) for row in pairs] == [(1, 1), (0, 2), (0, 3)]
+    assert column(proven, "ranks", "Algorithm", Measure="seconds to target") == ["a", "b"]
 
 
-def test_fronts_share_one_reference_point():
-    def front(*points):
-        return {"objectives": ("total_cost", "saidi"), "points": points, "designs": []}
+def test_other_seeds_are_compared_too():
+    runs = [run(100.0 + 10 * each, each, seed + 100 * each) for each in (0, 1) for seed in SEEDS]
+    assert column(results_of(runs), "pairwise", "Wins", Measure="total cost") == [10]
 
-    runs = [run(1.0, 0, front=front([0, 10], [10, 0])), run(1.0, 1, front=front([5, 5]))]
-    rows = comparison_tables(results_of(runs))["hypervolume"].records
-    # Against (11, 11) they cover 21 and 36, and together 21 + 25.
-    assert [row["Median hypervolume"] for row in rows] == pytest.approx([21, 36])
-    assert [row["Median (%)"] for row in rows] == pytest.approx([2100 / 46, 3600 / 46])
+
+def test_too_few_runs_are_called_so():
+    runs = [run(100.0 + 10 * each, each, seed) for each in range(3) for seed in range(6)]
+    assert results_of(runs).summary == ["6 seeds are too few for a significant difference; it takes 7."]
+    assert set(column(results_of(runs), "pairwise", "Note")) == {"Too few seeds: it takes 7."}
+    assert "too few runs" in results_of([run(1.0), run(2.0, 1)]).summary[0]
+
+
+def test_neither_seeds_nor_a_sweep_pass_for_more_problems():
+    runs = [run(100.0 + 10 * each, each, seed, case) for case in range(8) for each in (0, 1) for seed in SEEDS]
+    two, eight, one = (results_of(runs, problems=names) for names in ("ppppqqqq", "pqrstuvw", "pppppppp"))
+    assert [column(each, "pairwise", "p", Measure="median gap") for each in (two, eight)] == [[0.5], [2 / 256]]
+    assert two.summary[:2] == [
+        "2 problems are too few for a significant difference across them; it takes 6.",
+        "In total cost, on most cases taken singly: a is significantly better than b.",
+    ]
+    assert rows(two, "wins") == [{"Winner": "a", "a": None, "b": 8}, {"Winner": "b", "a": 0, "b": None}]
+    assert "all of one problem" in one.summary[-1]
+
+
+def test_a_solver_that_skips_problems_takes_none_from_the_others():
+    runs = [run(100.0 + 10 * each, each, 1, case) for case in range(8) for each in range(3) if each or case < 3]
+    results = results_of(runs, "exact", "b", "c")
+    assert [(row["Place"], row["Algorithm"]) for row in rows(results, "ranking")] == [
+        (1, "b"),
+        (2, "c"),
+        (None, "exact"),
+    ]
+    assert column(results, "pairwise", "Wins", Measure="median gap") == [3, 3, 8]
+    assert column(results, "pairwise", "First", Measure="expected evaluations") == ["b"]
+    assert "Not ranked, for lack of runs on some problems: exact." in results.summary
+
+
+def test_a_win_on_evaluations_names_those_that_were_not_counted():
+    runs = [run(100.0, 0, seed, trace=[(1, 0, 200), (3, 0.9, 100)], analytic_evaluations=5000) for seed in SEEDS]
+    results = results_of(runs + [run(100.0, 1, seed, hit=400) for seed in SEEDS])
+    _, evaluations, seconds = rows(results, "pairwise")
+    assert (evaluations["Better"], seconds["Better"], seconds["Note"]) == ("a", "b", None)
+    assert "a also used 5,000 analytic evaluations" in evaluations["Note"]
+    assert evaluations["Note"] in results.summary
+    assert evaluations["Note"] in comparison_tables(results)["ecdf"].note
+    assert column(results, "effort", "Analytic evaluations") == [5000, None]
+    assert results.table["analytic_evaluations"][0] == 5000
+
+
+def test_a_win_with_a_larger_budget_says_so():
+    rich, poor = (
+        {"name": name, "label": name, "algorithm": "ga", "evaluations": n} for name, n in (("r", 9), ("p", 5))
+    )
+    runs = [run(100.0 + 10 * each, each, seed) for each in (0, 1) for seed in SEEDS]
+    assert "r had a larger budget than p." in results_of(runs, rich, poor).summary
+
+
+def test_own_runs_beside_shipped_ones():
+    runs = [run(100.0, each, seed, hit=50 * (1 + each), shipped=each > 0) for each in range(10) for seed in SEEDS]
+    results = results_of(runs)
+    own, shipped = (rows(results, "pairwise", Measure="seconds to target", First=name)[0] for name in "ab")
+    assert (own["Holm p"], shipped["Holm p"]) == pytest.approx((9 * 2 / 1024, 36 * 2 / 1024))
+    assert "another machine" in own["Note"]
+    assert "In seconds to target: a is significantly better than all others." in results.summary
+    assert own["Note"] in results.summary
+    assert all("another machine" in comparison_tables(results)[name].note for name in ("ranking", "effort", "ecdf"))
+
+
+@pytest.mark.parametrize(("best", "gap"), [(2.0, 50), (-2.0, 50), (0.0, None)])
+def test_all_is_measured_in_what_was_minimised(best, gap):
+    def minimised(cost, value, contender, seed):
+        trace = [(1, 0.0, value + 5), (30, 0.1, value + 0.5), (60, 0.2, value)]
+        return run(cost, contender, seed, objective="own.py:risk", objective_value=value, trace=trace)
+
+    runs = [minimised(900.0, best, 0, seed) for seed in SEEDS] + [minimised(100.0, best + 1, 1, seed) for seed in SEEDS]
+    results = results_of(runs)
+    assert column(results, "costs", "Median gap (%)") == [0, gap]
+    assert column(results, "effort", "Evaluations to target") == [60, None]
+    assert column(results, "best-designs", "Found by", Objective="own.py:risk", Value=best) == ["a"]
+    assert results.summary[0] == "In own.py:risk: a is significantly better than b."
+    assert column(results, "ecdf", "Targets reached (%)", Algorithm="a")[-1] == 100
+    assert "Total cost" not in {chart.y_label for chart in InstanceCharts(instances(results)[0])}
+
+
+def test_searches_for_different_objectives_never_meet():
+    runs = [run(100.0, 0, seed) for seed in SEEDS]
+    runs += [run(500.0, each, seed, objective="saidi", objective_value=each) for each in (1, 2) for seed in SEEDS]
+    results = results_of(runs)
+    assert column(results, "costs", "Median gap (%)") == [0, 0, 100]
+    assert {(row["First"], row["Second"]) for row in rows(results, "pairwise")} == {("b", "c")}
+
+
+def test_the_ecdf_weighs_problems_alike():
+    # Of the 11 targets from 100 % down to 1 %, a start at a gap of 100 % has one, and an end at 12 % has five.
+    runs = [run(100.0, 0, seed, hit=10) for seed in SEEDS] + [
+        run(112.0, 0, 1, case=1, hit=100),
+        run(None, 0, 2, case=1),
+    ]
+    results = results_of(runs, known_best=KnownBest(total_cost=100, proven_optimal=True, found_by="exact"))
+    reached = results.tables["ecdf"].set_index(["Effort", "Budget"])["Targets reached (%)"] / 100
+    expected = [1 / 22, 1 / 22, 1 / 2, 1 / 2, 1 / 2 + 5 / 44, 1 / 2 + 5 / 44]
+    assert reached["evaluations"][[1, 8, 10, 80, 100, 1000]].tolist() == pytest.approx(expected)
+    assert reached["seconds"].iloc[[0, 11, 21]].tolist() == pytest.approx(expected[::2])
+
+
+def front(*points, objectives=("total_cost", "saidi")):
+    return {"objectives": objectives, "points": points, "designs": []}
+
+
+def test_fronts_share_one_reference_point_and_one_reference_front():
+    swapped = front([5, 500], objectives=("saidi", "total_cost"))
+    results = results_of([run(1.0, 0, front=front([0, 10], [1000, 0])), run(1.0, 1, front=swapped)])
+    # Against (1100, 11) they cover 2100 and 3600, and together 2100 + 2500.
+    assert column(results, "hypervolume", "Median hypervolume") == pytest.approx([2100, 3600])
+    assert column(results, "hypervolume", "Median (%)") == pytest.approx([2100 / 46, 3600 / 46])
+    # Scaled, the first lacks the middle point by a half, and the second both ends.
+    assert column(results, "igd-plus", "Median") == pytest.approx([0.5 / 3, 1 / 3])
+    assert column(results, "ranking", "Algorithm") == ["b", "a"]
+
+
+@pytest.mark.parametrize("count", [3, 4, 7])
+def test_fronts_of_many_objectives(count):
+    objectives, units = [f"f{number}" for number in range(count)], 10.0 ** np.arange(count)
+    corners, middle = ((1 - np.eye(count)) * units).tolist(), (0.5 * units).tolist()
+    runs = [run(1.0, 0, seed, front=front(middle, objectives=objectives)) for seed in range(6)]
+    runs += [run(1.0, 1, seed, front=front(*corners, objectives=objectives)) for seed in range(6)]
+    results = results_of(runs)
+    assert column(results, "hypervolume", "Median hypervolume")[0] == pytest.approx(0.6**count * units.prod(), rel=0.05)
+    expected = [0.5 * count / (count + 1), 0.5 * sqrt(count - 1) / (count + 1)]
+    assert column(results, "igd-plus", "Median") == pytest.approx(expected)
+    assert results.summary[0] == f"In hypervolume of {', '.join(objectives)}: a is significantly better than b."
+    assert any(chart.categories == objectives for chart in InstanceCharts(instances(results)[0]))
 
 
 def test_a_surrogate_is_held_against_the_same_seed_without_one():
@@ -109,7 +230,9 @@ def test_a_surrogate_is_held_against_the_same_seed_without_one():
         run(99.0, 1, 1, wall_seconds=2.0, surrogate={"accuracy": 0.9}),
         run(206.0, 1, 2, wall_seconds=1.0, surrogate={"accuracy": 0.8}),
     ]
-    tables = comparison_tables(results_of(runs, plain, plain | {"name": "installed (tree)", "surrogate": "tree"}))
-    (row,) = tables["surrogates"].records
+    results = results_of(runs, plain, plain | {"name": "installed (tree)", "surrogate": "tree"})
+    (row,) = rows(results, "surrogates")
     assert (row["Total cost error (%)"], row["Time ratio"], row["Accuracy (%)"]) == pytest.approx((2, 0.25, 85))
-    assert "costs" not in tables
+    assert "costs" not in comparison_tables(results)
+    ((short,),) = (table.records for table in brief(results))
+    assert (short["Seconds"], short["Exact seconds"], short["Speed-up"]) == (1.5, 6, 4)

@@ -58,3 +58,10 @@ def test_a_later_format_is_refused(folder):
     (folder / "experiment.json").write_text(json.dumps(manifest))
     with pytest.raises(fo.InputError, match=f"format version {FORMAT_VERSION + 1}"):
         load_results(folder)
+
+
+def test_the_command_ends_in_a_summary_unless_all_tables_are_asked_for(cli, folder):
+    short, full = (cli("report", folder, "--figures", "none", *flags).out for flags in ([], ["--tables"]))
+    assert ("Ranking" in short, "Pairwise tests" in short, "Pairwise tests" in full) == (True, False, True)
+    assert len(short.splitlines()) < 25
+    assert short.splitlines()[-1] == f"Report: {folder / 'report.html'}"

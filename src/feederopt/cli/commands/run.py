@@ -14,9 +14,10 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 _ALL_FAILED, _INTERRUPTED = 1, 130
-_FILES_ONLY = ("ranks",)
+_FILES_ONLY = ("ranks", "ecdf")
 
 Figures = Annotated[str, typer.Option(metavar="svg,pdf|none", help="The formats of the figures for papers.")]
+AllTables = Annotated[bool, typer.Option("--tables", help="Print the full tables, and not only the summary.")]
 
 
 @app.command()
@@ -28,6 +29,7 @@ def run(
     figures: Figures = "svg,pdf",
     assignments: options.Assignments = None,
     as_json: options.AsJson = False,
+    all_tables: AllTables = False,
 ) -> None:
     """Run an experiment: problems × algorithms × methods × seeds × sweeps."""
     from feederopt.cli.terminal import progress_bar
@@ -48,7 +50,7 @@ def run(
     except KeyboardInterrupt:
         print(f"Stopped. Finished runs are kept in {out}, and the same command resumes.", file=sys.stderr)
         raise typer.Exit(_INTERRUPTED) from None
-    _print_results(results, as_json)
+    _print_results(results, as_json, all_tables)
     # Some runs without a design are a result; all of them are an error.
     if all(run.status == "failed" for run in results.runs):
         raise typer.Exit(_ALL_FAILED)
@@ -61,6 +63,10 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `feederopt run` wrote.")],
     figures: Figures = "svg,pdf",
     as_json: options.AsJson = False,
+    all_tables: AllTables = False,
+    ioh: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Also export the traces there, in IOHprofiler's format.")
+    ] = None,
 ) -> None:
     """Write the tables and the report again from stored results, finished or not."""
     from feederopt.experiment.storing.outputs import check_figure_formats, write_outputs
@@ -68,8 +74,10 @@ def report(
 
     check_figure_formats(_formats(figures))
     results = load_results(folder)
+    if ioh:
+        results.export_ioh(ioh)
     write_outputs(results, _formats(figures))
-    _print_results(results, as_json)
+    _print_results(results, as_json, all_tables, ioh)
 
 
 @app.command()
@@ -94,8 +102,9 @@ def _formats(figures: str) -> list[str]:
     return [] if figures == "none" else [name.strip() for name in figures.split(",")]
 
 
-def _print_results(results: "Results", as_json: bool) -> None:
+def _print_results(results: "Results", as_json: bool, all_tables: bool, ioh: Path | None = None) -> None:
     from feederopt.cli.terminal import print_json, print_table
+    from feederopt.experiment.comparing.brief import brief
     from feederopt.experiment.comparing.page import describe_progress
     from feederopt.experiment.comparing.tables import comparison_tables
 
@@ -108,12 +117,17 @@ def _print_results(results: "Results", as_json: bool) -> None:
             manifest.model_dump(include={"name", "format_version", "input_hash", "run_count"})
             | {status: counts[status] for status in ("ok", "infeasible", "failed")}
             | {"report": str(page), "runs": results.rows()}
-            | {"tables": {name: table.records for name, table in tables.items()}}
+            | {"tables": {name: table.records for name, table in tables.items()}, "summary": results.summary}
+            | ({"ioh": str(ioh.resolve())} if ioh else {})
         )
         return
     print(f"{manifest.name}: {describe_progress(results)}")
-    for name, table in tables.items():
-        if name not in _FILES_ONLY:
-            print_table(table.title, table.headers, table.rows)
-            print(table.note)
-    print(f"\nReport: {page}")
+    full = [table for name, table in tables.items() if name not in _FILES_ONLY]
+    for block in [*full, results.summary] if all_tables else brief(results):
+        if isinstance(block, list):
+            print("".join(f"\n{sentence}" for sentence in block), end="\n" * bool(block))
+        else:
+            print_table(block.title, block.headers, block.rows, most_rows=len(block.rows))
+            print(block.note)
+    print(f"\nTraces: {ioh.resolve()}" if ioh else "")
+    print(f"Report: {page}")

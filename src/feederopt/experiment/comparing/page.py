@@ -5,38 +5,55 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from feederopt.experiment.comparing.charts import CaseCharts, sweep_charts
+from feederopt.experiment.comparing.charts import InstanceCharts, ecdf_charts, rank_diagram, sweep_charts
+from feederopt.experiment.comparing.instances import Instance, instances, objective_words
+from feederopt.experiment.comparing.ranking import ranking_of
 from feederopt.experiment.comparing.tables import best_run
 from feederopt.experiment.planning.sweeps import TIMES, at_point
 from feederopt.experiment.storing.records import Run
-from feederopt.experiment.storing.results import Results
+from feederopt.experiment.storing.results import TOTAL_COST, Results
 from feederopt.problem import Problem
 from feederopt.report.blocks.diagram import Diagram
-from feederopt.report.blocks.page import Block, Fact, Facts, Page, Section, Table
+from feederopt.report.blocks.page import Block, Fact, Facts, Findings, Page, Section, Table
 from feederopt.report.text import as_written, counted, format_cell, setting_rows
 
 _MOST_OPEN_CASES = 6
 _MOST_CASES_SHOWN = 100
 _MOST_SECTIONS_DRAWN = 50_000
-_TESTS = ("friedman", "ranks", "pairwise")
+_TESTS = ("wins", "friedman", "ranks", "pairwise")
+_SHOWN_WITH_THE_RANKING = ("ranking", "by-case", "ecdf")
 
 
 def experiment_page(results: Results, tables: Mapping[str, Table]) -> Page:
     manifest = results.manifest
-    overview: list[Block] = [table for name, table in tables.items() if name not in _TESTS]
+    overview = [table for name, table in tables.items() if name not in (*_TESTS, *_SHOWN_WITH_THE_RANKING)]
     sweeps, cases = list(sweep_charts(results)), list(_case_sections(results))
     is_cut_short = len(results.groups) > _MOST_CASES_SHOWN
     caution = [f"Only the first {_MOST_CASES_SHOWN} cases have charts of their own."] if is_cut_short else []
+    opening, other_diagrams = _ranking(results, tables)
+    anytime = [] if opening or sweeps else list(ecdf_charts(results))
     sections = [
-        Section("Summary", [Facts(_headlines(results)), *caution, *sweeps, *overview]),
+        Section("Ranking", opening),
+        Section("Summary", [Facts(_headlines(results)), *caution, *sweeps, *anytime, *overview]),
         *(cases if len(cases) == 1 else ()),
-        Section("Significance", [tables[name] for name in _TESTS if name in tables]),
+        Section("Significance", [*other_diagrams, *(tables[name] for name in _TESTS if name in tables)]),
         *(cases if len(cases) > 1 else ()),
         Section("All runs", [_runs(results)] if results.runs else [], collapsed=True),
         Section("Settings and versions", list(_provenance(results)), collapsed=True),
     ]
     filled = [section for section in sections if section.blocks]
     return Page(manifest.name, manifest.description, filled, warnings=results.warnings)
+
+
+def _ranking(results: Results, tables: Mapping[str, Table]) -> tuple[list[Block], list[Block]]:
+    """What the page opens with, and the critical-difference diagrams of the other measures."""
+    if not (ranking := ranking_of(results)):
+        return [], []
+    diagrams = {kind: rank_diagram(results, each) for kind, each in ranking.tests.items() if each.blocks > 1}
+    main = [diagrams.pop(ranking.main.kind)] if ranking.main.kind in diagrams else []
+    by_case = [tables["by-case"]] if "by-case" in tables else []
+    opening = [tables["ranking"], Findings(results.summary), *main, *ecdf_charts(results), *by_case]
+    return opening, list(diagrams.values())
 
 
 def describe_progress(results: Results) -> str:
@@ -54,23 +71,28 @@ def _headlines(results: Results) -> list[Fact]:
         Fact("Contenders", len(manifest.contenders), counted(len(seeds), "seed")),
         Fact("Time in runs (s)", sum(run.wall_seconds or 0.0 for run in results.runs), "over all workers"),
     ]
-    if len(manifest.cases) == 1 and (reference := results.references.get(0)):
-        facts.insert(0, Fact("Lowest total cost", reference.total_cost, reference.name))
+    for instance in reversed(instances(results)) if len(manifest.cases) == 1 else ():
+        if reference := instance.reference:
+            facts.insert(0, Fact(f"Lowest {objective_words(instance.objective)}", reference.value, reference.name))
     return facts
 
 
 def _case_sections(results: Results) -> Iterator[Section]:
     cases, room = results.manifest.cases, _MOST_SECTIONS_DRAWN
-    is_long_sweep = len(cases) > _MOST_OPEN_CASES and bool(cases[0].sweep)
+    is_long = len(cases) > _MOST_OPEN_CASES
     for number in list(results.groups)[:_MOST_CASES_SHOWN]:
-        case, blocks = cases[number], list[Block](CaseCharts(results, number))
-        if (run := best_run(results, number)) and room > 0:
+        case, searched = cases[number], [instance for instance in instances(results) if instance.case == number]
+        shown = searched or [Instance(results, number, TOTAL_COST, {})]
+        blocks: list[Block] = [chart for instance in shown for chart in InstanceCharts(instance)]
+        # A given design need not meet the constraints, so it is the best only if no search has one.
+        run = best_run(results, shown[0].runs) or best_run(results, results.groups[number])
+        if run and room > 0:
             problem = results.stored_problem(number)
             room -= len(problem.network.sections)
             blocks.append(_diagram(results, run, at_point(problem, case.sweep)))
         elif run:
             blocks.append(f"To keep the page small, the design is not drawn; it is that of run {run.number}.")
-        yield Section(case.title, blocks, collapsed=is_long_sweep)
+        yield Section(case.title, blocks, collapsed=is_long, keeps_figures=not case.sweep)
 
 
 def _diagram(results: Results, run: Run, problem: Problem) -> Diagram:

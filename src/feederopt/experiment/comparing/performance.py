@@ -1,4 +1,4 @@
-"""How well each algorithm did on a case: its costs, and its effort to reach the target."""
+"""How well each algorithm did on an instance: its final values, and its effort to reach the target."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -6,11 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from feederopt.arrays import FloatArray
+from feederopt.experiment.comparing.instances import EVALUATIONS, LEAST_EFFORT, SECONDS, VALUE, Instance
 from feederopt.experiment.storing.records import Run
-from feederopt.experiment.storing.results import Reference
-
-EVALUATIONS, SECONDS, COST = range(3)
-"""The columns of a trace."""
 
 
 def median(values: Iterable[float | None]) -> float | None:
@@ -18,30 +15,14 @@ def median(values: Iterable[float | None]) -> float | None:
     return float(np.median(known)) if known else None
 
 
-def trace_of(run: Run) -> FloatArray:
-    """The trace of a run that found a design, scaled to end at that design's fresh cost.
-
-    A sampled fitness is off by much the same factor for all good designs, and that is no merit of the search.
-    """
-    trace = np.array(run.trace or [(run.evaluations or 0, run.seconds or 0.0, run.total_cost or 0.0)], dtype=float)
-    if trace[-1, COST] > 0:
-        trace[:, COST] *= (run.total_cost or 0.0) / trace[-1, COST]
-    trace[-1, COST] = run.total_cost
-    return trace
-
-
-def effort_to_target(run: Run, reference: Reference, target_gap: float) -> FloatArray | None:
-    """The evaluations and seconds after which a run was first within the target, if it ended there."""
-    if run.total_cost is None:
-        return None
-    trace = trace_of(run)
-    within = [(gap := reference.gap(cost)) is not None and gap <= target_gap for cost in trace[:, COST].tolist()]
-    return trace[within.index(True), :COST] if within[-1] else None
+def spent(run: Run, effort: int) -> float | None:
+    """The EVALUATIONS or SECONDS of a whole run."""
+    return run.evaluations if effort == EVALUATIONS else run.seconds
 
 
 @dataclass(frozen=True)
 class Performance:
-    """Costs are over the runs that found a design. The others count as misses in the success rate."""
+    """Values are over the runs that found a design. The others count as misses in the success rate."""
 
     runs: int
     designs: int
@@ -55,40 +36,53 @@ class Performance:
     evaluations_to_target: float | None = None
     seconds_to_target: float | None = None
     expected_evaluations: float | None = None
-    """To reach the target when each miss is followed by a new run."""
+    expected_seconds: float | None = None
     evaluations: float | None = None
+    analytic_evaluations: float | None = None
     seconds: float | None = None
 
 
-def performance_of(runs: Sequence[Run], reference: Reference | None, target_gap: float) -> Performance:
-    found = [run for run in runs if run.total_cost is not None]
-    if not found or reference is None:
+def performance_of(instance: Instance, contender: int) -> Performance:
+    runs = instance.runs[contender]
+    found = [run for run in runs if run.status == "ok"]
+    if not found or instance.reference is None:
         return Performance(len(runs), 0)
-    costs = np.array([run.total_cost for run in found])
-    best, lower, middle, upper, worst = np.percentile(costs, [0, 25, 50, 75, 100]).tolist()
-    efforts = [effort_to_target(run, reference, target_gap) for run in found]
-    hits = [effort for effort in efforts if effort is not None]
-    spent = [
-        (run.evaluations or 0) if hit is None else hit[EVALUATIONS] for run, hit in zip(found, efforts, strict=True)
-    ]
+    values = np.array([instance.results.value(run) for run in found])
+    best, lower, middle, upper, worst = np.percentile(values, [0, 25, 50, 75, 100]).tolist()
+    hits = [effort for effort in map(instance.effort_to_target, found) if np.isfinite(effort).all()]
     return Performance(
         len(runs),
         len(found),
         len(hits) / len(runs),
         *(best, lower, middle, upper, worst),
-        median_gap=reference.gap(middle),
+        median_gap=instance.reference.gap(middle),
         evaluations_to_target=median(hit[EVALUATIONS] for hit in hits),
         seconds_to_target=median(hit[SECONDS] for hit in hits),
-        expected_evaluations=float(sum(spent) / len(hits)) if hits else None,
+        expected_evaluations=expected_effort(instance, contender, EVALUATIONS) if hits else None,
+        expected_seconds=expected_effort(instance, contender, SECONDS) if hits else None,
         evaluations=median(run.evaluations for run in found),
+        analytic_evaluations=median(run.analytic_evaluations for run in found),
         seconds=median(run.seconds for run in found),
     )
 
 
-def best_so_far(runs: Sequence[Run], effort: int, points: int = 120) -> tuple[FloatArray, FloatArray]:
-    """A logarithmic grid of EVALUATIONS or SECONDS, and each run's cost there once all of them have one."""
-    traces, least = [trace_of(run) for run in runs], 1 if effort == EVALUATIONS else 1e-4
-    first = max(least, *(trace[0, effort] for trace in traces))
-    last = max(first, *((run.evaluations if effort == EVALUATIONS else run.seconds) or 0 for run in runs))
+def expected_effort(instance: Instance, contender: int, effort: int) -> float:
+    """The expected running time (ERT) to the target when each miss is followed by a new run; infinite if all miss."""
+    runs = instance.ended[contender]
+    to_target = np.array([instance.effort_to_target(run)[effort] for run in runs])
+    is_hit = np.isfinite(to_target)
+    # An infeasible run records no effort, so it is charged that of the longest.
+    longest = max(spent(run, effort) or 0 for run in runs)
+    whole = np.array([spent(run, effort) or longest for run in runs])
+    return float(np.where(is_hit, to_target, whole).sum() / is_hit.sum()) if is_hit.any() else np.inf
+
+
+def best_so_far(
+    instance: Instance, runs: Sequence[Run], effort: int, points: int = 120
+) -> tuple[FloatArray, FloatArray]:
+    """A logarithmic grid of EVALUATIONS or SECONDS, and each run's value there once all of them have one."""
+    traces = [instance.trace(run) for run in runs]
+    first = max(LEAST_EFFORT[effort], *(trace[0, effort] for trace in traces))
+    last = max(first, *(spent(run, effort) or 0 for run in runs))
     grid = np.unique(np.clip(np.geomspace(first, last, points), first, last))
-    return grid, np.array([trace[trace[:, effort].searchsorted(grid, "right") - 1, COST] for trace in traces])
+    return grid, np.array([trace[trace[:, effort].searchsorted(grid, "right") - 1, VALUE] for trace in traces])

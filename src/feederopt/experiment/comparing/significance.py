@@ -1,14 +1,19 @@
 """Whether differences between algorithms are more than chance.
 
-Scores are [block, algorithm] and lower is better. A block is a seed, or a case when all are compared at once.
+Scores are [block, algorithm] and lower is better. Infinity stands for no design or a target that was missed: it loses
+to every number and ties with itself. Two scores of a block tie if they differ by no more than its margin.
 """
 
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from functools import cache
 
 import numpy as np
+from numpy.random import Generator
 
 from feederopt.arrays import FloatArray
+from feederopt.experiment.comparing.permutation import PValue, friedman_p, signed_rank_p
 
 LEVEL = 0.05
 _DIGITS = 10
@@ -17,56 +22,64 @@ _DIGITS = 10
 @dataclass(frozen=True)
 class Friedman:
     statistic: float
-    p_value: float
+    p: PValue
     kendall_w: float
     """How far the blocks agree on the ranking, from 0 to 1."""
 
 
 @dataclass(frozen=True)
-class Pair:
-    first: int
-    second: int
+class SignedRank:
     wins: int
     ties: int
     losses: int
-    p_value: float
-    holm_p_value: float
+    p: PValue
     a12: float
     """Vargha and Delaney's effect size: the chance that a score of the first beats one of the second."""
     rank_biserial: float
     """The effect size within blocks, from −1 if the second always wins to 1 if the first does."""
 
     @property
-    def better(self) -> int | None:
-        if self.holm_p_value >= LEVEL:
-            return None
-        return self.first if self.rank_biserial > 0 else self.second
+    def blocks(self) -> int:
+        return self.wins + self.ties + self.losses
 
 
-def comparable(scores: FloatArray) -> FloatArray:
-    """Rounded, so that equal designs tie; with infinity, which stands for no design, made worse than all else."""
-    is_finite = np.isfinite(scores)
-    scale = float(np.abs(scores[is_finite]).max(initial=0)) or 1.0
-    return np.where(is_finite, scores / scale, 4.0).round(_DIGITS)
+def _differences(first: FloatArray, second: FloatArray, margins: FloatArray | float) -> FloatArray:
+    """Zero for a tie. They are rounded, so that equal differences get equal ranks."""
+    with np.errstate(invalid="ignore"):
+        differences = first - second
+    return np.where(np.abs(differences) > margins, differences, 0.0).round(_DIGITS)
 
 
-def mean_ranks(scores: FloatArray) -> FloatArray:
+def ranks_of(scores: FloatArray, margins: FloatArray) -> FloatArray:
+    """One, plus one for each rival that is better and a half for each that ties.
+
+    These are the usual mid-ranks, but still hold if a ties with b and b with c, while a beats c.
+    """
+    signs = np.sign(_differences(scores[:, :, None], scores[:, None, :], margins[:, None, None]))
+    return np.asarray((signs.sum(axis=2) + scores.shape[1] + 1) / 2)
+
+
+def friedman(ranks: FloatArray, rng: Generator) -> Friedman:
+    blocks, algorithms = ranks.shape
+    centred = ranks - (algorithms + 1) / 2
+    statistic = float((algorithms - 1) * np.square(centred.sum(axis=0)).sum() / (np.square(centred).sum() or 1))
+    return Friedman(statistic, friedman_p(ranks, rng), statistic / (blocks * (algorithms - 1)))
+
+
+def signed_rank(first: FloatArray, second: FloatArray, margins: FloatArray, *, one_scale: bool = True) -> SignedRank:
+    """Wilcoxon's test, two-sided, on the blocks that do not tie.
+
+    Without `one_scale`, scores of different blocks cannot be compared, and A12 is taken within the blocks.
+    """
     from scipy.stats import rankdata
 
-    return np.asarray(rankdata(scores, axis=1).mean(axis=0))
-
-
-def friedman(scores: FloatArray) -> Friedman | None:
-    """None for fewer than three algorithms, where the pairwise test says it all."""
-    from scipy.stats import friedmanchisquare
-
-    blocks, algorithms = scores.shape
-    if algorithms < 3:
-        return None
-    if not np.ptp(scores, axis=1).any():
-        return Friedman(0.0, 1.0, 0.0)
-    statistic, p_value = map(float, friedmanchisquare(*scores.T))
-    return Friedman(statistic, p_value, statistic / (blocks * (algorithms - 1)))
+    differences = _differences(first, second, margins)
+    wins, ties, losses = (int((np.sign(differences) == sign).sum()) for sign in (-1, 0, 1))
+    untied = differences[differences != 0]
+    signed = -np.sign(untied) * rankdata(np.abs(untied))
+    matches = _differences(first[:, None], second, float(margins.max())) if one_scale else differences
+    a12 = float((1 - np.sign(matches).mean()) / 2)
+    return SignedRank(wins, ties, losses, signed_rank_p(signed), a12, float(signed.sum() / (np.abs(signed).sum() or 1)))
 
 
 def holm(p_values: FloatArray) -> FloatArray:
@@ -75,29 +88,30 @@ def holm(p_values: FloatArray) -> FloatArray:
     return np.minimum(adjusted, 1)
 
 
-def pairwise(scores: FloatArray) -> list[Pair]:
-    """Wilcoxon's signed-rank test for each pair, two-sided, with Holm's correction over all pairs."""
-    pairs = list(combinations(range(scores.shape[1]), 2))
-    differences = [(scores[:, first] - scores[:, second]).round(_DIGITS) for first, second in pairs]
-    p_values = np.array([_signed_rank_p(each) for each in differences])
-    found = []
-    for (first, second), each, p_value, holm_p_value in zip(pairs, differences, p_values, holm(p_values), strict=True):
-        wins, ties, losses = (int((np.sign(each) == sign).sum()) for sign in (-1, 0, 1))
-        a12 = float((1 - np.sign(np.subtract.outer(scores[:, first], scores[:, second])).mean()) / 2)
-        tests = float(p_value), float(holm_p_value)
-        found.append(Pair(first, second, wins, ties, losses, *tests, a12, _rank_biserial(each)))
-    return found
+def blocks_needed(pairs: int) -> int:
+    """With fewer, even a contender that wins every block is not significantly better after Holm's correction."""
+    return math.floor(math.log2(2 * pairs / LEVEL)) + 1
 
 
-def _signed_rank_p(differences: FloatArray) -> float:
-    from scipy.stats import wilcoxon
+@cache
+def critical_difference(blocks: int, algorithms: int) -> float:
+    """Nemenyi's: how far apart two mean ranks must be for his test to call them different."""
+    from scipy.stats import studentized_range
 
-    untied = differences[differences != 0]
-    return float(wilcoxon(untied).pvalue) if len(untied) > 1 else 1.0
+    q = float(studentized_range.ppf(1 - LEVEL, algorithms, np.inf))
+    return q * math.sqrt(algorithms * (algorithms + 1) / (12 * blocks))
 
 
-def _rank_biserial(differences: FloatArray) -> float:
-    from scipy.stats import rankdata
-
-    untied = differences[differences != 0]
-    return float(np.average(-np.sign(untied), weights=rankdata(np.abs(untied)))) if len(untied) else 0.0
+def undivided_groups(order: Sequence[int], different: Collection[tuple[int, int]]) -> list[Sequence[int]]:
+    """The longest stretches of a ranking in which no two are `different`."""
+    groups, reached = [], 0
+    for start in range(len(order)):
+        end = max(reached, start + 1)
+        while end < len(order) and not any(
+            (each, order[end]) in different or (order[end], each) in different for each in order[start:end]
+        ):
+            end += 1
+        if end > reached:
+            groups.append(order[start:end])
+        reached = end
+    return groups

@@ -24,28 +24,34 @@ if TYPE_CHECKING:
 
 MANIFEST = "experiment.json"
 WARNINGS_FILE = "inputs/warnings.txt"
+TOTAL_COST = "total_cost"
+ROUNDING = 1e-10
 _INDICES = ("saifi", "saidi", "maifi", "ens_kwh", "interruption_cost")
-_ROUNDING = 1e-10
 
 Stored = TypeVar("Stored", bound=Record)
 
 
 class Reference(NamedTuple):
-    """The cost that a case's gaps are measured from."""
+    """The value of the objective that a case's gaps are measured from."""
 
-    total_cost: float
+    value: float
     is_proven: bool
+
+    @property
+    def total_cost(self) -> float:
+        """The value, by the name of the usual objective."""
+        return self.value
 
     @property
     def name(self) -> str:
         return "proven optimum" if self.is_proven else "best known"
 
-    def gap(self, total_cost: float) -> float | None:
-        """As a share of the reference; None if that is zero and the cost is not."""
-        excess = total_cost - self.total_cost
-        if abs(excess) <= _ROUNDING * self.total_cost:
+    def gap(self, value: float) -> float | None:
+        """As a share of the reference's size; None if that is zero and the value is not."""
+        excess, size = value - self.value, abs(self.value)
+        if abs(excess) <= ROUNDING * size:
             return 0.0
-        return excess / self.total_cost if self.total_cost > 0 else None
+        return excess / size if size else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +74,8 @@ class Results:
         >>> results = fo.run_experiment("study.toml", "out", figures=[])
         >>> results.gap(results.runs[0]), results.references[0].name
         (0.0, 'best known')
+        >>> results.tables["effort"]["Success (%)"].tolist()
+        [100.0]
     """
 
     folder: Path
@@ -91,14 +99,77 @@ class Results:
         return dict(groups)
 
     @cached_property
+    def tables(self) -> "dict[str, pd.DataFrame]":
+        """The comparison tables as DataFrames, by the names of their files in tables/."""
+        import pandas as pd
+
+        from feederopt.experiment.comparing.tables import comparison_tables
+
+        return {name: pd.DataFrame(table.records) for name, table in comparison_tables(self).items()}
+
+    @cached_property
+    def summary(self) -> list[str]:
+        """Sentences that say who is significantly better than whom, and what to bear in mind."""
+        from feederopt.experiment.comparing.summary import findings
+
+        return findings(self)
+
+    @cached_property
     def references(self) -> dict[int, Reference]:
-        """By case: the proven optimum if a run has one, else the lowest cost that any search found."""
+        """By case: the proven optimum of its objective if that is known, else the best known `value`."""
+        found = {case: self.reference(case) for case in range(len(self.manifest.cases))}
+        return {case: reference for case, reference in found.items() if reference}
+
+    def reference(self, case: int, objective: str | None = None) -> Reference | None:
+        """The proven optimum or the best known `value` of a case; None if no design is known.
+
+        Args:
+            case: Its number.
+            objective: By default, what the case's first search minimised.
+        """
+        return self._best.get((self.manifest.cases[case].yardstick, objective or self._objective_of(case)))
+
+    @cached_property
+    def _best(self) -> dict[tuple[str, str], Reference]:
         cases, found = self.manifest.cases, defaultdict(list)
+        for case in cases:
+            if known := case.known_best:
+                found[case.yardstick, TOTAL_COST].append(Reference(known.total_cost, known.proven_optimal))
         for run in self.runs:
-            if self.is_search(run.contender) and run.total_cost is not None:
-                found[cases[run.case].yardstick].append(Reference(run.total_cost, run.proven_optimal))
-        best = {key: min(costs, key=lambda each: (not each.is_proven, each.total_cost)) for key, costs in found.items()}
-        return {number: best[case.yardstick] for number, case in enumerate(cases) if case.yardstick in best}
+            if self.is_search(run.contender) and (value := self.value(run)) is not None:
+                found[cases[run.case].yardstick, self.objective(run)].append(Reference(value, run.proven_optimal))
+        return {key: min(values, key=lambda each: (not each.is_proven, each.value)) for key, values in found.items()}
+
+    @cached_property
+    def _objectives(self) -> dict[int, dict[int, str]]:
+        """By case and contender, for the searches that found a design."""
+        found: defaultdict[int, dict[int, str]] = defaultdict(dict)
+        for run in self.runs:
+            if self.is_search(run.contender) and run.status == "ok":
+                found[run.case][run.contender] = run.objective or TOTAL_COST
+        return found
+
+    def _objective_of(self, case: int) -> str:
+        return next(iter(self._objectives[case].values()), TOTAL_COST)
+
+    def objective(self, run: Run) -> str:
+        """The name of what a run minimised. For a given design, it is what the searches of its case did.
+
+        Args:
+            run: One of `runs`.
+        """
+        return self._objectives[run.case].get(run.contender) or self._objective_of(run.case)
+
+    def value(self, run: Run) -> float | None:
+        """The objective of a run's final design, which is its total cost by default; None if that is not known.
+
+        Args:
+            run: One of `runs`.
+        """
+        objective = self.objective(run)
+        if run.objective == objective and run.objective_value is not None:
+            return run.objective_value
+        return run.total_cost if objective == TOTAL_COST else run.system.get(objective)
 
     def is_search(self, contender: int) -> bool:
         """Whether a contender is an algorithm, and not a given design.
@@ -109,13 +180,13 @@ class Results:
         return self.manifest.contenders[contender].algorithm is not None
 
     def gap(self, run: Run) -> float | None:
-        """How far a run's cost is above its case's reference, as a share of that; None if either is missing.
+        """How far a run's `value` is above its reference, as a share of that; None if either is missing.
 
         Args:
             run: One of `runs`.
         """
-        reference = self.references.get(run.case)
-        return None if reference is None or run.total_cost is None else reference.gap(run.total_cost)
+        reference, value = self.reference(run.case, self.objective(run)), self.value(run)
+        return None if reference is None or value is None else reference.gap(value)
 
     def design(self, run: Run) -> Design:
         """The devices of a run's final design, ready for `evaluate`.
@@ -160,9 +231,23 @@ class Results:
         """What results.csv holds, as a dictionary for each run."""
         return [self._row(run) for run in self.runs]
 
+    def export_ioh(self, folder: str | Path) -> None:
+        """Write the searches' traces in IOHprofiler's format, for IOHanalyzer and iohinspector.
+
+        Args:
+            folder: Where they go. An earlier export there is replaced, and other files are left alone.
+
+        Raises:
+            InputError: No search has ended, or a file that feederopt did not write would be overwritten.
+            OSError: The folder cannot be written.
+        """
+        from feederopt.experiment.storing.ioh import export_ioh
+
+        export_ioh(self, Path(folder))
+
     def _row(self, run: Run) -> dict[str, Any]:
         case, contender = self.manifest.cases[run.case], self.manifest.contenders[run.contender]
-        reference = self.references.get(run.case)
+        reference = self.reference(run.case, self.objective(run))
         return {
             "run": run.number,
             "problem": case.problem,
@@ -184,6 +269,10 @@ class Results:
             "investment": run.investment,
             "new_devices": run.new_devices,
             **{name: run.system.get(name) for name in _INDICES},
+            "objective": self.objective(run),
+            "objective_value": self.value(run),
+            "analytic_evaluations": run.analytic_evaluations,
+            "shipped": run.shipped,
             "message": " ".join(run.message.split()),
         }
 

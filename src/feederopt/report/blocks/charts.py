@@ -20,7 +20,7 @@ class Line:
     x: Values
     y: Values
     _: KW_ONLY
-    style: Literal["line", "steps", "points", "line+points"] = "line"
+    style: Literal["line", "thin", "steps", "points", "line+points"] = "line"
     band: tuple[Values, Values] | None = None
     """The low and high edge of a shaded range around y."""
     colour: int | None = None
@@ -76,6 +76,11 @@ class Chart:
             (series, PALETTE[(place if series.colour is None else series.colour) % len(PALETTE)])
             for place, series in enumerate(self.series)
         ]
+
+    def repeats_colour(self, place: int) -> bool:
+        """Whether a series is past the end of the palette, and so needs a dashed line to be told apart."""
+        colour = self.series[place].colour
+        return (place if colour is None else colour) >= len(PALETTE)
 
     @property
     def categories(self) -> list[str]:

@@ -1,11 +1,12 @@
 """What a page is made of. All text in these blocks is shown as it is, never read as markup or as a formula."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple, TypeAlias
 
 from feederopt.report.blocks.charts import Chart
 from feederopt.report.blocks.diagram import Diagram
+from feederopt.report.blocks.ranks import RankDiagram
 
 Cell: TypeAlias = str | int | float | None
 
@@ -21,6 +22,8 @@ class Table:
     """The workbook has every row."""
     sheet: str = ""
     """A short name for its sheet in the workbook, if the title is long."""
+    bold: Collection[tuple[int, int]] = ()
+    """The row and column of each cell that stands out."""
 
     @property
     def records(self) -> list[dict[str, Cell]]:
@@ -44,7 +47,14 @@ class Facts:
     facts: Sequence[Fact]
 
 
-Block: TypeAlias = str | Facts | Table | Chart | Diagram
+@dataclass(frozen=True)
+class Findings:
+    """A list of short conclusions."""
+
+    sentences: Sequence[str]
+
+
+Block: TypeAlias = str | Facts | Findings | Table | Chart | RankDiagram | Diagram
 """A text is a paragraph."""
 
 
@@ -54,6 +64,8 @@ class Section:
     blocks: Sequence[Block]
     _: KW_ONLY
     collapsed: bool = False
+    keeps_figures: bool = False
+    """Its charts get files of their own even if it is collapsed."""
 
 
 @dataclass(frozen=True)

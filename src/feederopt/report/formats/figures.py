@@ -19,6 +19,7 @@ from feederopt.network.devices import Kind
 from feederopt.report.blocks.charts import Bars, Box, Chart, Line, Values
 from feederopt.report.blocks.diagram import HOURS_COLOURS, NO_LOAD_COLOUR, Diagram, section_hours
 from feederopt.report.blocks.page import Page
+from feederopt.report.blocks.ranks import RankDiagram
 from feederopt.report.text import slug, unused_name
 
 _STYLE: Any = {
@@ -41,20 +42,27 @@ _STATUS_COLOURS = {"installed": ("white", "#39424e"), "removed": ("white", "#d11
 
 
 def figure_files(page: Page, formats: Sequence[str]) -> dict[str, bytes]:
-    """Sections that the page keeps collapsed get no files."""
+    """Sections that the page keeps collapsed get no files, unless they ask for them."""
     taken: set[str] = set()
-    shown = [block for section, block in page.blocks() if isinstance(block, Chart | Diagram) and not section.collapsed]
+    wanted = (block for section, block in page.blocks() if section.keeps_figures or not section.collapsed)
+    shown = [block for block in wanted if isinstance(block, Chart | RankDiagram | Diagram)]
     blocks = {unused_name(slug(block.title), taken): block for block in shown}
     files, about = {}, f"{page.title}. Design: {page.design}." if page.design else page.title
     with rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph")
         for name, block in blocks.items():
-            figure = _chart(block) if isinstance(block, Chart) else _diagram(block)
+            figure = _figure(block)
             for extension in formats:
                 files[f"{name}.{extension}"] = _rendered(figure, extension, about)
     if "pdf" in formats and any(str(each.message).startswith("Glyph") for each in caught):
         warn("The font of the PDF figures lacks some letters of your names. The SVG figures and the page have them.")
     return files
+
+
+def _figure(block: Chart | RankDiagram | Diagram) -> Figure:
+    if isinstance(block, RankDiagram):
+        return _rank_diagram(block)
+    return _chart(block) if isinstance(block, Chart) else _diagram(block)
 
 
 def _rendered(figure: Figure, extension: str, about: str) -> bytes:
@@ -119,6 +127,8 @@ def _draw_series(axes: Axes, chart: Chart) -> list[Any]:
             handles.append(draw(x, y, series.width or 0.8, _stack(stacked, x, y), color=colour))
         else:
             handles.append(_line(axes, series, x, colour, _POINT_SHAPES[number % len(_POINT_SHAPES)], chart.horizontal))
+            if chart.repeats_colour(number) and series.style != "points":
+                handles[-1].set_linestyle("--")
     return handles
 
 
@@ -145,6 +155,7 @@ def _line(axes: Axes, line: Line, x: FloatArray, colour: str, shape: str, horizo
         *((y, x) if horizontal else (x, y)),
         color=colour,
         linestyle="none" if line.style == "points" else "-",
+        linewidth=0.5 if line.style == "thin" else 1.5,
         drawstyle="steps-post" if is_steps else "default",
         marker=shape if "points" in line.style else "",
         markersize=4,
@@ -169,6 +180,19 @@ def _mark(axes: Axes, label: str, at: float, is_upright: bool) -> None:
         axes.text(at, 1, label, transform=axes.get_xaxis_transform(), ha="center", va="bottom", size=8)
     else:
         axes.text(0.01, at, label, transform=axes.get_yaxis_transform(), ha="left", va="bottom", size=8)
+
+
+def _rank_diagram(diagram: RankDiagram) -> Figure:
+    (top, bottom), side_in = diagram.y_range, 0.15 + 0.072 * diagram.longest_label
+    width_in = max(_WIDTH_IN, 2 * side_in + 3)
+    figure = Figure((width_in, 0.2 * (bottom - top)))
+    axes = figure.add_axes((side_in / width_in, 0, 1 - 2 * side_in / width_in, 1), xlim=(0, 1), ylim=(bottom, top))
+    axes.set_axis_off()
+    for x, y, colour, width in diagram.strokes():
+        axes.plot(x, y, color=colour, linewidth=0.75 * width, clip_on=False, solid_capstyle="butt")
+    for label in diagram.labels():
+        axes.text(label.x, label.y, label.text, ha=label.side, va="center")
+    return figure
 
 
 def _diagram(diagram: Diagram) -> Figure:

@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from feederopt.report.blocks import diagram
 from feederopt.report.blocks.charts import Chart
 from feederopt.report.blocks.page import Page
+from feederopt.report.blocks.ranks import RankDiagram
 from feederopt.report.formats.plotly_charts import plotly_figure
 from feederopt.report.text import format_cell, slug
 
@@ -26,7 +27,7 @@ def page_html(page: Page) -> str:
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     assets = files(__package__) / "assets"
-    has_charts = any(isinstance(block, Chart) for _, block in page.blocks())
+    has_charts = any(isinstance(block, Chart | RankDiagram) for _, block in page.blocks())
     scripts = [get_plotlyjs()] if has_charts else []
     scripts += [(assets / name).read_text(encoding="utf-8") for name in ("diagram.js", "page.js")]
     return environment.get_template("page.html").render(

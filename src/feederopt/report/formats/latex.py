@@ -1,6 +1,6 @@
 """A table as LaTeX, for the booktabs package."""
 
-from feederopt.report.blocks.page import Table
+from feederopt.report.blocks.page import Cell, Table
 from feederopt.report.text import format_cell
 
 _ESCAPES = str.maketrans(
@@ -20,12 +20,17 @@ _ESCAPES = str.maketrans(
 )
 
 
+def _cell(cell: Cell, is_bold: bool) -> str:
+    text = format_cell(cell).translate(_ESCAPES)
+    return rf"\textbf{{{text}}}" if is_bold else text
+
+
 def latex_table(table: Table) -> str:
     """A tabular environment to `\\input`; the title and the note lead it as comments."""
     alignment = "".join("r" if is_numeric else "l" for is_numeric in table.numeric_columns)
     header, *body = (
-        " & ".join(format_cell(cell).translate(_ESCAPES) for cell in row) + r" \\"
-        for row in (table.headers, *table.rows)
+        " & ".join(_cell(cell, (row, column) in table.bold) for column, cell in enumerate(cells)) + r" \\"
+        for row, cells in enumerate((table.headers, *table.rows), start=-1)
     )
     comments = [f"% {' '.join(text.split())}" for text in (table.title, table.note) if text]
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule", *body, r"\bottomrule"]

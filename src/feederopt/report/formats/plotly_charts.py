@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from feederopt.report.blocks.charts import Bars, Box, Chart, Line, Series, Values
+from feederopt.report.blocks.ranks import RankDiagram
 
-_MODES = {"line": "lines", "steps": "lines", "points": "markers", "line+points": "lines+markers"}
+_MODES = {"line": "lines", "thin": "lines", "steps": "lines", "points": "markers", "line+points": "lines+markers"}
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "triangle-down", "star")
 _GRID, _INK = "#e6e9ed", "#1f2933"
+_FONT = {"family": "system-ui, sans-serif", "size": 13, "color": _INK}
 
 
 def _plain(text: str) -> str:
@@ -18,11 +20,37 @@ def _plain(text: str) -> str:
     return html.escape(text, quote=False).replace("%{", "&#37;{")
 
 
-def plotly_figure(chart: Chart) -> dict[str, Any]:
+def plotly_figure(block: Chart | RankDiagram) -> dict[str, Any]:
+    return _chart(block) if isinstance(block, Chart) else _rank_diagram(block)
+
+
+def _rank_diagram(diagram: RankDiagram) -> dict[str, Any]:
+    line = {"type": "scatter", "mode": "lines", "hoverinfo": "skip"}
+    traces = [
+        line | {"x": stroke.x, "y": stroke.y, "line": {"color": stroke.colour, "width": stroke.width}}
+        for stroke in diagram.strokes()
+    ]
+    (top, bottom), side = diagram.y_range, min(20 + 7 * diagram.longest_label, 420)
+    layout = {
+        "xaxis": {"visible": False, "fixedrange": True, "range": [-0.02, 1.02]},
+        "yaxis": {"visible": False, "fixedrange": True, "range": [bottom, top]},
+        "height": round(21 * (bottom - top)),
+        "margin": {"l": side, "r": side, "t": 0, "b": 0},
+        "font": _FONT,
+        "showlegend": False,
+        "annotations": [
+            {"text": _plain(label.text), "x": label.x, "y": label.y, "xanchor": label.side, "showarrow": False}
+            for label in diagram.labels()
+        ],
+    }
+    return {"data": traces, "layout": layout}
+
+
+def _chart(chart: Chart) -> dict[str, Any]:
     traces = [
         trace
         for place, (series, colour) in enumerate(chart.coloured_series())
-        for trace in _traces(series, colour, place)
+        for trace in _traces(series, colour, place, chart.repeats_colour(place))
     ]
     x_axis, y_axis = _axis(chart.x_label), _axis(chart.y_label)
     for axis, name, is_logarithmic in ((x_axis, "x", chart.log_x), (y_axis, "y", chart.log_y)):
@@ -41,7 +69,7 @@ def plotly_figure(chart: Chart) -> dict[str, Any]:
         f"{y_name}axis": y_axis,
         "height": (max(260, 110 + 24 * len(categories)) if chart.horizontal else 330) + 26 * chart.legend_shape(75)[0],
         "margin": {"l": 20, "r": 20, "t": 24, "b": 20},
-        "font": {"family": "system-ui, sans-serif", "size": 13, "color": _INK},
+        "font": _FONT,
         "showlegend": bool(chart.legend),
         "legend": {"orientation": "h", "x": 0, "y": 1.08 if chart.x_marks else 1.02, "yanchor": "bottom"},
         "barmode": "relative",
@@ -87,7 +115,7 @@ def _mark_label(axis: str, label: str, at: float, is_log: bool) -> dict[str, Any
     return {"text": _plain(label), axis: math.log10(at) if is_log else at, **place, **style}
 
 
-def _traces(series: Series, colour: str, place: int) -> list[dict[str, Any]]:
+def _traces(series: Series, colour: str, place: int, is_dashed: bool) -> list[dict[str, Any]]:
     shared: dict[str, Any] = {"name": _plain(series.name), "marker": {"color": colour}, "legendgroup": str(place)}
     if isinstance(series, Box):
         # Plotly's own quartiles would differ from those in the tables.
@@ -98,12 +126,14 @@ def _traces(series: Series, colour: str, place: int) -> list[dict[str, Any]]:
     shared |= {"x": _listed(series.x), "y": _listed(series.y)}
     if isinstance(series, Bars):
         return [shared | {"type": "bar", "width": series.width}]
+    shared["line"] = {"dash": "dash" if is_dashed else "solid", "width": 0.8 if series.style == "thin" else 2}
     return _line_traces(series, shared, colour, _SYMBOLS[place % len(_SYMBOLS)])
 
 
 def _line_traces(series: Line, shared: dict[str, Any], colour: str, symbol: str) -> list[dict[str, Any]]:
     shape = "hv" if series.style == "steps" else "linear"
-    line = shared | {"type": "scatter", "mode": _MODES[series.style], "line": {"color": colour, "shape": shape}}
+    line = shared | {"type": "scatter", "mode": _MODES[series.style]}
+    line["line"] = shared["line"] | {"color": colour, "shape": shape}
     line["marker"] = {"color": colour, "symbol": symbol, "size": 7}
     if series.band is None:
         return [line]

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from feederopt.report.blocks.page import Cell, Facts, Page, Table
+from feederopt.report.blocks.page import Block, Cell, Facts, Findings, Page, Table
 from feederopt.report.text import format_cell, unused_name
 
 _MOST_SHEET_LETTERS = 27  # Excel allows 31, and a number may be added
@@ -22,7 +22,7 @@ def tables_of(page: Page) -> list[Table]:
     tables = [part for _, block in page.blocks() if isinstance(block, Table) for part in _within_a_sheet(block)]
     if page.warnings:
         tables.insert(0, Table("Warnings", ["Warning"], [[message] for message in page.warnings]))
-    if notes := [(section.title, block) for section, block in page.blocks() if isinstance(block, str)]:
+    if notes := [(section.title, text) for section, block in page.blocks() for text in _paragraphs(block)]:
         tables.append(Table("Notes", ["On", "Note"], notes))
     rows: list[Sequence[Cell]] = [("Report", page.title, page.subtitle)]
     rows += [("Design", page.design, "")] * bool(page.design)
@@ -31,6 +31,10 @@ def tables_of(page: Page) -> list[Table]:
     explained = [table for table in tables if table.note or table.sheet not in ("", table.title)]
     rows += [(f"Sheet {table.sheet or table.title}", table.title, table.note) for table in explained]
     return [Table("Summary", ["Figure", "Value", "Note"], rows), *tables]
+
+
+def _paragraphs(block: Block) -> Sequence[str]:
+    return block.sentences if isinstance(block, Findings) else [block] if isinstance(block, str) else []
 
 
 def _within_a_sheet(table: Table) -> list[Table]:

@@ -12,19 +12,24 @@ from feederopt.files.output.destinations import check_writable, is_input, refuse
 from feederopt.files.output.replacing import Content, as_bytes, blaming, replace_files
 from feederopt.report.output.recognition import DEVICES, FIGURES, PAGE, RESULTS, TABLES, WORKBOOK, recognised_files
 
-_RECORD, _RESULTS_RECORD = ".feederopt-files", ".feederopt-results"
-_IN_SUBFOLDER = re.compile(rf"({FIGURES}|{TABLES})/[\w.-]*\w")
+_RESULTS_RECORD = ".feederopt-results"
 _PROBLEM_FILE, _EXPERIMENT_FILE = "problem.toml", "experiment.json"
 
 
 class ReportFolder:
     """Files are named by their paths within the folder, with forward slashes."""
 
+    record_name = ".feederopt-files"
+    own_names = re.compile(
+        "|".join([*map(re.escape, (PAGE, WORKBOOK, DEVICES, RESULTS)), rf"({FIGURES}|{TABLES})/[\w.-]*\w"])
+    )
+    """No other file is ever replaced or deleted, whatever the list says."""
+
     def __init__(self, path: Path, *, of_experiment: bool = False, of_results_table: bool = False) -> None:
         """An experiment's results.csv has a list of its own, since it is rewritten while a report may be."""
         if not (of_experiment or of_results_table) and (path / _EXPERIMENT_FILE).exists():
             raise InputError(f"{path} holds an experiment, whose report would be overwritten. Choose another folder.")
-        self.path, self._record = path, _RESULTS_RECORD if of_results_table else _RECORD
+        self.path, self._record = path, _RESULTS_RECORD if of_results_table else self.record_name
         self._written = {
             name: digests for name, digests in self._read_record().items() if (name == RESULTS) == of_results_table
         }
@@ -83,19 +88,20 @@ class ReportFolder:
         contents = {self.path / name: content for name, content in {**files, self._record: record}.items()}
         replace_files(contents, [self.path / name for name in stale])
         self._written = written
-        for subfolder in {name.partition("/")[0] for name in stale if "/" in name}:
+        for subfolder in sorted({parent for name in stale for parent in Path(name).parents[:-1]}, reverse=True):
             with suppress(OSError):
                 (self.path / subfolder).rmdir()
 
     def _read_record(self) -> dict[str, set[str]]:
         written: dict[str, set[str]] = {}
         if not (self.path / self._record).is_file():
-            written = {name: {digest} for name in recognised_files(self.path) if (digest := self._digest(name))}
+            names = filter(self.own_names.fullmatch, recognised_files(self.path))
+            written = {name: {digest} for name in names if (digest := self._digest(name))}
         # The list is renamed last, so after a kill its draft vouches for the files that came before it.
         for record in (*self.path.glob(self._record), *self.path.glob(f".{self._record}.*.partial")):
             for line in record.read_text(encoding="utf-8", errors="replace").splitlines():
                 digest, _, name = line.partition("  ")
-                if name in (PAGE, WORKBOOK, DEVICES, RESULTS) or _IN_SUBFOLDER.fullmatch(name):
+                if self.own_names.fullmatch(name):
                     written.setdefault(name, set()).add(digest)
         return written
 

@@ -1,0 +1,113 @@
+"""What an experiment found, in a few sentences."""
+
+from collections.abc import Collection, Sequence
+
+from feederopt.errors import listing
+from feederopt.experiment.comparing.fairness import own_contenders
+from feederopt.experiment.comparing.groups import EFFORTS, Comparison
+from feederopt.experiment.comparing.instances import objective_words
+from feederopt.experiment.comparing.ranking import Ranking, ranking_of
+from feederopt.experiment.storing.results import Results
+from feederopt.report.text import counted
+
+_MOST_CLAUSES = 3
+
+Wins = Collection[tuple[int, int]]
+
+
+def findings(results: Results) -> list[str]:
+    """A verdict for each measure, and then what to bear in mind."""
+    if not (ranking := ranking_of(results)):
+        return []
+    kinds = ("hypervolume", "IGD+") if ranking.main.kind == "hypervolume" else ("value", *EFFORTS, "hypervolume")
+    tested = [each for kind in kinds if (each := ranking.tests.get(kind)) and _pairs_of_interest(ranking, each)]
+    if not tested:
+        return ["There are too few runs for a test: give each algorithm several seeds.", *_limits(ranking)]
+    too_few = {each: words for each in tested if (words := _too_few(ranking, each))}
+    sentences, caveats = list(too_few.values())[:1], []
+    for comparison in tested:
+        wins, scope = _of_interest(ranking, comparison.wins), ""
+        if not wins and comparison.block != "seed":
+            wins = _of_interest(ranking, _wins_in_most_cases(ranking, comparison))
+            scope = ", on most cases taken singly"
+        if wins:
+            sentences.append(f"{_subject(comparison)}{scope}: {_who_beats_whom(ranking, comparison, wins)}.")
+            caveats += [words for win in wins for words in comparison.caveats(*win)]
+        elif comparison not in too_few:
+            sentences.append(f"{_subject(comparison)}: no difference{_whose(ranking)} is significant.")
+    return [*sentences, *list(dict.fromkeys(caveats)), *_limits(ranking)]
+
+
+def measure_words(comparison: Comparison) -> str:
+    if comparison.kind in EFFORTS:
+        return f"{comparison.kind} to target"
+    if comparison.kind != "value":
+        return comparison.measure
+    objectives = {objective_words(instance.objective) for instance in comparison.instances}
+    return objectives.pop() if len(objectives) == 1 else "final value"
+
+
+def _subject(comparison: Comparison) -> str:
+    return f"In {measure_words(comparison)}"
+
+
+def _names(ranking: Ranking, contenders: Sequence[int]) -> str:
+    return listing([ranking.results.manifest.contenders[each].name for each in contenders], most=6)
+
+
+def _whose(ranking: Ranking) -> str:
+    own = [each for each in ranking.order if each in own_contenders(ranking.results)]
+    return f" from {_names(ranking, own)}" if own else ""
+
+
+def _of_interest(ranking: Ranking, pairs: Wins) -> list[tuple[int, int]]:
+    """Someone who runs an algorithm beside the shipped ones asks about that one."""
+    own = own_contenders(ranking.results)
+    return [pair for pair in pairs if not own or own.intersection(pair)]
+
+
+def _pairs_of_interest(ranking: Ranking, comparison: Comparison) -> list[tuple[int, int]]:
+    """The blocks that each has, and those that it needs."""
+    wanted = set(_of_interest(ranking, [pair[:2] for pair in comparison.pairs]))
+    return [(pair.test.blocks, pair.blocks_needed) for pair in comparison.pairs if pair[:2] in wanted]
+
+
+def _too_few(ranking: Ranking, comparison: Comparison) -> str:
+    blocks, needed = max(_pairs_of_interest(ranking, comparison))
+    if blocks >= needed:
+        return ""
+    across = "" if comparison.block == "seed" else " across them"
+    return f"{counted(blocks, comparison.block)} are too few for a significant difference{across}; it takes {needed}."
+
+
+def _wins_in_most_cases(ranking: Ranking, comparison: Comparison) -> Wins:
+    counts = ranking.wins_in_single_cases(comparison)
+    return [win for win, count in counts.items() if 2 * count > len(comparison.instances) and not counts[win[::-1]]]
+
+
+def _who_beats_whom(ranking: Ranking, comparison: Comparison, wins: Wins) -> str:
+    order = list(dict.fromkeys([*comparison.mean_ranks, *comparison.contenders]))
+    winners_over: dict[tuple[int, ...], list[int]] = {}
+    for contender in order:
+        if losers := tuple(each for each in order if (contender, each) in wins):
+            winners_over.setdefault(losers, []).append(contender)
+    clauses = []
+    for losers, winners in winners_over.items():
+        verb = f"{'are' if winners[1:] else 'is'} significantly better " * (not clauses)
+        is_everyone = len(losers) > 2 and len(losers) + len(winners) == len(ranking.order)
+        clauses.append(
+            f"{_names(ranking, winners)} {verb}than {'all others' if is_everyone else _names(ranking, losers)}"
+        )
+    more = ["the report has the rest"] * (len(clauses) > _MOST_CLAUSES)
+    return "; ".join([*clauses[:_MOST_CLAUSES], *more])
+
+
+def _limits(ranking: Ranking) -> list[str]:
+    main, found = ranking.main, []
+    if unranked := [each for each in ranking.order if ranking.place(each) is None]:
+        found.append(f"Not ranked, for lack of runs on some {main.block}s: {_names(ranking, unranked)}.")
+    if left_out := len(main.instances) - len(ranking.instances):
+        found.append(f"The ranking leaves out {counted(left_out, 'case')} on which not all of these have runs.")
+    if main.block == "case" and main.case is None:
+        found.append("The cases are all of one problem, so this says nothing about other networks.")
+    return found
