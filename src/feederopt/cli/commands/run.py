@@ -10,6 +10,7 @@ from feederopt.errors import InfeasibleError, warn
 
 if TYPE_CHECKING:
     from feederopt.experiment.storing.results import Results
+    from feederopt.report.blocks.page import Table
 
 app = typer.Typer()
 
@@ -122,7 +123,7 @@ def _print_results(results: "Results", as_json: bool, all_tables: bool, ioh: Pat
         )
         return
     print(f"{manifest.name}: {describe_progress(results)}")
-    full = [table for name, table in tables.items() if name not in _FILES_ONLY]
+    full: list[Table | list[str]] = [table for name, table in tables.items() if name not in _FILES_ONLY]
     for block in [*full, results.summary] if all_tables else brief(results):
         if isinstance(block, list):
             print("".join(f"\n{sentence}" for sentence in block), end="\n" * bool(block))

@@ -101,7 +101,7 @@ class Instance:
         # A design that was given up for the final one cannot have been better than that.
         gaps = np.maximum(self.gaps(trace[:, VALUE]), self.final_gap(run))
         is_within = gaps <= target_gaps[:, None]
-        return np.where(is_within.any(axis=1)[:, None], trace[is_within.argmax(axis=1), :VALUE], np.inf)
+        return np.where(np.any(is_within, axis=1, keepdims=True), trace[is_within.argmax(axis=1), :VALUE], np.inf)
 
     def effort_to_target(self, run: Run) -> FloatArray:
         return np.asarray(self.efforts_to(run, np.array([self.target_gap]))[0])

@@ -52,7 +52,7 @@ def _ranking(results: Results, tables: Mapping[str, Table]) -> tuple[list[Block]
     diagrams = {kind: rank_diagram(results, each) for kind, each in ranking.tests.items() if each.blocks > 1}
     main = [diagrams.pop(ranking.main.kind)] if ranking.main.kind in diagrams else []
     by_case = [tables["by-case"]] if "by-case" in tables else []
-    opening = [tables["ranking"], Findings(results.summary), *main, *ecdf_charts(results), *by_case]
+    opening: list[Block] = [tables["ranking"], Findings(results.summary), *main, *ecdf_charts(results), *by_case]
     return opening, list(diagrams.values())
 
 

@@ -1,6 +1,6 @@
 """The tables of ranks and tests."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from string import ascii_lowercase
 
 from feederopt.experiment.comparing.cells import Row, instance_cells, name_of, table_of
@@ -30,7 +30,7 @@ def _letters(comparison: Comparison, contender: int) -> str:
 
 
 def _ranks(results: Results, tested: Sequence[Comparison]) -> Table:
-    rows = (
+    rows: Iterable[Row] = (
         _cells(each)
         | {"Algorithm": name_of(results, contender), "Mean rank": rank, "Groups": _letters(each, contender)}
         for each in tested

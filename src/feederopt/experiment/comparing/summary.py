@@ -91,7 +91,7 @@ def _who_beats_whom(ranking: Ranking, comparison: Comparison, wins: Wins) -> str
     for contender in order:
         if losers := tuple(each for each in order if (contender, each) in wins):
             winners_over.setdefault(losers, []).append(contender)
-    clauses = []
+    clauses: list[str] = []
     for losers, winners in winners_over.items():
         verb = f"{'are' if winners[1:] else 'is'} significantly better " * (not clauses)
         is_everyone = len(losers) > 2 and len(losers) + len(winners) == len(ranking.order)
