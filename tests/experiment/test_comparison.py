@@ -172,12 +172,20 @@ def test_all_is_measured_in_what_was_minimised(best, gap):
     assert "Total cost" not in {chart.y_label for chart in InstanceCharts(instances(results)[0])}
 
 
-def test_searches_for_different_objectives_never_meet():
-    runs = [run(100.0, 0, seed) for seed in SEEDS]
-    runs += [run(500.0, each, seed, objective="saidi", objective_value=each) for each in (1, 2) for seed in SEEDS]
+def test_each_case_has_its_own_objective():
+    runs = [run(100.0 + each, each) for each in (0, 1)]
+    runs += [run(500.0, each, case=1, objective="saidi", objective_value=2 - each) for each in (0, 1)]
     results = results_of(runs)
-    assert column(results, "costs", "Median gap (%)") == [0, 0, 100]
-    assert {(row["First"], row["Second"]) for row in rows(results, "pairwise")} == {("b", "c")}
+    assert column(results, "costs", "Objective") == ["total cost"] * 2 + ["SAIDI"] * 2
+    assert results.table[["objective_value", "gap"]].to_numpy().tolist() == [[100, 0], [101, 0.01], [2, 1], [1, 0]]
+
+
+def test_problems_with_different_contenders_are_ranked_on_the_fullest():
+    runs = [run(100.0 + 10 * each, each, seed, int(each > 1)) for each in range(5) for seed in SEEDS]
+    results = results_of(runs)
+    assert column(results, "ranking", "Algorithm") == ["c", "d", "e"]
+    assert "over 10 seeds on p1" in comparison_tables(results)["ranking"].note
+    assert results.summary[0] == "In total cost: c is significantly better than d and e; d than e."
 
 
 def test_the_ecdf_weighs_problems_alike():

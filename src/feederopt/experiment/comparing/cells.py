@@ -41,12 +41,6 @@ def instance_cells(instance: Instance) -> Row:
     return case_cells(instance.results, instance.case) | objective
 
 
-def instance_title(instance: Instance) -> str:
-    title = instance.results.manifest.cases[instance.case].title
-    is_alone = len(instance.runs) == sum(map(instance.results.is_search, instance.results.groups[instance.case]))
-    return title if is_alone else f"{title}, {objective_words(instance.objective)}"
-
-
 def percent(share: float | None) -> float | None:
     return None if share is None else 100 * share
 

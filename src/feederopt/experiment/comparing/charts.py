@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from feederopt.arrays import FloatArray
-from feederopt.experiment.comparing.cells import instance_title, name_of, objectives_of
+from feederopt.experiment.comparing.cells import name_of, objectives_of
 from feederopt.experiment.comparing.fairness import effort_notes
 from feederopt.experiment.comparing.fronts import Fronts
 from feederopt.experiment.comparing.groups import EFFORTS, Comparison
-from feederopt.experiment.comparing.instances import EVALUATIONS, Instance, instances, objective_label
+from feederopt.experiment.comparing.instances import EVALUATIONS, Instance, objective_label
 from feederopt.experiment.comparing.performance import best_so_far, median
 from feederopt.experiment.comparing.ranking import ecdfs
 from feederopt.experiment.comparing.significance import LEVEL, critical_difference
@@ -67,12 +67,10 @@ class InstanceCharts:
         results = instance.results
         self._instance, self._results, self._label = instance, results, objective_label(instance.objective)
         self._names = [contender.name for contender in results.manifest.contenders]
-        is_alone = len(results.manifest.cases) == len(instances(results)) == 1
-        self._suffix = "" if is_alone else f": {instance_title(instance)}"
+        self._suffix = f": {instance.title}" if len(results.manifest.cases) > 1 else ""
         groups = {
             contender: [run for run in runs if results.value(run) is not None]
             for contender, runs in results.groups[instance.case].items()
-            if results.objective(runs[0]) == instance.objective
         }
         self._groups = {contender: runs for contender, runs in groups.items() if runs}
         self._searches = {each: runs for each, runs in self._groups.items() if results.is_search(each)}

@@ -1,7 +1,7 @@
 """Chooses what the significance tests compare: on which measures, among whom, and in which blocks."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -217,11 +217,10 @@ def _over_cases(measures: Sequence[_Measure]) -> Comparison:
     """
     cases = measures[0].instance.results.manifest.cases
     is_by_problem = len({cases[measure.instance.case].problem for measure in measures}) > 1
-    blocks, objectives_seen = defaultdict(list), Counter[int]()
+    blocks = defaultdict(list)
     for measure in measures:
         case = measure.instance.case
-        blocks[cases[case].problem if is_by_problem else case, objectives_seen[case]].append(measure)
-        objectives_seen[case] += 1
+        blocks[cases[case].problem if is_by_problem else case].append(measure)
     contenders = sorted({contender for measure in measures for contender in measure.overall})
     scores = [
         np.mean([[measure.overall.get(each, np.nan) for each in contenders] for measure in block], axis=0)

@@ -1,4 +1,4 @@
-"""What the searches are compared on: a case, with the objective that they minimised there."""
+"""A case as a problem instance: its searches, and the scale on which their runs are measured."""
 
 import math
 from dataclasses import dataclass
@@ -32,17 +32,22 @@ def objective_words(name: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """Searches of one case that minimised different things are on different instances, and never meet."""
-
     results: Results
     case: int
-    objective: str
     runs: dict[int, list[Run]]
-    """By contender."""
+    """Those of the searches, by contender."""
 
-    @cached_property
+    @property
+    def title(self) -> str:
+        return self.results.manifest.cases[self.case].title
+
+    @property
+    def objective(self) -> str:
+        return self.results.objectives[self.case]
+
+    @property
     def reference(self) -> Reference | None:
-        return self.results.reference(self.case, self.objective)
+        return self.results.references.get(self.case)
 
     @cached_property
     def ended(self) -> dict[int, list[Run]]:
@@ -109,9 +114,9 @@ class Instance:
 
 @lru_cache(maxsize=1)
 def instances(results: Results) -> list[Instance]:
-    found: dict[tuple[int, str], dict[int, list[Run]]] = {}
-    for case, groups in results.groups.items():
-        for contender, runs in groups.items():
-            if results.is_search(contender):
-                found.setdefault((case, results.objective(runs[0])), {})[contender] = runs
-    return [Instance(results, case, objective, runs) for (case, objective), runs in found.items()]
+    """For each case that has been searched."""
+    found = (
+        Instance(results, case, {contender: runs for contender, runs in groups.items() if results.is_search(contender)})
+        for case, groups in results.groups.items()
+    )
+    return [instance for instance in found if instance.runs]

@@ -11,7 +11,7 @@ from feederopt.experiment.comparing.ranking import ranking_of
 from feederopt.experiment.comparing.tables import best_run
 from feederopt.experiment.planning.sweeps import TIMES, at_point
 from feederopt.experiment.storing.records import Run
-from feederopt.experiment.storing.results import TOTAL_COST, Results
+from feederopt.experiment.storing.results import Results
 from feederopt.problem import Problem
 from feederopt.report.blocks.diagram import Diagram
 from feederopt.report.blocks.page import Block, Fact, Facts, Findings, Page, Section, Table
@@ -71,21 +71,19 @@ def _headlines(results: Results) -> list[Fact]:
         Fact("Contenders", len(manifest.contenders), counted(len(seeds), "seed")),
         Fact("Time in runs (s)", sum(run.wall_seconds or 0.0 for run in results.runs), "over all workers"),
     ]
-    for instance in reversed(instances(results)) if len(manifest.cases) == 1 else ():
-        if reference := instance.reference:
-            facts.insert(0, Fact(f"Lowest {objective_words(instance.objective)}", reference.value, reference.name))
+    if len(manifest.cases) == 1 and (reference := results.references.get(0)):
+        facts.insert(0, Fact(f"Lowest {objective_words(results.objectives[0])}", reference.value, reference.name))
     return facts
 
 
 def _case_sections(results: Results) -> Iterator[Section]:
     cases, room = results.manifest.cases, _MOST_SECTIONS_DRAWN
-    is_long = len(cases) > _MOST_OPEN_CASES
+    is_long, searched = len(cases) > _MOST_OPEN_CASES, {instance.case: instance for instance in instances(results)}
     for number in list(results.groups)[:_MOST_CASES_SHOWN]:
-        case, searched = cases[number], [instance for instance in instances(results) if instance.case == number]
-        shown = searched or [Instance(results, number, TOTAL_COST, {})]
-        blocks: list[Block] = [chart for instance in shown for chart in InstanceCharts(instance)]
+        case, instance = cases[number], searched.get(number) or Instance(results, number, {})
+        blocks = list[Block](InstanceCharts(instance))
         # A given design need not meet the constraints, so it is the best only if no search has one.
-        run = best_run(results, shown[0].runs) or best_run(results, results.groups[number])
+        run = best_run(results, instance.runs) or best_run(results, results.groups[number])
         if run and room > 0:
             problem = results.stored_problem(number)
             room -= len(problem.network.sections)

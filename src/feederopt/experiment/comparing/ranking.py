@@ -1,6 +1,7 @@
 """The one ranking that an experiment's report opens with."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -49,11 +50,9 @@ class Ranking:
 @lru_cache(maxsize=1)
 def ranking_of(results: Results) -> Ranking | None:
     """None unless two searches have met on a case."""
-    found = sorted(comparisons(results), key=lambda each: (-len(each.instances), -len(each.contenders)))
-    met = [instance for instance in instances(results) if instance.reference and len(instance.ended) > 1]
-    if not met:
+    if not (span := _span(results)):
         return None
-    span = next((each.instances for each in found if each.kind == "value"), met[:1])
+    found = sorted(comparisons(results), key=lambda each: (-len(each.instances), -len(each.contenders)))
     tests: dict[Kind, Comparison] = {}
     for each in found:
         if set(each.instances) <= set(span) and (len(each.instances) > 1) == (len(span) > 1):
@@ -61,6 +60,17 @@ def ranking_of(results: Results) -> Ranking | None:
     kind: Kind = "hypervolume" if all(map(_has_only_fronts, span)) else "value"
     is_all_tested = kind in tests and (len(span) > 1 or len(tests[kind].mean_ranks) == len(span[0].ended))
     return Ranking(results, tests[kind] if is_all_tested else by_medians(span[0], kind), tests)
+
+
+def _span(results: Results) -> Sequence[Instance]:
+    """All cases if the same searches meet on several, or else the one on which the most meet."""
+    for each in comparisons(results):
+        if each.kind == "value" and each.case is None:
+            shared = [instance for instance in each.instances if each.mean_ranks.keys() <= instance.ended.keys()]
+            if each.mean_ranks and len(shared) > 1:
+                return each.instances
+    met = [instance for instance in instances(results) if instance.reference and len(instance.ended) > 1]
+    return sorted(met, key=lambda instance: -len(instance.ended))[:1]
 
 
 def _has_only_fronts(instance: Instance) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from feederopt.experiment.comparing.cells import Row, instance_title, name_of, percent, table_of, whole
+from feederopt.experiment.comparing.cells import Row, name_of, percent, table_of, whole
 from feederopt.experiment.comparing.fairness import (
     SHIPPED_TIMES,
     is_solver,
@@ -111,7 +111,8 @@ def _ranking_notes(ranking: Ranking) -> list[str]:
     main, target = ranking.main, 100 * ranking.results.manifest.target_gap
     is_by_medians = main.case is not None and main.block != "seed"
     over = "of the median run" if is_by_medians else f"over {counted(main.blocks, main.block)}"
-    notes = [f"By {measure_words(main)} {over}; within {target:g} % is a tie."]
+    where = f" on {main.instances[0].title}" * (main.case is not None and len(ranking.results.manifest.cases) > 1)
+    notes = [f"By {measure_words(main)} {over}{where}; within {target:g} % is a tie."]
     if main.kind == "value":
         names = " or ".join(sorted({each.reference.name for each in ranking.instances if each.reference}, reverse=True))
         notes.append(f"The gap is the median run's to the {names}{', averaged' * (main.case is None)}.")
@@ -131,7 +132,7 @@ def _by_case(ranking: Ranking) -> Table:
         best = min((gap for gap in gaps if gap is not None), default=0.0)
         tied = (column for column, gap in enumerate(gaps, 1) if gap is not None and gap <= best + instance.target_gap)
         bold |= {(row, column) for column in tied}
-        rows.append([instance_title(instance), *map(percent, gaps)])
+        rows.append([instance.title, *map(percent, gaps)])
     title = "Median gap (%)" if ranking.main.kind == "value" else "Hypervolume missed by the median run (%)"
     note = "The best of each case, and those that tie with it, are bold. A dash stands for no runs or no design."
     return Table(title, *_matrix(ranking, "Case", rows), note=note, bold=bold)

@@ -1,6 +1,6 @@
 """Writes the searches' traces in IOHprofiler's format, which IOHanalyzer and iohinspector read.
 
-A contender has a folder. In it, each instance is a function, with a JSON file that describes the runs and a data file.
+A contender has a folder. In it, each case is a function, with a JSON file that describes the runs and a data file.
 """
 
 import json
@@ -8,11 +8,11 @@ import math
 import re
 import sys
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from feederopt.errors import InputError
-from feederopt.experiment.comparing.cells import instance_title
 from feederopt.experiment.comparing.fairness import effort_notes
 from feederopt.experiment.comparing.instances import EVALUATIONS, Instance, instances
 from feederopt.experiment.planning.sweeps import at_point
@@ -53,7 +53,7 @@ def export_ioh(results: Results, folder: Path) -> None:
 
 
 def _files(instance: Instance, number: int) -> Iterator[tuple[int, str, str]]:
-    results, title = instance.results, instance_title(instance)
+    results, title = instance.results, instance.title
     problem = at_point(results.stored_problem(instance.case), results.manifest.cases[instance.case].sweep)
     dimension, stem = len(DesignSpace(problem).option_counts), f"f{number}_{slug(title, _MOST_LETTERS)}"
     data_file = f"data_{stem}/IOHprofiler_f{number}_DIM{dimension}.dat"
@@ -102,6 +102,6 @@ def _describe(run: Run, rows: Sequence[tuple[int, float, float, float]]) -> dict
 
 
 def _info(instance: Instance, runs: list[Run]) -> str:
-    alone = Instance(instance.results, instance.case, instance.objective, {runs[0].contender: runs})
+    alone = replace(instance, runs={runs[0].contender: runs})
     shipped = ["Its seconds are from the machine that made the shipped runs."] * any(run.shipped for run in runs)
     return " ".join([f"Minimises {instance.objective}.", *effort_notes([alone], EVALUATIONS), *shipped])

@@ -115,50 +115,29 @@ class Results:
         return findings(self)
 
     @cached_property
+    def objectives(self) -> list[str]:
+        """By case: the name of what its searches minimised. Results that do not say are compared by total cost."""
+        cases, named = self.manifest.cases, defaultdict(set)
+        for run in self._found_by_searches():
+            named[cases[run.case].yardstick].add(run.objective or TOTAL_COST)
+        return [min(names) if len(names := named[case.yardstick]) == 1 else TOTAL_COST for case in cases]
+
+    @cached_property
     def references(self) -> dict[int, Reference]:
         """By case: the proven optimum of its objective if that is known, else the best known `value`."""
-        found = {case: self.reference(case) for case in range(len(self.manifest.cases))}
-        return {case: reference for case, reference in found.items() if reference}
-
-    def reference(self, case: int, objective: str | None = None) -> Reference | None:
-        """The proven optimum or the best known `value` of a case; None if no design is known.
-
-        Args:
-            case: Its number.
-            objective: By default, what the case's first search minimised.
-        """
-        return self._best.get((self.manifest.cases[case].yardstick, objective or self._objective_of(case)))
-
-    @cached_property
-    def _best(self) -> dict[tuple[str, str], Reference]:
         cases, found = self.manifest.cases, defaultdict(list)
-        for case in cases:
-            if known := case.known_best:
-                found[case.yardstick, TOTAL_COST].append(Reference(known.total_cost, known.proven_optimal))
-        for run in self.runs:
-            if self.is_search(run.contender) and (value := self.value(run)) is not None:
-                found[cases[run.case].yardstick, self.objective(run)].append(Reference(value, run.proven_optimal))
-        return {key: min(values, key=lambda each: (not each.is_proven, each.value)) for key, values in found.items()}
+        for case, objective in zip(cases, self.objectives, strict=True):
+            if (known := case.known_best) and objective == TOTAL_COST:
+                found[case.yardstick].append(Reference(known.total_cost, known.proven_optimal))
+        for run in self._found_by_searches():
+            if (value := self.value(run)) is not None:
+                is_proven = run.proven_optimal and (run.objective or TOTAL_COST) == self.objectives[run.case]
+                found[cases[run.case].yardstick].append(Reference(value, is_proven))
+        best = {key: min(values, key=lambda each: (not each.is_proven, each.value)) for key, values in found.items()}
+        return {number: best[case.yardstick] for number, case in enumerate(cases) if case.yardstick in best}
 
-    @cached_property
-    def _objectives(self) -> dict[int, dict[int, str]]:
-        """By case and contender, for the searches that found a design."""
-        found: defaultdict[int, dict[int, str]] = defaultdict(dict)
-        for run in self.runs:
-            if self.is_search(run.contender) and run.status == "ok":
-                found[run.case][run.contender] = run.objective or TOTAL_COST
-        return found
-
-    def _objective_of(self, case: int) -> str:
-        return next(iter(self._objectives[case].values()), TOTAL_COST)
-
-    def objective(self, run: Run) -> str:
-        """The name of what a run minimised. For a given design, it is what the searches of its case did.
-
-        Args:
-            run: One of `runs`.
-        """
-        return self._objectives[run.case].get(run.contender) or self._objective_of(run.case)
+    def _found_by_searches(self) -> list[Run]:
+        return [run for run in self.runs if run.status == "ok" and self.is_search(run.contender)]
 
     def value(self, run: Run) -> float | None:
         """The objective of a run's final design, which is its total cost by default; None if that is not known.
@@ -166,7 +145,7 @@ class Results:
         Args:
             run: One of `runs`.
         """
-        objective = self.objective(run)
+        objective = self.objectives[run.case]
         if run.objective == objective and run.objective_value is not None:
             return run.objective_value
         return run.total_cost if objective == TOTAL_COST else run.system.get(objective)
@@ -185,7 +164,7 @@ class Results:
         Args:
             run: One of `runs`.
         """
-        reference, value = self.reference(run.case, self.objective(run)), self.value(run)
+        reference, value = self.references.get(run.case), self.value(run)
         return None if reference is None or value is None else reference.gap(value)
 
     def design(self, run: Run) -> Design:
@@ -245,13 +224,18 @@ class Results:
 
         export_ioh(self, Path(folder))
 
+    @cached_property
+    def _swept_parameters(self) -> list[str]:
+        return list(dict.fromkeys(key for contender in self.manifest.contenders for key in contender.sweep))
+
     def _row(self, run: Run) -> dict[str, Any]:
         case, contender = self.manifest.cases[run.case], self.manifest.contenders[run.contender]
-        reference = self.reference(run.case, self.objective(run))
+        reference = self.references.get(run.case)
+        swept = {key: _as_cell(value) for key, value in contender.sweep.items()}
         return {
             "run": run.number,
             "problem": case.problem,
-            **{key: value if is_number(value) else as_written(value) for key, value in case.sweep.items()},
+            **{key: _as_cell(value) for key, value in case.sweep.items()},
             "algorithm": contender.label,
             "method": run.method,
             "surrogate": contender.surrogate or NO_SURROGATE,
@@ -269,12 +253,17 @@ class Results:
             "investment": run.investment,
             "new_devices": run.new_devices,
             **{name: run.system.get(name) for name in _INDICES},
-            "objective": self.objective(run),
+            "objective": self.objectives[run.case],
             "objective_value": self.value(run),
             "analytic_evaluations": run.analytic_evaluations,
             "shipped": run.shipped,
+            **{f"parameters.{key}": swept.get(key) for key in self._swept_parameters},
             "message": " ".join(run.message.split()),
         }
+
+
+def _as_cell(value: Any) -> Any:
+    return value if is_number(value) else as_written(value)
 
 
 def case_doubts(case: Case, problem: Problem) -> list[str]:
