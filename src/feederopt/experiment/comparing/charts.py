@@ -37,6 +37,9 @@ def rank_diagram(results: Results, comparison: Comparison) -> RankDiagram:
         f"Mean ranks over {counted(comparison.blocks, comparison.block)}; 1 is the best. A bar joins algorithms that "
         f"the pairwise tests do not tell apart at {LEVEL:g}. CD is Nemenyi's critical difference, for scale."
     ]
+    if comparison.friedman:
+        p_value, method = comparison.friedman.p
+        notes.append(f"Friedman's p is {p_value:.2g} ({method}).")
     if all(pair.test.blocks < pair.blocks_needed for pair in comparison.pairs):
         notes.append(f"There are too few {comparison.block}s for those tests to tell any apart.")
     if comparison.kind in EFFORTS:

@@ -109,7 +109,12 @@ class Instance:
         return np.where(np.any(is_within, axis=1, keepdims=True), trace[is_within.argmax(axis=1), :VALUE], np.inf)
 
     def effort_to_target(self, run: Run) -> FloatArray:
-        return np.asarray(self.efforts_to(run, np.array([self.target_gap]))[0])
+        return self._efforts_to_target[id(run)]
+
+    @cached_property
+    def _efforts_to_target(self) -> dict[int, FloatArray]:
+        target = np.array([self.target_gap])
+        return {id(run): self.efforts_to(run, target)[0] for runs in self.runs.values() for run in runs}
 
 
 @lru_cache(maxsize=1)

@@ -33,7 +33,7 @@ def experiment_page(results: Results, tables: Mapping[str, Table]) -> Page:
     opening, other_diagrams = _ranking(results, tables)
     anytime = [] if opening or sweeps else list(ecdf_charts(results))
     sections = [
-        Section("Ranking", opening),
+        Section("Comparison", opening),
         Section("Summary", [Facts(_headlines(results)), *caution, *sweeps, *anytime, *overview]),
         *(cases if len(cases) == 1 else ()),
         Section("Significance", [*other_diagrams, *(tables[name] for name in _TESTS if name in tables)]),

@@ -19,7 +19,7 @@ from feederopt.experiment.comparing.performance import median, performance_of
 from feederopt.experiment.comparing.ranking import Ranking, ecdfs, ranking_of
 from feederopt.experiment.comparing.summary import measure_words
 from feederopt.experiment.storing.results import Results
-from feederopt.report.blocks.page import Cell, Table
+from feederopt.report.blocks.page import Table
 from feederopt.report.text import counted, unused_name
 
 
@@ -119,10 +119,10 @@ def _ranking_notes(ranking: Ranking) -> list[str]:
     return notes + [SHIPPED_TIMES] * mixes_machines(runs_of(main.instances, *main.contenders))
 
 
-def _matrix(ranking: Ranking, corner: str, rows: Sequence[Sequence[Cell]]) -> tuple[list[str], list[list[Cell]]]:
-    """The headers and rows of a table with a column for each contender."""
+def _headers(ranking: Ranking, corner: str) -> list[str]:
+    """Of a table with a column for each contender."""
     taken = {corner.lower()}
-    return [corner, *(unused_name(name_of(ranking.results, each), taken) for each in ranking.order)], [*map(list, rows)]
+    return [corner, *(unused_name(name_of(ranking.results, each), taken) for each in ranking.order)]
 
 
 def _by_case(ranking: Ranking) -> Table:
@@ -135,7 +135,7 @@ def _by_case(ranking: Ranking) -> Table:
         rows.append([instance.title, *map(percent, gaps)])
     title = "Median gap (%)" if ranking.main.kind == "value" else "Hypervolume missed by the median run (%)"
     note = "The best of each case, and those that tie with it, are bold. A dash stands for no runs or no design."
-    return Table(title, *_matrix(ranking, "Case", rows), note=note, bold=bold)
+    return Table(title, _headers(ranking, "Case"), rows, note=note, bold=bold)
 
 
 def _wins(ranking: Ranking) -> Table:
@@ -149,7 +149,7 @@ def _wins(ranking: Ranking) -> Table:
         f"In how many of {counted(tested, 'case')} the algorithm of the row is significantly better than that of the "
         f"column in {measure_words(ranking.main)}, by the tests over seeds."
     )
-    return Table("Significant wins", *_matrix(ranking, "Winner", rows if tested else []), note=note)
+    return Table("Significant wins", _headers(ranking, "Winner"), rows if tested else [], note=note)
 
 
 def ecdf_table(results: Results) -> Table:

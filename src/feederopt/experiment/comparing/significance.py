@@ -71,15 +71,19 @@ def signed_rank(first: FloatArray, second: FloatArray, margins: FloatArray, *, o
 
     Without `one_scale`, scores of different blocks cannot be compared, and A12 is taken within the blocks.
     """
-    from scipy.stats import rankdata
-
     differences = _differences(first, second, margins)
     wins, ties, losses = (int((np.sign(differences) == sign).sum()) for sign in (-1, 0, 1))
     untied = differences[differences != 0]
-    signed = -np.sign(untied) * rankdata(np.abs(untied))
+    signed = -np.sign(untied) * _mid_ranks(np.abs(untied))
     matches = _differences(first[:, None], second, float(margins.max())) if one_scale else differences
     a12 = float((1 - np.sign(matches).mean()) / 2)
     return SignedRank(wins, ties, losses, signed_rank_p(signed), a12, float(signed.sum() / (np.abs(signed).sum() or 1)))
+
+
+def _mid_ranks(values: FloatArray) -> FloatArray:
+    """As SciPy's rankdata, whose overhead would be most of the time for thousands of small tests."""
+    ordered = np.sort(values)
+    return np.asarray((ordered.searchsorted(values, "left") + ordered.searchsorted(values, "right") + 1) / 2)
 
 
 def holm(p_values: FloatArray) -> FloatArray:

@@ -10,7 +10,7 @@ from feederopt.experiment.comparing.ranking import Ranking, ranking_of
 from feederopt.experiment.storing.results import Results
 from feederopt.report.text import counted
 
-_MOST_CLAUSES = 3
+_MOST_LETTERS = 150
 
 Wins = Collection[tuple[int, int]]
 
@@ -86,20 +86,39 @@ def _wins_in_most_cases(ranking: Ranking, comparison: Comparison) -> Wins:
 
 
 def _who_beats_whom(ranking: Ranking, comparison: Comparison, wins: Wins) -> str:
+    """From the top of the order down, for as long as the sentence stays short."""
     order = list(dict.fromkeys([*comparison.mean_ranks, *comparison.contenders]))
-    winners_over: dict[tuple[int, ...], list[int]] = {}
-    for contender in order:
-        if losers := tuple(each for each in order if (contender, each) in wins):
-            winners_over.setdefault(losers, []).append(contender)
-    clauses: list[str] = []
-    for losers, winners in winners_over.items():
-        verb = f"{'are' if winners[1:] else 'is'} significantly better " * (not clauses)
-        is_everyone = len(losers) > 2 and len(losers) + len(winners) == len(ranking.order)
-        clauses.append(
-            f"{_names(ranking, winners)} {verb}than {'all others' if is_everyone else _names(ranking, losers)}"
-        )
-    more = ["the report has the rest"] * (len(clauses) > _MOST_CLAUSES)
-    return "; ".join([*clauses[:_MOST_CLAUSES], *more])
+    own, clauses = own_contenders(ranking.results), list[str]()
+    alike: dict[tuple[tuple[int, ...], ...], list[int]] = {}
+    for contender in (each for each in order if each in own or not own):
+        beaten = tuple(each for each in order if (contender, each) in wins)
+        # The shipped contenders get no clause of their own, so their wins are told as losses.
+        beaten_by = tuple(each for each in order if own and (each, contender) in wins)
+        if beaten or beaten_by:
+            alike.setdefault((beaten, beaten_by), []).append(contender)
+    for outcomes, subjects in alike.items():
+        verdicts = [
+            f"{word} than {_rivals(ranking, rivals, subjects)}"
+            for word, rivals in zip(("better", "worse"), outcomes, strict=True)
+            if rivals
+        ]
+        verb = f"{'are' if subjects[1:] else 'is'} significantly " * (not clauses)
+        verdict = ", and ".join(verdicts)
+        clause = f"{_names(ranking, subjects)} {verb}{verdict if own or verb else verdict.removeprefix('better ')}"
+        if clauses and sum(map(len, [*clauses, clause])) > _MOST_LETTERS:
+            return f"{'; '.join(clauses)} (more in the pairwise tests)"
+        clauses.append(clause)
+    return "; ".join(clauses)
+
+
+def _rivals(ranking: Ranking, rivals: Sequence[int], subjects: Sequence[int]) -> str:
+    """By name, or in whichever way is shorter if the names are long."""
+    rest = [each for each in ranking.order if each not in (*rivals, *subjects)]
+    if not rest and len(rivals) > 2:
+        return "all others"
+    ways = [_names(ranking, rivals), *[f"all but {_names(ranking, rest)}"] * bool(rest)]
+    count = f"{len(rivals)} of the other {len(rivals) + len(rest)}"
+    return next((way for way in ways if len(way) <= _MOST_LETTERS / 3 or len(rivals) == 1), count)
 
 
 def _limits(ranking: Ranking) -> list[str]:
