@@ -145,6 +145,12 @@ def test_a_win_with_a_larger_budget_says_so():
     assert "r had a larger budget than p." in results_of(runs, rich, poor).summary
 
 
+def test_a_win_in_time_with_a_surrogate_mentions_its_training():
+    fast = {"name": "ga (svm)", "label": "ga", "algorithm": "ga", "surrogate": "svm"}
+    runs = [run(100.0, each, seed, hit=10 + 500 * each) for each in (0, 1) for seed in SEEDS]
+    assert "ga (svm) leave out any training" in results_of(runs, fast, "ga").summary[-1]
+
+
 def test_own_runs_beside_shipped_ones():
     runs = [run(100.0, each, seed, hit=50 * (1 + each), shipped=each > 0) for each in range(10) for seed in SEEDS]
     results = results_of(runs)

@@ -12,6 +12,7 @@ from feederopt.experiment.storing.results import Results
 from feederopt.reliability.effects import simulated_effects
 
 SHIPPED_TIMES = "The seconds of the shipped runs are from another machine, so compare yours with them only roughly."
+_UNTIMED = "The seconds of {} leave out any training before the search; wall_seconds has it."
 _SOLVERS = ("exact", "pareto")
 _START_ON_THE_ANALYTIC_MODEL = ("memetic", "auto")
 
@@ -60,6 +61,8 @@ def caveats(instances: Sequence[Instance], effort: int | None, winner: int, lose
     if effort == SECONDS and mixes_machines(runs_of(instances, winner, loser)):
         found.append(SHIPPED_TIMES)
     first, second = (results.manifest.contenders[each] for each in (winner, loser))
+    if effort == SECONDS and first.surrogate and first.surrogate != second.surrogate:
+        found.append(_UNTIMED.format(first.name))
     limits = [(first.evaluations, second.evaluations), (first.time_limit_s, second.time_limit_s)]
     if any(ours and theirs and ours > theirs for ours, theirs in limits):
         found.append(f"{first.name} had a larger budget than {second.name}.")
