@@ -1,13 +1,16 @@
 """Placement as a DEAP toolbox."""
 
+import copy
 import random
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from deap import base, tools
 
 from feederopt.arrays import Genes
+from feederopt.network.devices import Design
 from feederopt.placement.scorer import Scorer, Scores, scorer_for
 from feederopt.placement.space import DesignSpace
 from feederopt.problem import Problem
@@ -29,8 +32,10 @@ class Individual(list[int]):
         self.fitness = Fitness()
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        twin = type(self)(self)
-        twin.fitness.wvalues = self.fitness.wvalues
+        # The default would copy each gene by a call of its own.
+        twin = memo[id(self)] = list.__new__(type(self))
+        twin.extend(self)
+        vars(twin).update({name: copy.deepcopy(value, memo) for name, value in vars(self).items()})
         return twin
 
 
@@ -82,19 +87,26 @@ def deap_toolbox(
     """
     if isinstance(problem, Problem):
         problem = scorer_for(problem, method, years, seed)
-    space, score_genes, toolbox = problem.space, score or problem.score, base.Toolbox()
-    last_kinds = (space.option_counts - 2).clip(0).tolist()
+    return _Toolbox(_Operators(problem.space, score or problem.score), is_counted=score is not None)
 
-    def individual(density: float = 0.1) -> Individual:
-        draw = random.random
+
+class _Operators:
+    """Methods and not closures, so that a pool of processes can pickle them."""
+
+    def __init__(self, space: DesignSpace, score: Callable[[Genes], Scores]) -> None:
+        self._space, self._score = space, score
+        self._last_kinds: list[int] = (space.option_counts - 2).clip(0).tolist()
+
+    def individual(self, density: float = 0.1) -> Individual:
+        draw, installed, last_kinds = random.random, self._space.installed, self._last_kinds
         changed = [draw() < density for _ in last_kinds]
-        present = [int(change != bool(old)) for change, old in zip(changed, space.installed, strict=True)]
-        kinds = [0 if old else random.randint(0, last) for old, last in zip(space.installed, last_kinds, strict=True)]
+        present = [int(change != bool(old)) for change, old in zip(changed, installed, strict=True)]
+        kinds = [0 if old else random.randint(0, last) for old, last in zip(installed, last_kinds, strict=True)]
         return Individual(present + kinds)
 
-    def mutate(individual: Individual, indpb: float = 0.01) -> tuple[Individual]:
+    def mutate(self, individual: Individual, indpb: float = 0.01) -> tuple[Individual]:
         # DEAP's mutFlipBit and mutUniformInt, but those look up `random.random` for each gene, which a search slows.
-        draw = random.random
+        draw, last_kinds = random.random, self._last_kinds
         for gene in range(len(last_kinds)):
             if draw() < indpb:
                 individual[gene] = int(not individual[gene])
@@ -103,22 +115,41 @@ def deap_toolbox(
                 individual[gene] = random.randint(0, last)
         return (individual,)
 
-    def evaluate_all(individuals: Sequence[Chromosome]) -> list[tuple[float, float]]:
-        scores = score_genes(genes_of(space, individuals))
+    def evaluate(self, individual: Chromosome) -> tuple[float, float]:
+        return self.evaluate_all([individual])[0]
+
+    def evaluate_all(self, individuals: Sequence[Chromosome]) -> list[tuple[float, float]]:
+        scores = self._score(genes_of(self._space, individuals))
         return list(zip(scores.violation.tolist(), scores.objective.tolist(), strict=True))
 
-    def batched_map(function: Callable[..., Any], *items: Iterable[Any]) -> list[Any]:
-        is_ours = function is our_evaluate
-        return evaluate_all(list(*items)) if is_ours else list(map(function, *items))
+    def genes(self, individual: Chromosome) -> Genes:
+        return np.asarray(genes_of(self._space, [individual])[0])
 
-    toolbox.register("individual", individual)
-    toolbox.register("population", tools.initRepeat, list, toolbox.individual)
-    toolbox.register("mate", tools.cxTwoPoint)
-    toolbox.register("mutate", mutate)
-    toolbox.register("select", tools.selTournament, tournsize=2)
-    toolbox.register("evaluate", lambda individual: evaluate_all([individual])[0])
-    toolbox.register("map", batched_map)
-    toolbox.register("genes", lambda individual: genes_of(space, [individual])[0])
-    toolbox.register("decode", lambda individual: space.decode(toolbox.genes(individual)))
-    our_evaluate = toolbox.evaluate
-    return toolbox
+    def decode(self, individual: Chromosome) -> Design:
+        return self._space.decode(self.genes(individual))
+
+    def map(self, otherwise: Callable[..., Any], function: Callable[..., Any], *items: Any, **options: Any) -> Any:
+        """Scores all individuals in one call. Any other function is left to `otherwise`."""
+        if getattr(function, "func", None) == self.evaluate:
+            return self.evaluate_all(list(items[0]))
+        return list(otherwise(function, *items, **options))
+
+
+class _Toolbox(base.Toolbox):
+    _is_counted = False
+
+    def __init__(self, operators: _Operators, is_counted: bool) -> None:
+        super().__init__()
+        for name in ("individual", "mutate", "evaluate", "genes", "decode"):
+            self.register(name, getattr(operators, name))
+        self.register("population", tools.initRepeat, list, self.individual)
+        self.register("mate", tools.cxTwoPoint)
+        self.register("select", tools.selTournament, tournsize=2)
+        self.register("map", operators.map, map)
+        self._operators, self._is_counted = operators, is_counted
+
+    def register(self, alias: str, function: Callable[..., Any], *args: Any, **kargs: Any) -> None:
+        # A search cannot count or remember what other processes score, so its designs stay out of a pool.
+        if alias == "map" and self._is_counted:
+            function, args, kargs = self._operators.map, (partial(function, *args, **kargs),), {}
+        super().register(alias, function, *args, **kargs)
