@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pymoo.core.problem import Problem as PymooProblem
 
-from feederopt.arrays import Genes
-from feederopt.errors import InputError, listing, suggestion
+from feederopt.arrays import FloatArray, Genes
+from feederopt.errors import InputError
 from feederopt.network.devices import Design
+from feederopt.placement.objectives import Measure, MeasureChoice, measures_of, rounded
 from feederopt.placement.scorer import Scorer, Scores, scorer_for
 from feederopt.problem import Problem
 
@@ -53,18 +54,19 @@ class PlacementProblem(PymooProblem):
         method: str | None = None,
         years: int | None = None,
         seed: int = 0,
-        objectives: Sequence[str] | None = None,
+        objectives: Sequence[MeasureChoice] | None = None,
     ) -> None:
         if isinstance(problem, Problem):
             problem = scorer_for(problem, method, years, seed)
         self.scorer, self.space = problem, problem.space
         self.score: Callable[[Genes], Scores] = problem.score
-        self.objectives = tuple(objectives or [problem.problem.settings.placement.objective])
-        known = problem.score(self.space.installed).measures
-        for name in set(self.objectives) - known.keys():
-            if name == "cvar":
-                raise InputError("The objective cvar needs placement.cvar_of, which says what it is the CVaR of.")
-            raise InputError(f'objective is "{name}", expected {listing(known, "or")}.{suggestion(name, known)}')
+        self.measures = measures_of(objectives, "objective") or (Measure(problem.problem.settings.placement.objective),)
+        self.objectives = tuple(measure.name for measure in self.measures)
+        if "cvar" in self.objectives and not problem.problem.settings.placement.risk_measure:
+            raise InputError("The objective cvar needs placement.cvar_of, which says what it is the CVaR of.")
+        self.normalises = False
+        """Whether each objective is divided by its range in the first population."""
+        self._ranges: FloatArray | None = None
         super().__init__(
             n_var=len(self.space),
             n_obj=len(self.objectives),
@@ -85,7 +87,14 @@ class PlacementProblem(PymooProblem):
     def _evaluate(self, x: ArrayLike, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         scores = self.score(self.space.as_genes(x))
         usual = self.scorer.problem.settings.placement.objective
-        out["F"] = np.column_stack([scores.objective if name == usual else scores[name] for name in self.objectives])
+        out["F"] = np.column_stack(
+            [scores.objective if each.name == usual else each.of(scores) for each in self.measures]
+        )
+        if self.normalises:
+            if self._ranges is None:
+                ranges = np.ptp(rounded(out["F"]), axis=0)
+                self._ranges = np.where(ranges > 0, ranges, 1.0)
+            out["F"] /= self._ranges
         if self.n_ieq_constr:
             out["G"] = scores.violations
 

@@ -1,15 +1,19 @@
 """Pareto fronts: who is on one, how much it covers, and where its knee is."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feederopt.arrays import BoolArray, FloatArray
+from feederopt.arrays import BoolArray, FloatArray, IntArray
 from feederopt.network.devices import Design
+from feederopt.placement.objectives import rounded
 
 _MARGIN = 0.1
+# By the number of objectives, the most points whose exact hypervolume takes about a second.
+_MOST_POINTS_MEASURED = {5: 5000, 6: 600, 7: 150, 8: 60}
 
 
 def non_dominated(points: FloatArray) -> BoolArray:
@@ -17,6 +21,14 @@ def non_dominated(points: FloatArray) -> BoolArray:
     from moocore import is_nondominated
 
     return np.asarray(is_nondominated(points), dtype=bool)
+
+
+def front_rows(points: FloatArray, costs: FloatArray) -> IntArray:
+    """The rows that make the front, in order of the objectives. Of designs that are equal in all, the cheapest."""
+    near = rounded(points)
+    order = np.lexsort((costs, *near.T[::-1]))
+    order = order[np.append(True, np.diff(near[order], axis=0).any(axis=1))]
+    return order[non_dominated(near[order])]
 
 
 def reference_point(points: ArrayLike) -> FloatArray:
@@ -28,9 +40,20 @@ def reference_point(points: ArrayLike) -> FloatArray:
 
 def hypervolume(points: ArrayLike, reference: ArrayLike) -> float:
     """The volume between the points and `reference`, in the objectives' own units."""
-    from moocore import hypervolume as volume
+    import moocore
 
-    return float(volume(np.asarray(points, dtype=float), ref=np.asarray(reference, dtype=float)))
+    values, corner = np.atleast_2d(np.asarray(points, dtype=float)), np.asarray(reference, dtype=float)
+    if not _is_too_large_to_measure(values):
+        return float(moocore.hypervolume(values, ref=corner))
+    # The estimate samples directions evenly, which suits only objectives of one scale.
+    spans = np.maximum(corner - values.min(axis=0), np.finfo(float).tiny)
+    return float(moocore.hv_approx(values / spans, ref=corner / spans) * spans.prod())
+
+
+def _is_too_large_to_measure(points: FloatArray) -> bool:
+    """The time that an exact hypervolume takes grows exponentially with the number of objectives."""
+    count, objectives = points.shape
+    return bool(objectives > 4 and count > _MOST_POINTS_MEASURED.get(objectives, 25))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +64,19 @@ class Front:
     designs: list[Design] = field(repr=False)
 
     @property
+    def hypervolume_is_estimate(self) -> bool:
+        return _is_too_large_to_measure(self.points)
+
+    @cached_property
     def hypervolume(self) -> float:
         return hypervolume(self.points, reference_point(self.points))
 
-    @property
+    @cached_property
+    def extremes(self) -> list[int]:
+        """For each objective, the first design that has the least of it."""
+        return list(rounded(self.points).argmin(axis=0).tolist())
+
+    @cached_property
     def knee(self) -> int:
         """The design that bulges furthest toward the ideal, with each objective scaled to its range."""
         spans = np.ptp(self.points, axis=0)
@@ -54,6 +86,7 @@ class Front:
         return {
             "objectives": list(self.objectives),
             "hypervolume": self.hypervolume,
+            "hypervolume_is_estimate": self.hypervolume_is_estimate,
             "reference_point": reference_point(self.points).tolist(),
             "knee": self.knee,
             "points": [

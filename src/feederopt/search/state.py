@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.random import Generator
@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from feederopt.arrays import FloatArray, Genes, IntArray
 from feederopt.compiled import working_clock_s
+from feederopt.errors import InputError
+from feederopt.placement.objectives import MeasureChoice
 from feederopt.placement.scorer import Scorer, Scores
 from feederopt.progress import Progress, no_progress
 from feederopt.search.interruption import Interruption
@@ -250,7 +252,7 @@ class Search:
         if self.is_limited:
             self.progress(min(1.0, max(self.evaluations / self.budget, self.seconds / self.time_limit_s)))
 
-    def pymoo_problem(self, objectives: Sequence[str] | None = None) -> "PlacementProblem":
+    def pymoo_problem(self, objectives: Sequence[MeasureChoice] | None = None) -> "PlacementProblem":
         """A `PlacementProblem` for pymoo whose evaluations count toward this search.
 
         Args:
@@ -261,6 +263,12 @@ class Search:
         problem = PlacementProblem(self.scorer, objectives=objectives)
         problem.score = self.score
         return problem
+
+    def __reduce__(self) -> NoReturn:
+        raise InputError(
+            "A running search cannot be pickled: it could not count what a copy scores. Score with toolbox.map, or "
+            "use PlacementProblem or deap_toolbox in a loop of your own."
+        )
 
     def new_seed(self) -> int:
         """A seed drawn from `rng`, for libraries that take a seed and not a generator."""

@@ -1,6 +1,7 @@
 """What a search adds to a design's page: its progress, the cost by number of devices, and the Pareto front."""
 
 from collections.abc import Iterator
+from itertools import combinations
 from typing import TYPE_CHECKING
 
 from feederopt.reliability.indices import INDEX_LABELS
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from feederopt.search.result import Optimization
 
 METHOD_NAMES = {"analytic": "analytic", "montecarlo": "Monte Carlo"}
+# Beyond this many pairs of objectives, each is drawn only against the first.
+_MOST_PAIRS = 6
 
 
 def measure_label(name: str) -> str:
@@ -58,12 +61,20 @@ def _progress(result: "Optimization") -> Chart:
 
 def _front(front: "Front") -> Iterator[Block]:
     labels, knee = [measure_label(name) for name in front.objectives], front.points[front.knee]
-    for other in range(1, len(labels)):
-        designs = Line("Designs", front.points[:, 0], front.points[:, other], style="points")
-        marked = Line("Knee", [knee[0]], [knee[other]], style="points")
-        yield Chart(f"Pareto front: {labels[other]}", labels[0], labels[other], [designs, marked])
+    pairs = list(combinations(range(len(labels)), 2))
+    note = "A design that looks beaten here is better in another objective." if len(labels) > 2 else ""
+    for across, up in pairs if len(pairs) <= _MOST_PAIRS else pairs[: len(labels) - 1]:
+        designs = Line("Designs", front.points[:, across], front.points[:, up], style="points")
+        marked = Line("Knee", [knee[across]], [knee[up]], style="points")
+        title = f"Pareto front: {labels[up]}" + f" against {labels[across]}" * (len(labels) > 2)
+        yield Chart(title, labels[across], labels[up], [designs, marked], note=note)
     rows = [
-        [number, *point, len(design), "knee" * (number == front.knee)]
+        [number, *point, len(design), front_note(front, number)]
         for number, (point, design) in enumerate(zip(front.points.tolist(), front.designs, strict=True))
     ]
     yield Table("Pareto front", ["Design", *labels, "Devices", "Note"], rows)
+
+
+def front_note(front: "Front", row: int) -> str:
+    lowest = [f"least {name}" for name, at in zip(front.objectives, front.extremes, strict=True) if at == row]
+    return ", ".join(["knee"] * (row == front.knee) + lowest)

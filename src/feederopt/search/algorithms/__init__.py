@@ -1,1 +1,1 @@
-"""The built-in algorithms, a module each. `evolution` and `counting` hold what several of them share."""
+"""The built-in algorithms, a module each. `evolution`, `many_objectives` and `counting` hold what several share."""

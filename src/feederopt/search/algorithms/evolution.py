@@ -48,17 +48,24 @@ class Evolutionary(Algorithm):
         return {"pop_size": self.population, "eliminate_duplicates": SeenBefore(), **operators}
 
 
-def evolve(search: Search, algorithm: Any, problem: PlacementProblem, *, global_random: bool = True) -> None:
+def evolve(
+    search: Search, algorithm: Any, problem: PlacementProblem, *, global_random: bool = True, termination: Any = None
+) -> None:
     """Run a pymoo algorithm until the budget is spent, or until it hardly breeds anything new."""
     if hasattr(algorithm, "mating"):
         algorithm.mating.n_max_iterations = _MATING_ATTEMPTS
     seed = search.new_seed()
     with seeded_global_random(seed) if global_random else nullcontext():
-        algorithm.setup(problem, termination=NoTermination(), seed=search.new_seed())
+        algorithm.setup(problem, termination=termination or NoTermination(), seed=search.new_seed())
         stalled = 0
         while algorithm.has_next() and stalled < _MOST_STALLED_GENERATIONS:
             before = search.evaluations
             algorithm.next()
             search.check_budget()
-            expected = getattr(algorithm, "n_offsprings", None) or 1
-            stalled = stalled + 1 if search.evaluations - before < expected / 4 else 0
+            stalled = stalled + 1 if search.evaluations - before < _children_a_step(algorithm) / 4 else 0
+
+
+def _children_a_step(algorithm: Any) -> int:
+    children = getattr(algorithm, "n_offsprings", None)
+    # A loopwise algorithm, such as MOEA/D, takes a step for each child and not for each generation.
+    return children if isinstance(children, int) and children and not getattr(algorithm, "generator", None) else 1

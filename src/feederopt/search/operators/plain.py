@@ -55,8 +55,12 @@ class ResetMutation(Mutation):
 
 
 class LimitRepair(Repair):
-    def _do(self, problem: PlacementProblem, x: Genes, *, random_state: Generator, **kw: Any) -> Genes:
-        return repaired(problem.space, problem.space.as_genes(x), random_state)
+    def _do(self, problem: PlacementProblem, x: Any, *, random_state: Generator | None = None, **kw: Any) -> Any:
+        """Real values stay as they are where nothing is repaired, since PSO and DE move by fractions of an option."""
+        genes = problem.space.as_genes(x)
+        # PSO passes no generator. A search seeds those that are made without a seed.
+        mended = repaired(problem.space, genes, random_state or np.random.default_rng())
+        return np.where(mended == genes, x, mended) if x.dtype.kind == "f" else mended
 
 
 class SeenBefore(DuplicateElimination):
