@@ -1,11 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint installs
+.PHONY: demo test lint installs shipped-runs
 
 demo: .venv/installed
 	rm -rf out/demo
-	$(BIN)/feederopt run rbts-bus2 --out out/demo
+	$(BIN)/feederopt run demo --out out/demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile
@@ -18,6 +18,9 @@ lint: .venv/installed-dev
 
 installs: .venv/installed-dev
 	.ci/installs
+
+shipped-runs: .venv/installed
+	$(BIN)/python -m benchmarks.suite
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

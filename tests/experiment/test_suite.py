@@ -3,6 +3,7 @@
 import gzip
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -57,6 +58,12 @@ def test_each_best_design_costs_what_is_stated_and_no_shipped_run_is_cheaper(sui
     for task in suite.tasks():
         if task.shipped.genes:
             assert task.shipped.total_cost >= suite.cases[task.identity["case"]].record.known_best.total_cost - 1e-3
+
+
+def test_the_manual_gives_each_budget_and_best_cost(suite):
+    manual = (Path(__file__).parents[2] / "docs/benchmark.md").read_text("utf-8")
+    for case in (case.record for case in suite.cases):
+        assert re.search(rf"`{case.problem}` .* {case.evaluations:,} \| {case.known_best.total_cost:,.0f},", manual)
 
 
 def test_shipped_designs_cost_what_was_shipped(suite, first_seed):

@@ -20,6 +20,7 @@ from feederopt.compiled import thread_count
 from feederopt.experiment.running.task import Task
 from feederopt.experiment.storing.records import Run
 from feederopt.progress import on_first_compile
+from feederopt.reliability.effects import simulated_effects
 from feederopt.waiting import results_as_completed
 
 COMPILING = b"compiling\n"
@@ -124,6 +125,9 @@ def _environment(threads: int, scratch: str) -> dict[str, str]:
 def perform_locally(tasks: Sequence[Task], workers: int | None) -> Generator[Run, None, None]:
     """Yields runs as they finish. By default there is a worker for each core."""
     count = min(workers or thread_count(), len(tasks))
+    # On first use, one worker then compiles the simulation while the others do the runs that need none.
+    simulated = next((task for task in tasks if simulated_effects(task.problem)), None)
+    tasks = sorted(tasks, key=lambda task: task is not simulated)
     with TemporaryDirectory(prefix="feederopt-", ignore_cleanup_errors=True) as scratch:
         pool = [Worker(max(1, thread_count() // count), scratch, tell_of_compiling) for _ in range(count)]
         idle = list(pool)
