@@ -148,11 +148,6 @@ def test_a_search_finds_no_blind_spot_to_exploit(storms, name):
         assert result.trace[-1].total_cost == pytest.approx(cost, rel=0.005)
 
 
-def test_a_search_without_power_flows_says_that_it_needs_none():
-    with pytest.warns(fo.FeederoptWarning, match="svm is not used"):
-        assert fo.optimize(fo.load_problem("four-load"), surrogate="svm").proven_optimal
-
-
 @pytest.mark.parametrize("name", ["svm", "mlp", "pnn", "rbf"])
 @pytest.mark.parametrize("problem_name", ["oberrhein-storms", "four-load-recloser"])
 def test_a_saved_surrogate_predicts_as_before(tmp_path, name, problem_name, recwarn):

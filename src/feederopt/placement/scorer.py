@@ -11,8 +11,8 @@ from feederopt.arrays import BoolArray, FloatArray, Genes
 from feederopt.compiled import by_reference, map_in_threads, thread_count
 from feederopt.economics.present_value import interruption_cost_factor
 from feederopt.engines import evaluator_with, exact_evaluator
-from feederopt.errors import warn
 from feederopt.placement import kernel
+from feederopt.placement.history_length import years_to_converge
 from feederopt.placement.limits import limits_of
 from feederopt.placement.space import DesignSpace
 from feederopt.problem import Problem
@@ -27,6 +27,7 @@ from feederopt.reliability.montecarlo.exposure import sampled_exposure
 from feederopt.reliability.montecarlo.statistics import cvar
 
 if TYPE_CHECKING:
+    from feederopt.placement.classic import ClassicMethod
     from feederopt.placement.simulated import SimulatedFitness
     from feederopt.surrogate.surrogate import Surrogate
 
@@ -94,17 +95,17 @@ class Scorer:
         self.problem, self.method, self.space = problem, method, DesignSpace(problem)
         slots, steps, settings = self.space.slots, self.space.steps, problem.settings.simulation
         self.simulated: SimulatedFitness | None = None
+        self.classic: ClassicMethod | None = None
+        self.years: int | None = None
+        """The length of the history, if there is one."""
         if method == "analytic":
             self.exposure = expected_exposure(slots, steps, failure_modes(problem))
         elif rng is None:
             raise TypeError("Monte Carlo fitness needs a generator to draw its history from.")
-        elif chronological_needs(problem):
-            self.simulated = _simulated_fitness(self.space, years or settings.search_years, rng, surrogate)
-            self.exposure = expected_exposure(slots, steps, self.simulated.missing_faults(failure_modes(problem)))
         else:
-            if settings.relative_error:
-                warn("simulation.relative_error does not size the history of a search; --years does.")
-            self.exposure = sampled_exposure(slots, steps, years or settings.years, rng, progress)
+            usual_years = settings.search_years if chronological_needs(problem) else settings.years
+            self.years = years_to_converge(problem, years, rng) if settings.relative_error else years or usual_years
+            self.exposure = self._draw_history(self.years, rng, progress, surrogate)
         self.tables = self._without_settled_slots()
         self._idle_workspaces: list[Workspace] = []
         self.weights, self.offsets = self._measure_weights()
@@ -112,9 +113,29 @@ class Scorer:
         existing = {name: float(row[0]) for name, row in self._measures_of(self.space.installed[None].copy()).items()}
         self.limits = limits_of(problem.settings.placement, existing)
 
+    def _draw_history(
+        self, years: int, rng: Generator, progress: Progress, surrogate: "Surrogate | None"
+    ) -> FloatArray:
+        """Set up the Monte Carlo fitness, and return the exposure that is left to the kernel."""
+        problem, slots, steps = self.problem, self.space.slots, self.space.steps
+        if surrogate and surrogate.form_for(problem) == "states":
+            from feederopt.placement.classic import ClassicMethod
+
+            in_order = bool(chronological_needs(problem))
+            self.classic = ClassicMethod(self.space, surrogate.definition, years, rng, progress, in_order=in_order)
+            self.simulated = self.classic.simulated
+        elif chronological_needs(problem):
+            self.simulated = _simulated_fitness(self.space, years, rng, surrogate)
+        else:
+            return sampled_exposure(slots, steps, years, rng, progress)
+        modes = failure_modes(problem)
+        left = self.simulated.missing_faults(modes) if self.simulated else modes._replace(rate=0 * modes.rate)
+        return expected_exposure(slots, steps, left)
+
     @property
     def is_chronological(self) -> bool:
-        return self.simulated is not None
+        """Whether the kernel alone does not give the fitness, so that no solver or compiled search may stand in."""
+        return self.simulated is not None or self.classic is not None
 
     def score(self, population: Genes) -> Scores:
         return self._scores(self._measures_of(self.space.as_genes(population, copy=False)))
@@ -131,6 +152,8 @@ class Scorer:
 
     def _measures_of(self, population: Genes) -> dict[str, FloatArray]:
         sums, settings = self.sums(population), self.problem.settings
+        if self.classic and self.classic.single_faults:
+            sums[:, : indices.TOTALS] += self.classic.single_faults.totals(population)
         if self.simulated is None:
             return self._measures(sums)
         risks = np.zeros(len(sums))
@@ -232,7 +255,8 @@ def scorer_for(
     surrogate: "Surrogate | None" = None,
 ) -> Scorer:
     """The history comes from its own stream of `seed`, so `evaluate` with that seed scores a design afresh."""
-    chosen = choose_method(problem, method, years, seed, _RISK if problem.settings.placement.risk_measure else None)
+    need = _RISK if problem.settings.placement.risk_measure else "a surrogate" if surrogate else None
+    chosen = choose_method(problem, method, years, seed, need)
     return Scorer(problem, chosen, years, np.random.default_rng([seed, 1]), progress, surrogate)
 
 

@@ -101,6 +101,11 @@ class SimulatedFitness:
                 totals[slice(years.start, years.stop) if self._by_year else slice(1)] += np.sum(found, axis=0)
             yield totals if self._by_year else totals / self.years
 
+    def chronologies(self, genes: Genes) -> Iterator[Chronology]:
+        """Of one design, a block of years at a time, and not yet evaluated."""
+        layout = self._layouts.of(self._space.catalogue.behaviour, self._space.models_of(genes[None])[0])
+        return (chronology_of(self._system, layout, block.groups.timeline) for block in self._blocks)
+
     def _tasks(self, models: IntArray, keys: list[list[int]]) -> Iterator[_Task]:
         claimed: set[int] = set()
         for model, of_design in zip(models, keys, strict=True):

@@ -38,7 +38,7 @@ class FinalScoring:
         search, problem, years, seed = self._search, self._search.problem, self._years, self.seed
         if search.best.violation > 0:
             raise InfeasibleError(self._why_infeasible())
-        method: Method = "montecarlo" if search.scorer.is_chronological else "analytic"
+        method: Method = "montecarlo" if search.scorer.simulated else "analytic"
         before = evaluate_alone(problem, problem.installed, method, years, seed)
         limits = limits_of(problem.settings.placement, _reliability(before))
         limits = [limit for limit in limits if limit.measure in self._limited_indices]

@@ -14,9 +14,9 @@ from feederopt.evaluation import as_surrogate
 from feederopt.placement.scorer import Scorer, scorer_for
 from feederopt.problem import Problem
 from feederopt.progress import Progress, no_progress
-from feederopt.reliability.montecarlo.simulation import warn_of_divergence
 from feederopt.search.algorithm import Algorithm
 from feederopt.search.final_scoring import FinalScoring
+from feederopt.search.fitness_report import check_calls_fitness, conclude_classic_method, report_history
 from feederopt.search.front import Front, non_dominated
 from feederopt.search.plugins.global_random import seeded_global_random
 from feederopt.search.plugins.registry import BUILT_IN, make_algorithm
@@ -50,12 +50,13 @@ def optimize(
         algorithm: A built-in name, `module:Class`, `file.py:Class` or an `Algorithm`.
         parameters: Those of an algorithm that is given by name.
         method: The fitness, "analytic" or "montecarlo". By default it is analytic unless the problem needs simulation.
-        years: How many years a Monte Carlo fitness simulates.
+        years: How many years a Monte Carlo fitness simulates; with `simulation.relative_error`, the most.
         evaluations: The most designs to score. With no limit at all, each algorithm has a budget of its own.
         time_limit_s: The longest to search. Compiling on first use does not count.
         seed: One seed gives one result, unless the clock ends the search.
         by_count: Also find the lowest cost for each number of new devices.
-        surrogate: A classifier that stands in for most power flows.
+        surrogate: A classifier that stands in for most power flows. Without those, or in the form `states`, one is
+            fitted for each design and predicts who is out. Either way the fitness is Monte Carlo.
         progress: Told the share of the work that is done.
 
     Returns:
@@ -82,7 +83,8 @@ def optimize(
         raise InputError("parameters go with an algorithm's name; an Algorithm object already has its own.")
     else:
         name = type(algorithm).__name__
-    surrogate = _useful_in_search(as_surrogate(surrogate), problem)
+    if surrogate := as_surrogate(surrogate):
+        check_calls_fitness(algorithm, surrogate)
     scorer = scorer_for(problem, method, years, seed, progress, surrogate)
     with seeded_global_random(seed) if algorithm.may_use_global_random else nullcontext():
         # The clock starts here, after any wait for the global generators.
@@ -140,14 +142,14 @@ def _result(
     name: str, search: Search, final: FinalScoring, surrogate: "Surrogate | None", interrupted: bool
 ) -> Optimization:
     scorer, problem, seconds, findings = search.scorer, search.problem, search.seconds, search.findings
-    if scorer.simulated:
-        warn_of_divergence(scorer.simulated.evaluator.check.counts)
-        findings.details["search_counts"] = {"years": scorer.simulated.years, **scorer.simulated.evaluator.check.counts}
-    if surrogate:
+    report_history(search)
+    if surrogate and not scorer.classic:
         findings.details["surrogate"] = surrogate.report()
     evaluation = final.best_evaluation()
+    if surrogate and scorer.classic:
+        conclude_classic_method(search, surrogate, evaluation, final.seed)
     # A proof about one sampled history says nothing certain about the expected cost.
-    final_scorer = scorer if scorer.method == "analytic" or scorer.is_chronological else Scorer(problem)
+    final_scorer = scorer if scorer.method == "analytic" or scorer.simulated else Scorer(problem)
     if scorer.method != "analytic" and (findings.proven_optimal or findings.lower_bound is not None):
         findings.notes.append("What was proven holds for the sampled history only, so no bound is given.")
         findings.proven_optimal, findings.lower_bound = False, None
@@ -176,15 +178,6 @@ def _check_limits(evaluations: int | None, time_limit_s: float | None) -> None:
         raise InputError(f"evaluations is {evaluations}, expected a whole number, 1 or more.")
     if time_limit_s is not None and not 0 < time_limit_s < math.inf:
         raise InputError(f"The time limit is {time_limit_s}, expected a number of seconds above 0.")
-
-
-def _useful_in_search(surrogate: "Surrogate | None", problem: Problem) -> "Surrogate | None":
-    if surrogate and not problem.settings.power_flow.enabled:
-        warn(f"The surrogate {surrogate.name} is not used: without power_flow, a search has nothing for it to replace.")
-        return None
-    if surrogate and surrogate.form_for(problem) == "states":
-        raise InputError(f"The surrogate {surrogate.name} is of the form `states`, which knows one design only.")
-    return surrogate
 
 
 def _costs_by_count(search: Search, final_scorer: Scorer) -> list[float | None] | None:

@@ -3,8 +3,8 @@
 import time
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -33,6 +33,37 @@ _UNSET = -1
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
+
+
+@contextmanager
+def timed(seconds: dict[str, float], activity: str) -> Iterator[None]:
+    started = time.perf_counter()
+    # The matrices are small, and idle BLAS threads would spin on the cores that the kernels need next.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+    seconds[activity] += time.perf_counter() - started
+
+
+@contextmanager
+def blamed_on(definition: Definition, failure: str) -> Iterator[None]:
+    """Puts an estimator's errors into users' words, and silences the warnings that small training sets always get."""
+    from sklearn.exceptions import ConvergenceWarning
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            warnings.filterwarnings("ignore", "The number of unique classes")
+            yield
+    except (ValueError, TypeError) as error:
+        raise InputError(f"The surrogate {definition.estimator} {failure}: {error}") from error
+
+
+def confusion_of(tested: Iterable[tuple[str, str]]) -> dict[str, dict[str, int]]:
+    """[true outcome][predicted outcome]: how often."""
+    confusion: dict[str, dict[str, int]] = {}
+    for (true, predicted), count in Counter(tested).items():
+        confusion.setdefault(true, {})[predicted] = count
+    return confusion
 
 
 @dataclass
@@ -157,7 +188,6 @@ class Learner:
             self.fit()
 
     def fit(self) -> None:
-        from sklearn.exceptions import ConvergenceWarning
         from sklearn.multiclass import OneVsRestClassifier
         from sklearn.svm import SVC, NuSVC
 
@@ -171,13 +201,9 @@ class Learner:
         if classes > 2 and isinstance(model[-1] if self.definition.before else model, SVC | NuSVC):
             model = OneVsRestClassifier(model)
         self.adopt(model, len(self.training))
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ConvergenceWarning)
-                warnings.filterwarnings("ignore", "The number of unique classes")
-                model.fit(self._suited(self.training.features), self.training.labels)
-        except (ValueError, TypeError) as error:
-            raise InputError(f"The surrogate {self.definition.estimator} cannot be trained: {error}") from error
+        self.counts.update(fits=1)
+        with blamed_on(self.definition, "cannot be trained"):
+            model.fit(self._suited(self.training.features), self.training.labels)
 
     @property
     def has_samples(self) -> bool:
@@ -212,10 +238,5 @@ class Learner:
             return features
         return features.tocsr() if get_tags(self.model).input_tags.sparse else features.toarray()
 
-    @contextmanager
-    def timing(self, activity: str) -> Iterator[None]:
-        started = time.perf_counter()
-        # The matrices are small, and idle BLAS threads would spin on the cores that the kernels need next.
-        with _thread_pools().limit(limits=1, user_api="blas"):
-            yield
-        self.seconds[activity] += time.perf_counter() - started
+    def timing(self, activity: str) -> AbstractContextManager[None]:
+        return timed(self.seconds, activity)

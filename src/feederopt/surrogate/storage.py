@@ -23,6 +23,8 @@ FORMAT_VERSION = 1
 
 _KNOWN_MODULES = ("sklearn.", "feederopt.surrogate.networks:")
 _PLAIN_DATA_TYPES = [
+    "feederopt.surrogate.networks.LearningVectorQuantizer",
+    "feederopt.surrogate.networks.SelfOrganizingMap",
     "feederopt.surrogate.networks.ProbabilisticNetwork",
     "feederopt.surrogate.networks.RadialBasisNetwork",
     "sklearn.neural_network._stochastic_optimizers.AdamOptimizer",

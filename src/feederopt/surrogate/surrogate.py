@@ -1,10 +1,10 @@
 """A surrogate as users hold it: named or loaded, trained by its first use, and able to say how it did."""
 
+import copy
 import hashlib
-from collections import Counter
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -19,11 +19,18 @@ from feederopt.reliability.transfers.check import TransferCheck
 from feederopt.settings.base import validated
 from feederopt.surrogate import storage
 from feederopt.surrogate.definition import Definition, Form
-from feederopt.surrogate.learner import Learner
+from feederopt.surrogate.learner import Learner, confusion_of
 from feederopt.surrogate.transfers import OUTCOME_NAMES, ClassifierCheck
 
 # The labels of `states` simplify, which no held-out accuracy shows, and its audit needs no power flows as a rule.
 _LEAST_AUDIT_SHARE = {"transfers": 0.001, "states": 0.01}
+
+
+class _ClassicSearch(NamedTuple):
+    """What is left of a search that fitted a classifier for each design."""
+
+    report: dict[str, Any]
+    train_for_best: Callable[["Surrogate"], object]
 
 
 class Surrogate:
@@ -58,9 +65,12 @@ class Surrogate:
             self.definition = self._trained.learner.definition
         self._outcome_name: Callable[[int], str] = OUTCOME_NAMES.__getitem__
         self._check: TransferCheck | None = None
+        self._search: _ClassicSearch | None = None
 
     def save(self, path: str | Path) -> None:
         """Keep what it has learnt, for `Surrogate(path)`.
+
+        After a search in the form `states`, this trains and keeps a classifier for the best design.
 
         Args:
             path: The zip file to write.
@@ -68,9 +78,16 @@ class Surrogate:
         Raises:
             InputError: It is not trained yet, its classifier cannot be saved safely, or another file is in the way.
         """
-        if self._trained is None:
+        trained = self._trained
+        if self._search:
+            untrained = copy.copy(self)
+            untrained._trained = None
+            untrained.definition = self.definition.model_copy(update={"form": "states"})
+            self._search.train_for_best(untrained)
+            trained = untrained._trained
+        if trained is None:
             raise InputError(f"The surrogate {self.name} has not been trained, so there is nothing to save.")
-        storage.save(self._trained, Path(path))
+        storage.save(trained, Path(path))
 
     def form_for(self, problem: Problem) -> Form:
         """What it would stand in for: "transfers" or "states".
@@ -111,15 +128,26 @@ class Surrogate:
         self._outcome_name = lambda number: name_of(trained.outcomes[number])
         return trained.learner, trained.outcomes
 
+    def conclude_search(self, report: dict[str, Any], train_for_best: Callable[["Surrogate"], object]) -> list[str]:
+        """For a search in the form `states`, which fits classifiers of its own. Returns notes for its result.
+
+        Args:
+            report: How those classifiers did.
+            train_for_best: Trains a surrogate on the best design, should this one be saved.
+        """
+        self._search = _ClassicSearch({"name": self.name, "form": "states"} | report, train_for_best)
+        note = f"The surrogate {self.name} was trained for one design, so the search took its definition only."
+        return [note] if self._trained else []
+
     def report(self) -> dict[str, Any]:
         """How it did in its latest use: its accuracy, the share of states analysed exactly, and its times."""
+        if self._search:
+            return dict(self._search.report)
         if self._trained is None:
             return {"name": self.name}
         learner = self._trained.learner
         states, (truth, predicted) = learner.counts["states"], learner.held_out_outcomes()
-        confusion: dict[str, Counter[str]] = {}
-        for true, guess in sorted(zip(truth.tolist(), predicted.tolist(), strict=True)):
-            confusion.setdefault(self._outcome_name(true), Counter())[self._outcome_name(guess)] += 1
+        tested = sorted(zip(truth.tolist(), predicted.tolist(), strict=True))
         states += self._check.predictions_read if self._check else 0
         exact = self._check.counts["power_flows"] if self._check else states - learner.counts["predicted"]
         return {
@@ -127,7 +155,8 @@ class Surrogate:
             "form": learner.form,
             "accuracy": float((truth == predicted).mean()) if len(truth) else None,
             "held_out": len(truth),
-            "confusion": {true: dict(guesses) for true, guesses in confusion.items()},
+            "confusion": confusion_of((self._outcome_name(true), self._outcome_name(guess)) for true, guess in tested),
+            "fits": learner.counts["fits"],
             "training_samples": len(learner.training),
             "states": states,
             "share_exact": min(1.0, exact / states) if states else None,
@@ -157,5 +186,6 @@ class Surrogate:
                 f"The surrogate {self.name} was trained on {self._trained.problem_name}, with another {what}. "
                 "Train one for this problem."
             )
+        self._search = None
         self._trained.learner.begin_use()
         return self._trained

@@ -12,14 +12,15 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 
-from feederopt.arrays import IntArray, Keys
+from feederopt.arrays import BoolArray, IntArray, Keys
 from feederopt.compiled import kernel
 from feederopt.errors import InputError
 from feederopt.reliability.restoration.evaluator import StateEvaluator
 from feederopt.reliability.restoration.events import step_of
 from feederopt.reliability.restoration.layout import CUSTOMERS_SERVED, FIRST_CLASS_KW, Layout
 from feederopt.reliability.restoration.states import Chronology, Selection, all_events, chronology_of
-from feederopt.reliability.timeline.sampling import TEMPORARY, Timeline
+from feederopt.reliability.state_inputs import outcome_words
+from feederopt.reliability.timeline.sampling import PLANNED, TEMPORARY, Timeline
 
 _MOST_SECTIONS = 1000
 
@@ -59,47 +60,62 @@ class ClassifiedStates:
             for starts, modes, _ in found
         ]
         states = list(row_of)
-        starts = np.cumsum([0, *map(len, states)])
-        modes = [mode for state in states for mode in state]
+        starts, modes = _flattened(states)
         features = sparse.csr_matrix((np.ones(len(modes)), modes, starts), (len(states), inputs))
         classes = self._classifier.classify(
             features, lambda chosen: self._label([states[row] for row in chosen]), len(singles)
         )
         bits = np.array([*self._outcomes, np.zeros_like(self._outcomes[0])])
-        for (chronology, events), (_, _, steps), row in zip(selections, found, rows, strict=True):
-            chronology.out[events] = bits[np.append(classes, -1)[np.array(row, dtype=np.int64)], steps]
+        for (chronology, events), (ends, _, steps), row in zip(selections, found, rows, strict=True):
+            latest = np.append(0, steps)[ends[1:]]
+            chronology.out[events] = bits[np.append(classes, -1)[np.array(row, dtype=np.int64)], latest]
 
     def _label(self, states: list[tuple[int, ...]]) -> IntArray:
-        layout = self._layout
-        lasts = ~layout.is_brief
-        lasts[:, TEMPORARY] &= layout.zones.reclosing[layout.zones.protector[layout.of_section]] < 0
-        states = [tuple(mode for mode in state if lasts[divmod(mode, 2)]) for state in states]
-        chronology = chronology_of(self._exact.system, layout, self._timeline([state for state in states if state]))
-        self._exact.evaluate([all_events(chronology)])
-        classes, event, out, steps = [], 0, chronology.out, len(layout.zones.step_end_h)
+        lasts = lasting_modes(self._layout)
+        states = [tuple(mode for mode in state if lasts[mode]) for state in states]
+        starts, modes = _flattened([state for state in states if state])
+        found, classes = iter(exact_outcomes(self._exact, self._layout, starts, modes)), []
+        healthy = np.zeros((len(self._layout.zones.step_end_h), (len(self._layout.key) + 63) // 64), np.uint64)
         for state in states:
-            # An episode has an event for each start, for each later step, and for the repair.
-            first = event + len(state) - 1
-            outcome = out[first : first + steps].copy() if state else np.zeros((steps, out.shape[1]), np.uint64)
-            event += len(state) + steps if state else 0
+            outcome = next(found) if state else healthy
             classes.append(self._class_of.setdefault(outcome.tobytes(), len(self._outcomes)))
             if classes[-1] == len(self._outcomes):
-                self._outcomes.append(outcome)
+                self._outcomes.append(outcome.copy())
         return np.array(classes, dtype=np.int64)
 
-    def _timeline(self, states: list[tuple[int, ...]]) -> Timeline:
-        modes = np.array([mode for state in states for mode in state], dtype=np.int64)
-        ordinary_h = float(np.abs(self._exact.system.demand.factor - 1).sum(axis=1).argmin())
-        start_h = np.full(len(modes), ordinary_h)
-        end_h = start_h + self._layout.zones.step_end_h[:-1].max(initial=0) + 0.5
-        return Timeline(np.cumsum([0, *map(len, states)]), modes // 2, modes % 2, start_h, end_h, np.zeros(len(modes)))
+
+def lasting_modes(layout: Layout) -> BoolArray:
+    """Whether each failure mode outlasts reclosing and the momentary limit, if protection works."""
+    lasts = ~layout.is_brief[:, :PLANNED]
+    lasts[:, TEMPORARY] &= layout.zones.reclosing[layout.zones.protector[layout.of_section]] < 0
+    return lasts.ravel()
+
+
+def exact_outcomes(exact: StateEvaluator, layout: Layout, starts: IntArray, modes: IntArray) -> Keys:
+    """[state, step, word]: the zones that are out. State s has the lasting modes from starts[s] to starts[s + 1]."""
+    step_end_h = layout.zones.step_end_h
+    start_h = np.full(len(modes), float(np.abs(exact.system.demand.factor - 1).sum(axis=1).argmin()))
+    end_h = start_h + step_end_h[step_end_h < np.inf].max(initial=0) + 0.5
+    timeline = Timeline(starts, modes // 2, modes % 2, start_h, end_h, np.zeros(len(modes)))
+    each_episode = np.arange(len(starts) - 1)[:, None] + np.arange(2)
+    chronology = chronology_of(exact.system, layout, timeline, each_episode)
+    exact.evaluate([all_events(chronology)])
+    # An episode has an event for each start, for each later step that the design uses, and for the repair.
+    later = np.searchsorted(np.unique(step_end_h), step_end_h)
+    return chronology.out[(chronology.span_start[:-1] + np.diff(starts) - 1)[:, None] + later]
 
 
 def outcome_name(layout: Layout, outcome: Keys) -> str:
-    zones = np.unpackbits(outcome.view(np.uint8), axis=1, bitorder="little")[:, : len(layout.zones.end)]
-    sizes = (zones @ layout.sizes)[[0, -1]]
-    customers, kw = sizes[:, CUSTOMERS_SERVED], sizes[:, FIRST_CLASS_KW:].sum(axis=1)
-    return f"{customers[0]:g} customers and {kw[0]:g} kW, then {customers[1]:g} and {kw[1]:g}"
+    return outcome_words(*customers_and_kw(layout, outcome[0]), *customers_and_kw(layout, outcome[-1]))
+
+
+def customers_and_kw(layout: Layout, zones: Keys) -> tuple[float, float]:
+    sizes = np.unpackbits(zones.view(np.uint8), bitorder="little")[: len(layout.sizes)] @ layout.sizes
+    return float(sizes[CUSTOMERS_SERVED]), float(sizes[FIRST_CLASS_KW:].sum())
+
+
+def _flattened(states: list[tuple[int, ...]]) -> tuple[IntArray, IntArray]:
+    return np.cumsum([0, *map(len, states)]), np.array([mode for state in states for mode in state], dtype=np.int64)
 
 
 def _states(starts: IntArray, modes: IntArray) -> list[tuple[int, ...]]:
@@ -107,19 +123,26 @@ def _states(starts: IntArray, modes: IntArray) -> list[tuple[int, ...]]:
     return [tuple(sorted(set(listed[start:end]))) for start, end in pairwise(ends)]
 
 
-@kernel
 def _open_modes(chronology: Chronology, events: IntArray) -> tuple[IntArray, IntArray, IntArray]:
-    """For each event, where its open failure modes start in the second array, and the step of the latest fault."""
-    timeline, listed, step_end_h = chronology.faults.timeline, chronology.events, chronology.layout.zones.step_end_h
-    starts, steps = np.zeros(len(events) + 1, np.int64), np.zeros(len(events), np.int64)
-    modes = [np.int64(0)][:0]
+    starts, faults, steps = open_faults(chronology, events)
+    timeline = chronology.faults.timeline
+    return starts, 2 * timeline.section[faults] + (timeline.cause[faults] == TEMPORARY), steps
+
+
+@kernel
+def open_faults(chronology: Chronology, events: IntArray) -> tuple[IntArray, IntArray, IntArray]:
+    """Where each event starts in the other two arrays: its open faults, the latest last, and their steps."""
+    listed, step_end_h, most = chronology.events, chronology.layout.zones.step_end_h, 0
+    for event in events:
+        most += listed.last[event] - listed.first[event]
+    starts, faults, steps = np.zeros(len(events) + 1, np.int64), np.empty(most, np.int64), np.empty(most, np.int64)
+    count = 0
     for row, event in enumerate(events):
         starting = listed.starting[event]
         if starting < 0 or chronology.faults.lasts[starting]:
             for fault in range(listed.first[event], listed.last[event]):
-                step = step_of(step_end_h, chronology.faults, fault, listed.time_h[event], starting)
-                if step >= 0:
-                    modes.append(2 * timeline.section[fault] + (timeline.cause[fault] == TEMPORARY))
-                    steps[row] = step
-        starts[row + 1] = len(modes)
-    return starts, np.array(modes), steps
+                faults[count] = fault
+                steps[count] = step_of(step_end_h, chronology.faults, fault, listed.time_h[event], starting)
+                count += steps[count] >= 0
+        starts[row + 1] = count
+    return starts, faults[:count], steps[:count]
