@@ -35,9 +35,13 @@ def failure_modes(problem: Problem) -> FailureModes:
     repair_laws = [
         unit_law(kind.repair_law or operation.repair_law, kind.repair_cv or operation.repair_cv) for kind in kinds
     ]
-    repair_h = np.column_stack([sections.repair_h, problem.temporary_repair_h]).ravel()
+    rate, temporary_h = np.column_stack([sections.failure_rate, sections.temporary_rate]), problem.temporary_repair_h
+    if (share := operation.permanent_share) is not None:
+        rate = np.outer(rate.sum(axis=1), [share, 1 - share])
+        temporary_h = np.where(np.isnan(sections.temporary_repair_h), sections.repair_h, temporary_h)
+    repair_h = np.column_stack([sections.repair_h, temporary_h]).ravel()
     return FailureModes(
-        rate=np.column_stack([sections.failure_rate, sections.temporary_rate]).ravel(),
+        rate=rate.ravel(),
         repair_h=repair_h,
         is_brief=repair_h <= operation.momentary_limit_h,
         law=np.repeat([row_of_kind.get(kind, 0) for kind in sections.kind], 2).astype(np.int64),

@@ -1,11 +1,12 @@
 """[operation]: how the network is switched and repaired."""
 
-from typing import Annotated, Literal
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from feederopt.network.devices import Device
-from feederopt.settings.base import NonNegative, SettingsTable
+from feederopt.settings.base import NonNegative, SettingsTable, Share
 
 FailureLaw = Literal["exponential", "normal", "lognormal", "weibull", "gamma"]
 RepairLaw = Literal["fixed", FailureLaw]
@@ -23,6 +24,16 @@ class OperationSettings(SettingsTable):
     use_tie_capacity: bool = True
     repair_law: RepairLaw = "fixed"
     repair_cv: Variation = 0.5
+    permanent_share: Share | None = None
+    """Of each section's faults. None leaves its two rates as they are."""
+
+    # Stored surrogates and experiments recognise their problem by a hash of these two forms of the settings.
+    @model_serializer(mode="wrap")
+    def _without_unset_share(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if value is not None}
+
+    def __repr_args__(self) -> Iterable[tuple[str | None, Any]]:
+        return [(key, value) for key, value in super().__repr_args__() if value is not None]
 
     @property
     def momentary_limit_h(self) -> float:
