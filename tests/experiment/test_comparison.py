@@ -7,7 +7,7 @@ import pytest
 from invented_results import results_of, run
 
 from feederopt.experiment.comparing.brief import brief
-from feederopt.experiment.comparing.charts import InstanceCharts
+from feederopt.experiment.comparing.charts import InstanceCharts, ecdf_charts
 from feederopt.experiment.comparing.instances import EVALUATIONS, instances
 from feederopt.experiment.comparing.performance import best_so_far, performance_of
 from feederopt.experiment.comparing.tables import comparison_tables
@@ -106,7 +106,7 @@ def test_neither_seeds_nor_a_sweep_pass_for_more_problems():
     assert [column(each, "pairwise", "p", Measure="median gap") for each in (two, eight)] == [[0.5], [2 / 256]]
     assert two.summary[:2] == [
         "2 problems are too few for a significant difference across them; it takes 6.",
-        "In total cost, on most cases taken singly: a is significantly better than b.",
+        "In total cost, on at least half of the cases taken singly: a is significantly better than b.",
     ]
     assert rows(two, "wins") == [{"Winner": "a", "a": None, "b": 8}, {"Winner": "b", "a": 0, "b": None}]
     assert "all of one problem" in one.summary[-1]
@@ -134,6 +134,7 @@ def test_a_win_on_evaluations_names_those_that_were_not_counted():
     assert evaluations["Note"] in results.summary
     assert evaluations["Note"] in comparison_tables(results)["ecdf"].note
     assert column(results, "effort", "Analytic evaluations") == [5000, None]
+    assert [chart.legend for chart in ecdf_charts(results)] == [["a + uncounted", "b"], ["a", "b"]]
     assert results.table["analytic_evaluations"][0] == 5000
 
 
@@ -142,7 +143,7 @@ def test_a_win_with_a_larger_budget_says_so():
         {"name": name, "label": name, "algorithm": "ga", "evaluations": n} for name, n in (("r", 9), ("p", 5))
     )
     runs = [run(100.0 + 10 * each, each, seed) for each in (0, 1) for seed in SEEDS]
-    assert "r had a larger budget than p." in results_of(runs, rich, poor).summary
+    assert "r won with a larger budget." in results_of(runs, rich, poor).summary
 
 
 def test_a_win_in_time_with_a_surrogate_mentions_its_training():
@@ -220,6 +221,13 @@ def test_fronts_share_one_reference_point_and_one_reference_front():
     # Scaled, the first lacks the middle point by a half, and the second both ends.
     assert column(results, "igd-plus", "Median") == pytest.approx([0.5 / 3, 1 / 3])
     assert column(results, "ranking", "Algorithm") == ["b", "a"]
+
+
+def test_a_rounding_error_is_no_range():
+    points = [[0, 1, 0.3], [1, 0, 0.1 + 0.2]]
+    fronts = [front(*points[::step], objectives=tuple("xyz")) for step in (1, 2)] + [front([0, 1, 0.1 + 0.2], objectives=tuple("xyz"))]
+    results = results_of([run(1.0, each, front=one) for each, one in enumerate(fronts)])
+    assert column(results, "igd-plus", "Median") == [0, 0.5, 0.5]
 
 
 @pytest.mark.parametrize("count", [3, 4, 7])

@@ -94,6 +94,10 @@ def test_an_experiment_with_hostile_labels(cli, open_report, hostile_problem, tm
     charts = drawn_charts(page)
     for kind in ("convergence-by-evaluations", "final-costs", "cost-against-device", "pareto", "total-cost-against"):
         assert any(name.startswith(kind) for name in charts), kind
+    assert {"ecdf-by-evaluations", "ecdf-by-seconds", "critical-difference-in-total-cost"} <= set(charts)
+    ranks = page.locator("[data-name=critical-difference-in-total-cost] .annotation-text").all_text_contents()
+    assert any(labels[0] in text for text in ranks)
+    assert page.locator("h3").first.inner_text() == "Ranking"
     assert set(labels) <= set(page.locator(".legendtext").all_text_contents())
     assert set(labels) <= set(page.locator(".ytick").all_text_contents())
     assert "new fuse" in page.locator(".key").first.inner_text()

@@ -19,6 +19,7 @@ _TIGHTEST_BEFORE_ZERO = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Ecdf:
+    instances: Sequence[Instance]
     effort: int
     """EVALUATIONS or SECONDS."""
     budgets: FloatArray
@@ -51,7 +52,7 @@ def ecdf(instances: Sequence[Instance], contenders: Sequence[int], effort: int) 
             reached = np.sort(needed).searchsorted(budgets, "right") / len(needed)
             shares[each] += reached / (cases_of[problem] * len(cases_of))
     note = f"The {len(gaps)} targets are gaps from {100 * gaps[0]:g} % down to {100 * gaps[-1]:g} %. Higher is better."
-    return Ecdf(effort, budgets, shares, " ".join([note, *effort_notes(instances, effort)]))
+    return Ecdf(instances, effort, budgets, shares, " ".join([note, *effort_notes(instances, effort)]))
 
 
 def _budgets(longest: float, effort: int) -> FloatArray:

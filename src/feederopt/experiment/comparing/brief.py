@@ -45,7 +45,8 @@ def _surrogates(table: Table) -> Table:
             {header: full[header] for header in labels}
             | {"Seconds": full["Seconds"], "Exact seconds": full["Seconds without"]}
             | {"Speed-up": 1 / ratio if isinstance(ratio, float) and ratio else None}
-            | {header: full[header] for header in ("Total cost error (%)", "SAIDI error (%)", "Accuracy (%)")}
+            | {"Cost error (%)": full["Total cost error (%)"]}
+            | {header: full[header] for header in ("SAIDI error (%)", "Accuracy (%)")}
         )
     note = "Medians, against the exact analysis with the same seed. The seconds include training."
     return table_of("Surrogates beside the exact analysis", rows, note)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from feederopt.arrays import FloatArray
-from feederopt.experiment.comparing.cells import name_of, objectives_of
-from feederopt.experiment.comparing.fairness import effort_notes
+from feederopt.experiment.comparing.cells import objectives_of
+from feederopt.experiment.comparing.fairness import effort_notes, marked_name
 from feederopt.experiment.comparing.fronts import Fronts
 from feederopt.experiment.comparing.groups import EFFORTS, Comparison
 from feederopt.experiment.comparing.instances import EVALUATIONS, Instance, objective_label
@@ -31,7 +31,7 @@ _MOST_BANDS = 5
 _MOST_PARALLEL_LINES = 40
 
 
-def rank_diagram(results: Results, comparison: Comparison) -> RankDiagram:
+def rank_diagram(comparison: Comparison) -> RankDiagram:
     places = {contender: place for place, contender in enumerate(comparison.mean_ranks)}
     notes = [
         f"Mean ranks over {counted(comparison.blocks, comparison.block)}; 1 is the best. A bar joins algorithms that "
@@ -42,11 +42,11 @@ def rank_diagram(results: Results, comparison: Comparison) -> RankDiagram:
         notes.append(f"Friedman's p is {p_value:.2g} ({method}).")
     if all(pair.test.blocks < pair.blocks_needed for pair in comparison.pairs):
         notes.append(f"There are too few {comparison.block}s for those tests to tell any apart.")
-    if comparison.kind in EFFORTS:
-        notes += effort_notes(comparison.instances, EFFORTS[comparison.kind])
+    if (effort := EFFORTS.get(comparison.kind)) is not None:
+        notes += effort_notes(comparison.instances, effort)
     return RankDiagram(
         f"Critical difference in {measure_words(comparison)}",
-        [(name_of(results, contender), rank, contender) for contender, rank in comparison.mean_ranks.items()],
+        [(marked_name(comparison.instances, effort, each), rank, each) for each, rank in comparison.mean_ranks.items()],
         [(places[group[0]], places[group[-1]]) for group in comparison.groups if len(group) > 1],
         critical_difference(comparison.blocks, len(places)),
         note=" ".join(notes),
@@ -57,8 +57,8 @@ def ecdf_charts(results: Results) -> Iterator[Chart]:
     for each in ecdfs(results):
         label = "Evaluations" if each.effort == EVALUATIONS else "Seconds"
         lines = [
-            Line(name_of(results, contender), each.budgets, 100 * shares, style="steps", colour=contender)
-            for contender, shares in each.shares.items()
+            Line(marked_name(each.instances, each.effort, one), each.budgets, 100 * shares, style="steps", colour=one)
+            for one, shares in each.shares.items()
         ]
         yield Chart(f"ECDF by {label.lower()}", label, "Targets reached (%)", lines, note=each.note, log_x=True)
 
@@ -99,7 +99,8 @@ class InstanceCharts:
             low, middle, high = np.maximum(100 * instance.gaps(quartiles), floor) if reference else quartiles
             style: Any = "steps" if len(grid) > 1 else "points"
             band = (low, high) if has_bands else None
-            lines.append(Line(self._names[contender], grid, middle, style=style, band=band, colour=contender))
+            name = marked_name([instance], effort, contender)
+            lines.append(Line(name, grid, middle, style=style, band=band, colour=contender))
         notes = [f"Median{' and quartiles' * has_bands} over the seeds."]
         notes += [f"A gap below {floor:g} % is drawn at {floor:g} %."] * bool(reference)
         return Chart(

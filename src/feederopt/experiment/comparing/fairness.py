@@ -65,8 +65,17 @@ def caveats(instances: Sequence[Instance], effort: int | None, winner: int, lose
         found.append(_UNTIMED.format(first.name))
     limits = [(first.evaluations, second.evaluations), (first.time_limit_s, second.time_limit_s)]
     if any(ours and theirs and ours > theirs for ours, theirs in limits):
-        found.append(f"{first.name} had a larger budget than {second.name}.")
+        found.append(f"{first.name} won with a larger budget.")
     return [words for words in found if words]
+
+
+def marked_name(instances: Sequence[Instance], effort: int | None, contender: int) -> str:
+    """For a figure, which goes into a paper without its note."""
+    results, runs = instances[0].results, runs_of(instances, contender)
+    name = results.manifest.contenders[contender].name
+    if effort == EVALUATIONS and uncounted(results, runs):
+        return f"{name} + uncounted"
+    return f"{name}, other machine" if effort == SECONDS and own_contenders(results) and runs[0].shipped else name
 
 
 def effort_notes(instances: Sequence[Instance], effort: int) -> list[str]:

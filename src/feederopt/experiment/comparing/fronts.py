@@ -12,6 +12,7 @@ from feederopt.search.front import hypervolume, non_dominated, reference_point
 
 MOST_EXACT_OBJECTIVES = 5
 """The time for an exact hypervolume grows exponentially with the objectives."""
+_BITS = 36
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,10 @@ class Fronts:
 
     def points(self, runs: Iterable[Run]) -> FloatArray:
         fronts = [run.front for run in runs if run.front]
-        return np.vstack([np.array(each.points)[:, [*map(each.objectives.index, self.objectives)]] for each in fronts])
+        points = np.vstack([np.array(one.points)[:, [*map(one.objectives.index, self.objectives)]] for one in fronts])
+        # An objective in which all designs are equal but for rounding must have no range, or scaling would magnify it.
+        mantissas, exponents = np.frexp(points)
+        return np.asarray(np.ldexp(np.rint(mantissas * 2**_BITS), exponents - _BITS))
 
     def joint(self, runs: Iterable[Run]) -> FloatArray:
         """The points that no other of these runs beats, in order of the first objective."""

@@ -49,7 +49,7 @@ def _ranking(results: Results, tables: Mapping[str, Table]) -> tuple[list[Block]
     """What the page opens with, and the critical-difference diagrams of the other measures."""
     if not (ranking := ranking_of(results)):
         return [], []
-    diagrams = {kind: rank_diagram(results, each) for kind, each in ranking.tests.items() if each.blocks > 1}
+    diagrams = {kind: rank_diagram(each) for kind, each in ranking.tests.items() if each.blocks > 1}
     main = [diagrams.pop(ranking.main.kind)] if ranking.main.kind in diagrams else []
     by_case = [tables["by-case"]] if "by-case" in tables else []
     opening: list[Block] = [tables["ranking"], Findings(results.summary), *main, *ecdf_charts(results), *by_case]

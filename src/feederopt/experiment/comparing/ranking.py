@@ -40,6 +40,8 @@ class Ranking:
     def in_single_cases(self, comparison: Comparison) -> list[Comparison]:
         """The comparisons over seeds that one over cases sums up."""
         singles = (each for each in comparisons(self.results) if each.block == "seed" and each.kind == comparison.kind)
+        is_of_fronts = comparison.kind not in ("value", *EFFORTS)
+        singles = (each for each in singles if not is_of_fronts or each.measure == comparison.measure)
         return [each for each in singles if each.instances[0] in comparison.instances]
 
     def wins_in_single_cases(self, comparison: Comparison) -> Counter[tuple[int, int]]:

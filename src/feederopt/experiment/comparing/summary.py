@@ -28,8 +28,8 @@ def findings(results: Results) -> list[str]:
     for comparison in tested:
         wins, scope = _of_interest(ranking, comparison.wins), ""
         if not wins and comparison.block != "seed":
-            wins = _of_interest(ranking, _wins_in_most_cases(ranking, comparison))
-            scope = ", on most cases taken singly"
+            wins = _of_interest(ranking, _wins_in_half_the_cases(ranking, comparison))
+            scope = ", on at least half of the cases taken singly"
         if wins:
             sentences.append(f"{_subject(comparison)}{scope}: {_who_beats_whom(ranking, comparison, wins)}.")
             caveats += [words for win in wins for words in comparison.caveats(*win)]
@@ -80,9 +80,9 @@ def _too_few(ranking: Ranking, comparison: Comparison) -> str:
     return f"{counted(blocks, comparison.block)} are too few for a significant difference{across}; it takes {needed}."
 
 
-def _wins_in_most_cases(ranking: Ranking, comparison: Comparison) -> Wins:
+def _wins_in_half_the_cases(ranking: Ranking, comparison: Comparison) -> Wins:
     counts = ranking.wins_in_single_cases(comparison)
-    return [win for win, count in counts.items() if 2 * count > len(comparison.instances) and not counts[win[::-1]]]
+    return [win for win, count in counts.items() if 2 * count >= len(comparison.instances) and not counts[win[::-1]]]
 
 
 def _who_beats_whom(ranking: Ranking, comparison: Comparison, wins: Wins) -> str:
