@@ -1,5 +1,6 @@
 """What is compared with what, and what the tables and the summary say of it."""
 
+import json
 from math import sqrt
 
 import numpy as np
@@ -7,11 +8,13 @@ import pytest
 from invented_results import results_of, run
 
 from feederopt.experiment.comparing.brief import brief
-from feederopt.experiment.comparing.charts import InstanceCharts, ecdf_charts
+from feederopt.experiment.comparing.charts import InstanceCharts, ecdf_charts, rank_diagram
+from feederopt.experiment.comparing.groups import comparisons
 from feederopt.experiment.comparing.instances import EVALUATIONS, instances
 from feederopt.experiment.comparing.performance import best_so_far, performance_of
 from feederopt.experiment.comparing.tables import comparison_tables
 from feederopt.experiment.storing.records import KnownBest
+from feederopt.report.formats.plotly_charts import plotly_figure
 
 SEEDS = range(1, 11)
 
@@ -225,7 +228,9 @@ def test_fronts_share_one_reference_point_and_one_reference_front():
 
 def test_a_rounding_error_is_no_range():
     points = [[0, 1, 0.3], [1, 0, 0.1 + 0.2]]
-    fronts = [front(*points[::step], objectives=tuple("xyz")) for step in (1, 2)] + [front([0, 1, 0.1 + 0.2], objectives=tuple("xyz"))]
+    fronts = [front(*points[::step], objectives=tuple("xyz")) for step in (1, 2)] + [
+        front([0, 1, 0.1 + 0.2], objectives=tuple("xyz"))
+    ]
     results = results_of([run(1.0, each, front=one) for each, one in enumerate(fronts)])
     assert column(results, "igd-plus", "Median") == [0, 0.5, 0.5]
 
@@ -258,3 +263,35 @@ def test_a_surrogate_is_held_against_the_same_seed_without_one():
     assert "costs" not in comparison_tables(results)
     ((short,),) = (table.records for table in brief(results))
     assert (short["Seconds"], short["Exact seconds"], short["Speed-up"]) == (1.5, 6, 4)
+
+
+def untidy_results(rng):
+    """As a stopped experiment leaves them: with holes, failures, infeasible runs and values of any sign."""
+    objective, level = [("total_cost", 100), ("saidi", 0), ("own", -1)][rng.integers(3)]
+    cases, contenders, share_of_fronts = rng.integers(1, 4), rng.integers(1, 5), rng.choice([0, 0.6, 1])
+    runs = []
+    for case, contender in np.ndindex(cases, contenders):
+        fields = {"objective": objective, "shipped": contender > 1}
+        has_front = rng.random() < share_of_fronts
+        for seed in range(rng.choice([0, 1, 2, 8])):
+            value, status = (
+                float(level + rng.integers(3) * contender),
+                rng.choice(["failed", "infeasible", *["ok"] * 5]),
+            )
+            found = {"objective_value": value, "trace": [(1, 0, value + 9), (5, 0.1, value + 1), (9, 0.2, value)]}
+            found |= {"front": front(*rng.integers(3, size=(2, 2)).tolist())} if has_front else {}
+            cost = value if status == "ok" else None
+            runs.append(run(cost, contender, seed, case, status=status, **fields, **found if status == "ok" else {}))
+    return results_of(runs, "a", "exact", "c", "d", problems=rng.choice(["p", "q", "r"], cases).tolist())
+
+
+def test_untidy_results_give_finite_tables_and_charts():
+    for seed in range(40):
+        results = untidy_results(np.random.default_rng(seed))
+        tables = comparison_tables(results)
+        numbers = [cell for table in tables.values() for row in table.rows for cell in row if isinstance(cell, float)]
+        assert np.isfinite(numbers).all(), seed
+        assert bool(results.summary) == ("ranking" in tables)
+        charts = [chart for instance in instances(results) for chart in InstanceCharts(instance)]
+        charts += [rank_diagram(each) for each in comparisons(results) if each.blocks]
+        json.dumps([plotly_figure(chart) for chart in (*charts, *ecdf_charts(results))], allow_nan=False)

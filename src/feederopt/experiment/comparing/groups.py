@@ -78,7 +78,7 @@ class Comparison:
         columns = np.array(
             max([(True,) * len(self.contenders), *(tuple(each.tolist()) for each in choices)], key=merit)
         )
-        rows = has_score[:, columns].all(axis=1)
+        rows = has_score[:, columns].all(axis=1) & (columns.sum() > 1)
         contenders = np.array(self.contenders)[columns].tolist()
         return replace(self, contenders=contenders, scores=self.scores[rows][:, columns], margins=self.margins[rows])
 

@@ -57,7 +57,7 @@ def _names(ranking: Ranking, contenders: Sequence[int]) -> str:
 
 def _whose(ranking: Ranking) -> str:
     own = [each for each in ranking.order if each in own_contenders(ranking.results)]
-    return f" from {_names(ranking, own)}" if own else ""
+    return f" that involves {_names(ranking, own)}" if own else ""
 
 
 def _of_interest(ranking: Ranking, pairs: Wins) -> list[tuple[int, int]]:
