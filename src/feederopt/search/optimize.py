@@ -83,7 +83,8 @@ def optimize(
         raise InputError("parameters go with an algorithm's name; an Algorithm object already has its own.")
     else:
         name = type(algorithm).__name__
-    if surrogate := as_surrogate(surrogate):
+    surrogate = as_surrogate(surrogate)
+    if surrogate:
         check_calls_fitness(algorithm, surrogate)
     scorer = scorer_for(problem, method, years, seed, progress, surrogate)
     with seeded_global_random(seed) if algorithm.may_use_global_random else nullcontext():

@@ -117,7 +117,7 @@ class _Fitted:
     def multiple_outages(self, part: int, states: Keys) -> IntArray:
         first, end = self._part_start[part : part + 2]
         distinct, row = np.unique(_renumbered(states, self._column[first:end]), return_inverse=True)
-        return self._example[first + part + self._classifier.predict(self._fits[part], distinct)][row]
+        return self._example[first + part :][self._classifier.predict(self._fits[part], distinct)][row]
 
 
 @kernel

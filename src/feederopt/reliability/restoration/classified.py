@@ -40,8 +40,9 @@ class ClassifiedStates:
         """`outcomes` holds the [step, word] bits of each class, and grows as new ones are met."""
         if len(layout.of_section) > _MOST_SECTIONS:
             raise InputError(
-                f"The form `states` has two inputs for each of the {len(layout.of_section):,} sections, and takes up "
-                f"to {_MOST_SECTIONS:,} sections. Leave out the surrogate: without power flows it saves no time."
+                f"To evaluate one design or to be saved, the form `states` has one classifier for all sections. It "
+                f"takes up to {_MOST_SECTIONS:,}, and there are {len(layout.of_section):,}. Only a search, which fits "
+                "one for each part of a feeder, takes more."
             )
         self._exact, self._classifier, self._layout, self._outcomes = exact, classifier, layout, outcomes
         self.check, self._class_of = exact.check, {outcome.tobytes(): at for at, outcome in enumerate(outcomes)}
@@ -102,7 +103,7 @@ def exact_outcomes(exact: StateEvaluator, layout: Layout, starts: IntArray, mode
     exact.evaluate([all_events(chronology)])
     # An episode has an event for each start, for each later step that the design uses, and for the repair.
     later = np.searchsorted(np.unique(step_end_h), step_end_h)
-    return chronology.out[(chronology.span_start[:-1] + np.diff(starts) - 1)[:, None] + later]
+    return np.asarray(chronology.out[(chronology.span_start[:-1] + np.diff(starts) - 1)[:, None] + later])
 
 
 def outcome_name(layout: Layout, outcome: Keys) -> str:

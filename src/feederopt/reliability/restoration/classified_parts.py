@@ -72,7 +72,7 @@ class ClassifiedParts:
             for each in np.unique(part).tolist():
                 predicted[part == each] = fitted.multiple_outages(each, states[part == each])
             np.bitwise_or.at(chronology.out, event, outcomes[row[predicted], step])
-            self._classifier.counts.update(events=np.count_nonzero(np.diff(opened[0])), events_exact=len(unknown))
+            self._classifier.counts.update(events=int(np.count_nonzero(np.diff(opened[0]))), events_exact=len(unknown))
             left.append((chronology, unknown))
         return left
 
