@@ -25,9 +25,9 @@ def is_solver(results: Results, runs: Sequence[Run]) -> bool:
 
 @lru_cache(maxsize=1)
 def own_contenders(results: Results) -> frozenset[int]:
-    """The searches that ran here beside shipped ones; none if nothing or everything is shipped."""
-    is_mixed = any(run.shipped for run in results.runs)
-    return frozenset(run.contender for run in results.runs if is_mixed and not run.shipped)
+    """Those that ran here beside shipped ones; none if nothing is shipped."""
+    shipped = {run.contender for run in results.runs if run.shipped}
+    return frozenset(run.contender for run in results.runs if shipped and results.is_search(run.contender)) - shipped
 
 
 def mixes_machines(runs: Iterable[Run]) -> bool:
@@ -75,7 +75,8 @@ def marked_name(instances: Sequence[Instance], effort: int | None, contender: in
     name = results.manifest.contenders[contender].name
     if effort == EVALUATIONS and uncounted(results, runs):
         return f"{name} + uncounted"
-    return f"{name}, other machine" if effort == SECONDS and own_contenders(results) and runs[0].shipped else name
+    is_from_elsewhere = effort == SECONDS and any(run.shipped for run in runs) and mixes_machines(results.runs)
+    return f"{name}, other machine" if is_from_elsewhere else name
 
 
 def effort_notes(instances: Sequence[Instance], effort: int) -> list[str]:
