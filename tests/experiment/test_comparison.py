@@ -50,6 +50,11 @@ def test_a_run_that_misses_the_target_cannot_win_on_effort():
     assert (row["Wins"], row["Ties"], row["Losses"], row["Better"]) == (8, 1, 1, "a")
 
 
+def test_misses_are_not_taken_for_equal_effort():
+    runs = [run(100.0 if seed + each == 1 else 120.0, each, seed, hit=50) for each in (0, 1) for seed in SEEDS]
+    assert "In evaluations to target: too few runs reach the target to tell." in results_of(runs).summary
+
+
 def test_success_and_effort():
     runs = [
         run(100.0, trace=[(1, 0.0, 200), (40, 0.4, 100.5), (90, 0.9, 100)]),

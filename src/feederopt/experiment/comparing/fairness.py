@@ -43,7 +43,7 @@ def uncounted(results: Results, runs: Sequence[Run]) -> str:
     contender = results.manifest.contenders[runs[0].contender]
     if count := median(run.analytic_evaluations or None for run in runs):
         return f"{contender.name} also used {count:,.0f} analytic evaluations (median), which are not counted here."
-    older = {run.case for run in runs if run.status == "ok" and run.objective is None and run.method == "montecarlo"}
+    older = {run.case for run in runs if run.analytic_evaluations is None and run.method == "montecarlo"}
     if contender.algorithm in _START_ON_THE_ANALYTIC_MODEL and any(_is_simulated(results, case) for case in older):
         return f"{contender.name} also used analytic evaluations, which these results did not record."
     return ""

@@ -2,6 +2,8 @@
 
 from collections.abc import Collection, Sequence
 
+import numpy as np
+
 from feederopt.errors import listing
 from feederopt.experiment.comparing.fairness import own_contenders
 from feederopt.experiment.comparing.groups import EFFORTS, Comparison
@@ -34,7 +36,7 @@ def findings(results: Results) -> list[str]:
             sentences.append(f"{_subject(comparison)}{scope}: {_who_beats_whom(ranking, comparison, wins)}.")
             caveats += [words for win in wins for words in comparison.caveats(*win)]
         elif comparison not in too_few:
-            sentences.append(f"{_subject(comparison)}: no difference{_whose(ranking)} is significant.")
+            sentences.append(f"{_subject(comparison)}: {_no_difference(ranking, comparison)}.")
     return [*sentences, *list(dict.fromkeys(caveats)), *_limits(ranking)]
 
 
@@ -55,9 +57,12 @@ def _names(ranking: Ranking, contenders: Sequence[int]) -> str:
     return listing([ranking.results.manifest.contenders[each].name for each in contenders], most=6)
 
 
-def _whose(ranking: Ranking) -> str:
+def _no_difference(ranking: Ranking, comparison: Comparison) -> str:
+    is_undecidable = all(pair.test.wins + pair.test.losses < pair.blocks_needed for pair in comparison.pairs)
+    if comparison.kind in EFFORTS and is_undecidable and np.isinf(comparison.scores).any():
+        return "too few runs reach the target to tell"
     own = [each for each in ranking.order if each in own_contenders(ranking.results)]
-    return f" that involves {_names(ranking, own)}" if own else ""
+    return f"no difference{f' that involves {_names(ranking, own)}' if own else ''} is significant"
 
 
 def _of_interest(ranking: Ranking, pairs: Wins) -> list[tuple[int, int]]:
