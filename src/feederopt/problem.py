@@ -28,6 +28,7 @@ class Problem:
         candidates: The positions that a search may change. None stands for the source end of every section, except
             feeder heads and installed breakers.
         load_profiles: Relative demand by sector, hour by hour.
+        kept_circuit: The OpenDSS definitions that `power_flow.engine = "opendss"` solves, if the problem has any.
         own_check: What `with_check` was given, or None.
 
     Example:
@@ -44,6 +45,7 @@ class Problem:
     candidates: tuple[Candidate, ...] | None = field(default=None, repr=False)
     load_profiles: Mapping[str, FloatArray] = field(default_factory=dict, repr=False)
     own_check: str | Callable[..., Any] | None = field(default=None, repr=False, kw_only=True)
+    kept_circuit: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         complaints, kinds = Complaints(), sorted(set(self.network.sections.kind) - {""})

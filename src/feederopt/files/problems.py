@@ -3,12 +3,14 @@
 import gc
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from feederopt.bundled import locate
 from feederopt.errors import Complaints, InputError, listing, suggestion, warn
+from feederopt.files.kept_circuit.definitions import KEPT_CIRCUIT, definitions
 from feederopt.files.problem_format.building import build_design, build_problem
 from feederopt.files.problem_format.schemas import DEVICES, PROBLEM_TABLES, REQUIRED_TABLES
 from feederopt.files.problem_format.stores import open_store, read_toml
@@ -71,7 +73,10 @@ def load_problem(source: str | Path, overrides: Mapping[str, Any] | None = None)
                 tables[schema.name] = table
             elif schema in REQUIRED_TABLES:
                 complaints.add(store.lacks(schema))
-    return build_problem(store.name, tables, settings, complaints)
+    circuit = None
+    with complaints.catching():
+        circuit = _checked(store.kept_circuit())
+    return replace(build_problem(store.name, tables, settings, complaints), kept_circuit=circuit)
 
 
 @_collector_paused()
@@ -104,7 +109,7 @@ def problem_from_rows(
     """
     complaints, tables = Complaints(), {}
     checked = _settings(settings or {}, "settings", complaints)
-    for unknown in sorted(rows.keys() - _SCHEMAS.keys()):
+    for unknown in sorted(rows.keys() - _SCHEMAS.keys() - {KEPT_CIRCUIT.name}):
         complaints.add(f'"{unknown}" is not a table, expected {listing(_SCHEMAS, "or")}.')
     for schema in PROBLEM_TABLES:
         if schema.name in rows:
@@ -112,7 +117,16 @@ def problem_from_rows(
                 tables[schema.name] = parse_table(_grid(schema, rows[schema.name]), schema, checked.files, complaints)
         elif schema in REQUIRED_TABLES:
             complaints.add(f"The table {schema.name} is missing.")
-    return build_problem(name, tables, checked, complaints)
+    circuit = None
+    with complaints.catching():
+        circuit = _checked("".join(f"{row.get('command', '')}\n" for row in rows.get(KEPT_CIRCUIT.name, ())) or None)
+    return replace(build_problem(name, tables, checked, complaints), kept_circuit=circuit)
+
+
+def _checked(circuit: str | None) -> str | None:
+    if circuit is not None:
+        definitions(circuit)
+    return circuit
 
 
 def load_devices(path: str | Path, problem: Problem) -> Design:

@@ -9,6 +9,7 @@ import numpy as np
 import tomli_w
 
 from feederopt.errors import InputError, listing
+from feederopt.files.kept_circuit.definitions import CIRCUIT_FILE, KEPT_CIRCUIT
 from feederopt.files.output.destinations import check_writable, refuse_inputs, write_or_divert
 from feederopt.files.output.replacing import Content, replace_files
 from feederopt.files.output.workbooks import Sheet, workbook_bytes
@@ -49,7 +50,7 @@ def save_problem(problem: Problem, path: str | Path, *, overwrite: bool = False)
 def save_with_notes(problem: Problem, path: Path, notes: Sequence[str], *, overwrite: bool) -> None:
     """`save_problem`, with comments at the top of problem.toml or on a sheet of their own."""
     rows, settings = problem_rows(problem), problem_settings(problem)
-    sheets = [_sheet(schema, rows[schema.name]) for schema in PROBLEM_TABLES if schema.name in rows]
+    sheets = [_sheet(schema, rows[schema.name]) for schema in (*PROBLEM_TABLES, KEPT_CIRCUIT) if schema.name in rows]
     comments = "".join(f"# {''.join(filter(str.isprintable, note))}\n" for note in notes)
     toml = comments + (tomli_w.dumps(settings) or _NO_SETTINGS)
     more_sheets = [_sheet(SETTINGS, list(settings_rows(settings)))] if settings else []
@@ -78,6 +79,8 @@ def problem_rows(problem: Problem) -> dict[str, Rows]:
     tables = {name: rows for name, rows in tables.items() if rows}
     if problem.candidates is not None:
         tables["candidates"] = [_candidate_row(candidate) for candidate in problem.candidates]
+    if problem.kept_circuit is not None:
+        tables[KEPT_CIRCUIT.name] = [{"command": line} for line in problem.kept_circuit.removesuffix("\n").split("\n")]
     return tables
 
 
@@ -148,7 +151,7 @@ def write_problem(
     if _is_workbook_path(path):
         files = {"": workbook_bytes([*tables, *settings_sheets])}
     else:
-        files = {f"{table.name}.csv": csv_text(table.headers, table.rows, table.notes) for table in tables}
+        files = dict(map(_file_of, tables))
         files[SETTINGS_FILE] = toml
 
     def write(place: Path) -> None:
@@ -164,13 +167,19 @@ def write_problem(
     write_or_divert(write, path)
 
 
+def _file_of(table: Sheet) -> tuple[str, Content]:
+    if table.name == KEPT_CIRCUIT.name:
+        return CIRCUIT_FILE, "".join(f"{row['command']}\n" for row in table.rows)
+    return f"{table.name}.csv", csv_text(table.headers, table.rows, table.notes)
+
+
 def problem_files(path: Path) -> list[Path]:
     """The files that the problem at `path` is read from."""
     folder = path.parent if path.name == SETTINGS_FILE else path
     if not folder.is_dir():
         return [path] if path.is_file() else []
-    files = [folder / SETTINGS_FILE, *(file for schema in PROBLEM_TABLES for file in _table_files(folder, schema))]
-    return [file for file in files if file.exists()]
+    tables = (file for schema in PROBLEM_TABLES for file in _table_files(folder, schema))
+    return [file for file in (folder / SETTINGS_FILE, *tables, folder / CIRCUIT_FILE) if file.exists()]
 
 
 def _table_files(folder: Path, schema: Schema) -> list[Path]:

@@ -1,6 +1,6 @@
 """[storms], [planned] and [power_flow]: effects that only the chronological simulation honours."""
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -46,6 +46,8 @@ class PowerFlowSettings(_Effect):
     switch = "enabled"
 
     enabled: bool = False
+    engine: Literal["balanced", "opendss"] = "balanced"
+    """OpenDSS needs the circuit that `import --keep-circuit` keeps."""
     source_voltage_pu: Positive = 1.0
     min_voltage_pu: NonNegative = 0.9
     max_voltage_pu: Positive = 1.1

@@ -28,10 +28,10 @@ def check(
     problem = options.open_problem(problem_name, assignments)
     if problem.settings.power_flow.enabled:
         from feederopt.reliability.system import PowerSystem
-        from feederopt.reliability.transfers.balanced import BalancedFlow
+        from feederopt.reliability.transfers.choice import check_for
 
         try:
-            BalancedFlow(PowerSystem(problem))  # solves the normal state, and warns of each limit that it breaks
+            check_for(PowerSystem(problem))  # solves the normal state, and warns of each limit that it breaks
         except InputError as error:
             for message in error.messages:
                 warn(message)

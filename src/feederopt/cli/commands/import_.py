@@ -51,6 +51,9 @@ def import_(
     keep_substations: Annotated[
         bool, typer.Option("--keep-substations", help="Keep substations and their supply as sections that can fail.")
     ] = False,
+    keep_circuit: Annotated[
+        bool, typer.Option("--keep-circuit", help="Keep the OpenDSS circuit, and check load transfers on it.")
+    ] = False,
     kinds: Annotated[
         list[str] | None,
         typer.Option(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from feederopt.errors import InputError
@@ -39,6 +40,7 @@ _NEEDED_BY_OPTION = {
     "load_factor": "every load has a mean demand of its own",
     "fold_secondaries": "no service transformer has a line behind it",
     "keep_substations": "no substation was found",
+    "keep_circuit": "only an OpenDSS circuit can be kept",
 }
 
 
@@ -61,6 +63,7 @@ def assemble(
     secondaries = [link.branch.name for link in links if link.near.service]
     could_apply = {
         "keep_substations": has_substations,
+        "keep_circuit": circuit.kept is not None,
         "fold_secondaries": bool(secondaries),
         "load_factor": any(math.isnan(load.peak_kw) for load in circuit.loads),
     }
@@ -72,7 +75,7 @@ def assemble(
         circuit.assumed.add("Secondaries are kept; --fold-secondaries folds them into their transformer", *secondaries)
     rows = _tables(circuit, links, options, checked.operation.remote_switching_h)
     settings["description"] = with_opened_loops(checked.description, circuit.opened_loops)
-    return problem_from_rows(name, rows, settings), warnings
+    return replace(problem_from_rows(name, rows, settings), kept_circuit=circuit.kept), warnings
 
 
 def _number_shared_names(circuit: Circuit) -> None:
@@ -211,7 +214,19 @@ def _settings(circuit: Circuit) -> dict[str, Any]:
     statement = "Prices, outage costs and switching times are typical ones; put your own in the settings"
     circuit.assumed.add(statement, affects=Affects.COSTS)
     operation = {"breaker_recloses": circuit.breakers_reclose is not False}
-    return {"operation": operation, **_voltage_setting(circuit), **TYPICAL_SETTINGS}
+    return {"operation": operation, **_power_flow_settings(circuit), **TYPICAL_SETTINGS}
+
+
+def _power_flow_settings(circuit: Circuit) -> dict[str, Any]:
+    if circuit.kept is None:
+        return _voltage_setting(circuit)
+    usual = PowerFlowSettings()
+    circuit.assumed.add(
+        f"OpenDSS checks each transfer on the kept circuit, for {usual.min_voltage_pu:g} to {usual.max_voltage_pu:g} "
+        "pu and the full ratings; put your own limits in [power_flow]",
+        affects=Affects.NETWORK,
+    )
+    return {"power_flow": {"enabled": True, "engine": "opendss"}}
 
 
 def _voltage_setting(circuit: Circuit) -> dict[str, Any]:

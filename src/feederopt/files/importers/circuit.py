@@ -113,6 +113,8 @@ class Circuit:
     breakers_reclose: bool | None = None
     """None if the file does not say."""
     opened_loops: int = 0
+    kept: str | None = None
+    """Its definitions for OpenDSS, if they were asked for."""
     assumed: Notes = field(default_factory=Notes)
     left_out: Notes = field(default_factory=Notes)
 

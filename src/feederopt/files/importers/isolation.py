@@ -1,6 +1,7 @@
 """Runs a reader in a process of its own, so that a library that crashes or hangs cannot take the caller with it.
 
-The process is kept for the next file, since loading the library takes longer than reading most.
+The process is kept for the next call, since loading the library takes longer than reading most files. Threads that
+call at the same time have a process each.
 """
 
 import atexit
@@ -11,7 +12,6 @@ import signal
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 import warnings
 from contextlib import suppress
@@ -24,9 +24,8 @@ from feederopt.errors import FeederoptWarning, InputError, warn
 LONGEST_STEP_S = 300.0
 _PLACE_FILE = "place"
 
-_lock = threading.Lock()
-_idle: dict[int, "subprocess.Popen[bytes]"] = {}
-"""By the id of the process that started it, since a forked copy of that must not share it."""
+_idle: dict[int, list["subprocess.Popen[bytes]"]] = {}
+"""By the id of the process that started them, since a forked copy of that must not share them."""
 
 
 class StoppedError(Exception):
@@ -52,11 +51,9 @@ class Progress:
 
 def read_in_isolation(reader: str, *arguments: Any) -> Any:
     """The result of the function "module:name", which is called with a `Progress` and the arguments."""
-    with _lock, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         Path(folder, _PLACE_FILE).touch()
-        process = _idle.pop(os.getpid(), None)
-        if process is None or process.poll() is not None:
-            process = _start()
+        process = _idle_or_new()
         try:
             assert process.stdin
             assert process.stdout
@@ -68,7 +65,7 @@ def read_in_isolation(reader: str, *arguments: Any) -> Any:
             if isinstance(error, EOFError | OSError | pickle.UnpicklingError):
                 raise StoppedError(_last_place(Path(folder))) from None
             raise
-        _idle[os.getpid()] = process
+        _idle.setdefault(os.getpid(), []).append(process)
     for message in messages:
         warn(message)
     if isinstance(result, Exception):
@@ -80,7 +77,11 @@ def _last_place(folder: Path) -> str:
     return (folder / _PLACE_FILE).read_bytes().partition(b"\0")[0].decode(errors="replace")
 
 
-def _start() -> "subprocess.Popen[bytes]":
+def _idle_or_new() -> "subprocess.Popen[bytes]":
+    with suppress(LookupError):
+        while (process := _idle[os.getpid()].pop()).poll() is not None:
+            _stop(process)
+        return process
     return subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],
         stdin=subprocess.PIPE,
@@ -98,7 +99,7 @@ def _stop(process: "subprocess.Popen[bytes]") -> None:
 
 @atexit.register
 def _stop_idle() -> None:
-    if process := _idle.pop(os.getpid(), None):
+    for process in _idle.pop(os.getpid(), []):
         _stop(process)
 
 

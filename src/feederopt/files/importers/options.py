@@ -37,6 +37,8 @@ class ImportOptions(SettingsTable):
     feeder_heads: tuple[str, ...] = ()
     """Names or patterns of branches."""
     keep_substations: bool = False
+    keep_circuit: bool = False
+    """Keep the definitions of an OpenDSS circuit, and check transfers on it."""
     kinds: dict[str, str] = Field(default_factory=dict)
     """The kind of device for each name or pattern."""
     kinds_table: Path | None = None

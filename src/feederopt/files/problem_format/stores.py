@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from feederopt.errors import Complaints, InputError, listing, warn
+from feederopt.files.kept_circuit.definitions import CIRCUIT_FILE, KEPT_CIRCUIT
 from feederopt.files.problem_format.misnamed import KNOWN_TABLES, are_alternative_designs, grids_by_table, is_near_miss
 from feederopt.files.problem_format.schemas import DEVICES
 from feederopt.files.problem_format.settings_sheet import SETTINGS, read_settings
@@ -92,6 +93,10 @@ class FolderStore(_Store):
             warn(f'{self.name}: "{name}" is not read, since a table ends in {listing(_TABLE_SUFFIXES, "or")}.')
         return None
 
+    def kept_circuit(self) -> str | None:
+        path = self.folder / CIRCUIT_FILE
+        return decode(read_bytes(path), path.name, "latin-1").replace("\r\n", "\n") if path.exists() else None
+
     def lacks(self, schema: Schema) -> str:
         return f"{schema.name}.csv is missing from {self.folder}."
 
@@ -136,6 +141,12 @@ class WorkbookStore(_Store):
     def table(self, schema: Schema, settings: FileSettings, complaints: Complaints) -> Table | None:
         sheet = self._choose(schema, settings)
         return parse_table(self.book.grid(sheet), schema, settings, complaints) if sheet else None
+
+    def kept_circuit(self) -> str | None:
+        if KEPT_CIRCUIT.name not in self.book.sheet_names:
+            return None
+        lines = [" ".join(filter(None, row)) for row in self.book.grid(KEPT_CIRCUIT.name).rows]
+        return "".join(f"{line}\n" for line in lines[lines[:1] == [KEPT_CIRCUIT.columns[0].name] :])
 
     def lacks(self, schema: Schema) -> str:
         return f"{self.book.label} has no sheet {schema.name}, only {listing(self.book.sheet_names)}."

@@ -18,11 +18,10 @@ from feederopt.reliability.restoration.states import Trace, all_events, analyse,
 from feederopt.reliability.restoration.supply import ATTEMPTS, TIES_CLOSED, Supply, allocate_supply
 from feederopt.reliability.system import PowerSystem
 from feederopt.reliability.timeline.sampling import PERMANENT, TEMPORARY, Timeline
-from feederopt.reliability.transfers.balanced import BalancedFlow
+from feederopt.reliability.transfers.check import LimitHit, Transfers
+from feederopt.reliability.transfers.choice import check_for
 from feederopt.reliability.transfers.circuit import Topologies
-from feederopt.reliability.transfers.limits import limits_at
-from feederopt.reliability.transfers.power_flow import solve
-from feederopt.reliability.transfers.verdicts import DIVERGED, FITS, OVER_CAPACITY, OVERLOAD, VERDICT_NAMES
+from feederopt.reliability.transfers.verdicts import DIVERGED, FITS, OVER_CAPACITY, VERDICT_NAMES
 
 _ATTEMPTS_LOGGED = 256
 
@@ -43,6 +42,8 @@ class Refusal:
     whole_island: bool
     verdict: str
     reason: str
+    limit_hit: LimitHit | None = None
+    """The place, phase, value and limit that a power flow finds worst."""
 
 
 @dataclass(frozen=True)
@@ -120,8 +121,8 @@ class _Story:
         self, problem: Problem, design: Design, sections: list[int], hour: int | None, temporary: bool
     ) -> None:
         self.network, self.system = problem.network, PowerSystem(problem)
-        self.flow = BalancedFlow(self.system)
-        self.evaluator = StateEvaluator(self.system, self.flow)
+        self.evaluator = StateEvaluator(self.system, check_for(self.system))
+        self._hits: dict[int, LimitHit | None] = {}
         compile_side_by_side(self.evaluator, samples=False)
         self.protection, layout = layout_of(self.system, design)
         demand_kw = self.system.demand.factor @ layout.sizes[:, FIRST_CLASS_KW:].sum(axis=0)
@@ -211,34 +212,19 @@ class _Story:
         for row in range(supply.counts[ATTEMPTS]):
             tie, demand_kw, is_whole, verdict, _ = supply.attempts[row].tolist()
             if verdict != FITS:
-                reason = self._reason(int(verdict), supply, event, row)
-                refusals.append(
-                    Refusal(
-                        self.network.ties.ids[int(tie)], demand_kw, bool(is_whole), VERDICT_NAMES[int(verdict)], reason
-                    )
-                )
+                (reason, hit), name = self._reason(int(verdict), supply, event, row), VERDICT_NAMES[int(verdict)]
+                refusals.append(Refusal(self.network.ties.ids[int(tie)], demand_kw, bool(is_whole), name, reason, hit))
         return list({(each.tie, each.demand_kw, each.reason): each for each in reversed(refusals)}.values())[::-1]
 
-    def _reason(self, verdict: int, supply: Supply, event: int, attempt: int) -> str:
+    def _reason(self, verdict: int, supply: Supply, event: int, attempt: int) -> tuple[str, LimitHit | None]:
         if verdict == OVER_CAPACITY:
             ties, full = self.network.ties, int(supply.attempts[attempt, -1])
-            return f"tie {ties.ids[full]} would exceed its capacity of {ties.capacity_kw[full]:,.0f} kW"
+            return f"tie {ties.ids[full]} would exceed its capacity of {ties.capacity_kw[full]:,.0f} kW", None
         if verdict == DIVERGED:
-            return "the power flow did not converge"
-        circuit, sections = self.system.circuit, self.network.sections
-        found = self._traced([event], int(supply.attempt_keys[attempt]))[1]
-        flows = solve(circuit, found, supply.levels[None, None])
-        (highest_a,), (lowest_pu,) = limits_at(circuit, self.flow.strained, supply.levels[None])
-        if verdict == OVERLOAD:
-            carrying = np.flatnonzero(found.sections[0])
-            worst = (flows.current_a[0] / highest_a[carrying]).argmax()
-            section, current_a = carrying[worst], flows.current_a[0, worst]
-            beyond = " and above what it carries with no fault" * int(highest_a[section] > circuit.limit_a[section])
-            return (
-                f"{sections.ids[section]} would carry {current_a:.0f} A, above {circuit.limit_a[section]:.0f} A{beyond}"
-            )
-        supplied = np.flatnonzero(found.buses[0])
-        worst = (flows.voltage_pu[0] - lowest_pu[supplied]).argmin()
-        bus, voltage_pu = supplied[worst], flows.voltage_pu[0, worst]
-        beyond = " and below its voltage with no fault" * int(lowest_pu[bus] < circuit.lowest_pu)
-        return f"bus {sections.far_bus[bus]} would fall to {voltage_pu:.4f} pu, below {circuit.lowest_pu:g} pu{beyond}"
+            return "the power flow did not converge", None
+        key = int(supply.attempt_keys[attempt])
+        if key not in self._hits:
+            transfer = Transfers.of(self._traced([event], key)[1], supply.levels[None].copy())
+            self._hits[key] = self.evaluator.check.limit_hit(transfer)
+        hit = self._hits[key]
+        return hit.reason if hit else "the check of transfers refuses it", hit

@@ -9,4 +9,9 @@ from feederopt.reliability.transfers.own import OwnCheck
 def check_for(system: PowerSystem) -> TransferCheck:
     if system.problem.own_check:
         return OwnCheck(system, system.problem.own_check)
+    settings = system.problem.settings.power_flow
+    if settings.enabled and settings.engine == "opendss":
+        from feederopt.reliability.transfers.opendss.flow import OpenDssFlow
+
+        return OpenDssFlow(system)
     return BalancedFlow(system)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from opendssdirect import DSSException
 
@@ -30,6 +30,15 @@ _UNUSED_BY_SOURCES = {"yearly", "daily"}
 _REDEFINITION_ERROR = 266
 
 
+class Step(NamedTuple):
+    """A command of the script, with its verb and its target, class.name, in full."""
+
+    verb: str
+    target: str
+    given: list[Parameter]
+    where: str
+
+
 def complaint(error: Exception) -> str:
     return f"OpenDSS says: {' '.join(str(error.args[-1]).split())}"
 
@@ -39,10 +48,13 @@ class Objects:
         """`with_paths` finds the data files in a command."""
         self.engine, self.circuit, self.with_paths = engine, circuit, with_paths
         self.class_names = {name.lower(): name for name in (*engine.Basic.Classes(), *_CLASSES_OF_OTHER_VERSIONS)}
+        self.steps: list[Step] = []
+        """Since the last Clear, for keeping the circuit."""
         self.clear()
 
     def clear(self) -> None:
         self.active = "", ""
+        self.steps = [step for step in self.steps if step.given and step.given[0].name == "defaultbasefrequency"]
         self.controls = Controls()
         self.skipped: defaultdict[str, list[str]] = defaultdict(list)
         self.typed: defaultdict[tuple[str, str], dict[str, str]] = defaultdict(dict)
@@ -56,6 +68,8 @@ class Objects:
             kind, dot, name = target.lower().partition(".")
             self.active = (kind, name) if dot else (self.active[0], kind)
         kind, name = self.active
+        full_name = "vsource.source" if kind == "circuit" and verb != "new" else f"{kind}.{name}"
+        self.steps.append(Step(verb, full_name, given, where))
         if kind in PROPERTIES:
             if not self.controls.execute(verb, kind, name, given):
                 self.circuit.left_out.add("Changes to devices that are not defined", f"{target} ({where})")

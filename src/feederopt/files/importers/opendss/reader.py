@@ -10,10 +10,12 @@ from feederopt.files.importers.isolation import Progress
 from feederopt.files.importers.notes import Affects
 from feederopt.files.importers.opendss.controls import Control
 from feederopt.files.importers.opendss.elements import BranchReader, phases_at
+from feederopt.files.importers.opendss.keeping import kept_circuit
 from feederopt.files.importers.opendss.loads import LoadReader
 from feederopt.files.importers.opendss.script import Script, compiled
 from feederopt.files.importers.opendss.syntax import bus_of
 from feederopt.files.importers.options import ImportOptions
+from feederopt.files.kept_circuit.allowed import PROPERTIES
 from feederopt.network.devices import Kind
 
 _DEVICE_KINDS = {"relay": Kind.BREAKER, "recloser": Kind.RECLOSER, "fuse": Kind.FUSE, "swtcontrol": Kind.SWITCH}
@@ -26,6 +28,8 @@ def read_opendss(progress: Progress, master: Path, options: ImportOptions) -> Ci
     circuit = Circuit()
     with compiled(master, circuit, progress) as script:
         _Reader(script, circuit, options).read()
+        if options.keep_circuit:
+            circuit.kept = kept_circuit(script, circuit)
     _join_open_buses(circuit)
     return circuit
 
@@ -34,7 +38,7 @@ class _Reader:
     def __init__(self, script: Script, circuit: Circuit, options: ImportOptions) -> None:
         engine = script.engine
         self.engine, self.element, self.circuit = engine, engine.CktElement, circuit
-        self.script = script
+        self.script, self.keeps_circuit = script, options.keep_circuit
         self.branch_reader = BranchReader(script, circuit, options)
         self.branches: dict[str, list[Branch]] = {}
         self.unread: defaultdict[str, list[str]] = defaultdict(list)
@@ -50,7 +54,8 @@ class _Reader:
         self._read_sources()
         self._read_coordinates()
         for kind, names in self.script.objects.skipped.items():
-            self.circuit.left_out.add(f"{kind} elements", *names)
+            if not (self.keeps_circuit and kind.lower() in PROPERTIES):
+                self.circuit.left_out.add(f"{kind} elements", *names)
 
     def _each(self, kind: str, *, disabled_too: bool = False) -> Iterator[str]:
         """Makes each element of a class the active one in turn."""
@@ -101,7 +106,8 @@ class _Reader:
             return self.branch_reader.transformer(name)
         if len(set(map(bus_of, self.element.BusNames()))) == 2:
             return [self.branch_reader.reactor(name, kind.lower())]
-        self.circuit.left_out.add(f"Shunt {kind.lower()}s", name)
+        if not self.keeps_circuit:
+            self.circuit.left_out.add(f"Shunt {kind.lower()}s", name)
         return []
 
     def _read_devices(self) -> None:
@@ -168,7 +174,8 @@ class _Reader:
             sources.Name(name)
             self.circuit.source_kv.setdefault(bus_of(terminal), sources.BasekV() * (math.sqrt(3) if count == 1 else 1))
             self.circuit.source_pu[name] = sources.PU()
-            self.circuit.left_out.add("The impedance of sources", name)
+            if not self.keeps_circuit:
+                self.circuit.left_out.add("The impedance of sources", name)
 
     def _read_coordinates(self) -> None:
         bus = self.engine.Bus

@@ -16,7 +16,7 @@ from feederopt.errors import InputError
 from feederopt.files.importers.circuit import Circuit
 from feederopt.files.importers.isolation import Progress
 from feederopt.files.importers.notes import Affects
-from feederopt.files.importers.opendss.objects import Objects, complaint
+from feederopt.files.importers.opendss.objects import Objects, Step, complaint
 from feederopt.files.importers.opendss.syntax import Parameter, commands, find, parameters, spelled_out
 
 _ON_NAMED_OBJECT = {"new", "edit", "select", "enable", "disable", "open", "close", "batchedit"}
@@ -58,6 +58,7 @@ class Script:
     def __init__(self, engine: Any, folder: Path, circuit: Circuit, progress: Progress) -> None:
         self.engine, self.folder, self.circuit, self.progress = engine, folder, circuit, progress
         self.running: list[Path] = []
+        self.was_solved = False
         self.objects = Objects(engine, circuit, self._with_paths)
         executive = engine.Executive
         self.verbs = tuple(executive.Command(n + 1).lower() for n in range(executive.NumCommands()))
@@ -98,7 +99,10 @@ class Script:
         elif verb in ("set", "solve"):
             # Solve takes options too. It is not run, since it changes nothing that is read.
             self._set(given, where)
+            self.was_solved |= verb == "solve"
         else:
+            if verb in ("calcvoltagebases", "setkvbase", "setloadandgenkv", "remove", "reconductor", "reduce"):
+                self.objects.steps.append(Step(verb, "", given, where))
             self._execute_on_circuit(verb, command, where)
 
     def _execute_on_circuit(self, verb: str, command: str, where: str) -> None:
@@ -156,6 +160,9 @@ class Script:
     def _set(self, given: list[Parameter], where: str) -> None:
         for parameter in given:
             option = spelled_out(parameter.name, self.options) if parameter.name else parameter.value
+            # Controls that are turned off after a solution have acted by then.
+            if parameter.name and not (option == "controlmode" and self.was_solved):
+                self.objects.steps.append(Step("set", "", [parameter._replace(name=option)], where))
             if option == "datapath":
                 self._change_folder(parameter.value, where)
             elif option in ("element", "object"):

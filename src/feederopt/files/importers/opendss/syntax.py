@@ -45,9 +45,13 @@ def bus_of(terminal: str) -> str:
 
 
 def commands(path: Path) -> Iterator[tuple[int, str]]:
+    return commands_in(_script_text(path))
+
+
+def commands_in(script: str) -> Iterator[tuple[int, str]]:
     """The commands of a script without their comments, each with the number of its line."""
     is_in_comment = False
-    for number, line in enumerate(_script_text(path).split("\n"), start=1):
+    for number, line in enumerate(script.split("\n"), start=1):
         if is_in_comment or line.lstrip().startswith("/*"):
             is_in_comment = "*/" not in line
         elif (code := _BEFORE_COMMENT.match(line)) and code[0].strip():

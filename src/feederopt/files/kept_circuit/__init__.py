@@ -1,0 +1,1 @@
+"""The OpenDSS circuit that a problem may keep, which holds definitions only."""

@@ -1,0 +1,1 @@
+"""Checks transfers by OpenDSS, on the circuit that a problem keeps. `flow` is the check."""
