@@ -30,7 +30,7 @@ def definition(folder, text):
     return folder / "mine.toml"
 
 
-@pytest.mark.parametrize("name", ["svm", "mlp", "pnn", "rbf", "sklearn.tree:DecisionTreeClassifier"])
+@pytest.mark.parametrize("name", ["svm", "mlp", "pnn", "rbf", "rule", "sklearn.tree:DecisionTreeClassifier"])
 def test_a_classifier_replaces_most_flows_and_says_how_it_did(storms, exact, name):
     result = fo.evaluate(storms, years=1500, seed=1, surrogate=name)
     report = result.surrogate

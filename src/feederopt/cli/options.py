@@ -29,7 +29,8 @@ Parameters = Annotated[
     list[str] | None, Option("--param", metavar="KEY=VALUE", help="An algorithm's parameter. Repeatable.")
 ]
 SurrogateName = Annotated[
-    str | None, Option("--surrogate", metavar="NAME", help="svm, mlp, pnn, rbf, a definition file or a saved model.")
+    str | None,
+    Option("--surrogate", metavar="NAME", help="svm, mlp, pnn, rbf, som, lvq, rule, a .toml or a saved model."),
 ]
 SurrogateFile = Annotated[
     Path | None, Option("--save-surrogate", metavar="FILE", help="Keep the trained surrogate, for --surrogate FILE.")
@@ -53,12 +54,17 @@ def nested(assignments: list[str] | None) -> dict[str, Any]:
     return overridden({}, parse_assignments(assignments or []))
 
 
-def open_surrogate(name: str | None, save_to: Path | None) -> "Surrogate | None":
-    from feederopt.evaluation import as_surrogate
+def open_surrogate(name: str | None, save_to: Path | None, features: str | None = None) -> "Surrogate | None":
+    if not name:
+        if save_to or features:
+            raise InputError(f"{'--save-surrogate' if save_to else '--features'} needs --surrogate.")
+        return None
+    from feederopt.surrogate.surrogate import Surrogate
 
-    if save_to and not name:
-        raise InputError("--save-surrogate needs --surrogate.")
-    return as_surrogate(name)
+    surrogate = Surrogate(name, features=features)
+    if save_to:
+        surrogate.check_can_be_saved()
+    return surrogate
 
 
 def open_problem(name: str, assignments: list[str] | None, check: str | None = None) -> "Problem":

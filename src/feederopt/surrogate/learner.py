@@ -84,13 +84,18 @@ class Learner:
     def __init__(self, definition: Definition, form: Form, rng: Generator) -> None:
         self.definition, self.form, self.rng = definition, form, rng
         self.seed = int(rng.integers(2**31))
-        definition.classifier(form, self.seed)
+        self.check_definition()
         self.model: Any = None
         """None until two different outcomes have been seen."""
         self.training, self.held_out = Samples(), Samples()
         self.fitted_on = 0
         self._fitted_samples: KDTree | None = None
+        self._centre: FloatArray | float = 0.0
+        self._half_range: FloatArray | float = 1.0
         self.begin_use()
+
+    def check_definition(self) -> None:
+        self.definition.classifier(self.form, self.seed)
 
     def begin_use(self) -> None:
         self.counts: Counter[str] = Counter()
@@ -100,7 +105,13 @@ class Learner:
         """Take a model that is fitted on the first so many samples."""
         self.model, self.fitted_on = model, fitted_on
         if self.form == "transfers" and fitted_on:
-            self._fitted_samples = KDTree(self.training.features[:fitted_on])
+            # A researcher's own features may come in any unit. Those beyond -1 to 1 are scaled into that range.
+            samples = self.training.features[:fitted_on]
+            lowest, highest = samples.min(axis=0), samples.max(axis=0)
+            is_beyond = (lowest < -1) | (highest > 1)
+            self._centre = np.where(is_beyond, (lowest + highest) / 2, 0)
+            self._half_range = np.where(is_beyond & (highest > lowest), (highest - lowest) / 2, 1)
+            self._fitted_samples = KDTree(self._suited(samples))
 
     def train(
         self, features: Any, teacher: Teacher, interest: FloatArray | None = None, always_learnt: int = 0
@@ -176,7 +187,7 @@ class Learner:
         if self._fitted_samples is None:
             return np.ones(features.shape[0], bool)
         reach = self.definition.training.max_distance
-        return np.asarray(self._fitted_samples.query(features, distance_upper_bound=reach)[0] <= reach)
+        return np.asarray(self._fitted_samples.query(self._suited(features), distance_upper_bound=reach)[0] <= reach)
 
     def catch_up(self) -> None:
         """Fit again if much has been learnt since the last time."""
@@ -232,10 +243,10 @@ class Learner:
         return model.classes_[scores.argmax(axis=1)], is_sure
 
     def _suited(self, features: Any) -> Any:
+        if not sparse.issparse(features):
+            return (features - self._centre) / self._half_range
         from sklearn.utils import get_tags
 
-        if not sparse.issparse(features):
-            return features
         return features.tocsr() if get_tags(self.model).input_tags.sparse else features.toarray()
 
     def timing(self, activity: str) -> AbstractContextManager[None]:

@@ -47,7 +47,6 @@ def save(trained: Trained, path: Path) -> None:
     import skops.io
 
     learner, content = trained.learner, io.BytesIO()
-    _check_modules(learner.definition, path)
     header = {
         "format_version": FORMAT_VERSION,
         "definition": learner.definition.model_dump(mode="json"),
@@ -105,7 +104,7 @@ def _trained(path: Path, header: dict[str, Any], stored: Any) -> Trained:
     import skops.io
 
     definition = validated(Definition, header["definition"], str(path))
-    _check_modules(definition, path)
+    check_modules(definition, path)
     learner = Learner(definition, header["form"], np.random.default_rng(header["seed"]))
     learner.seed = header["seed"]
     for name in ("training", "held_out"):
@@ -126,7 +125,7 @@ def _trained(path: Path, header: dict[str, Any], stored: Any) -> Trained:
     return Trained(learner, header["fingerprint"], header["problem"], list(stored["outcomes"]))
 
 
-def _check_modules(definition: Definition, path: Path) -> None:
+def check_modules(definition: Definition, path: str | Path) -> None:
     for step in (*definition.before, definition):
         module = step.estimator.rpartition(":")[0]
         if not step.estimator.startswith(_KNOWN_MODULES) or any(part.startswith("_") for part in module.split(".")):

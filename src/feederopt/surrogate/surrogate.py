@@ -13,11 +13,13 @@ from feederopt.arrays import Keys
 from feederopt.bundled import locate
 from feederopt.errors import InputError
 from feederopt.files.problems import read_toml
+from feederopt.own_code import name_of
 from feederopt.problem import Problem
 from feederopt.reliability.system import PowerSystem
 from feederopt.reliability.transfers.check import TransferCheck
+from feederopt.reliability.transfers.own import OwnCode, OwnFeatures
 from feederopt.settings.base import validated
-from feederopt.surrogate import storage
+from feederopt.surrogate import rule, storage
 from feederopt.surrogate.definition import Definition, Form
 from feederopt.surrogate.learner import Learner, confusion_of
 from feederopt.surrogate.transfers import OUTCOME_NAMES, ClassifierCheck
@@ -40,6 +42,9 @@ class Surrogate:
 
     Args:
         source: A bundled name such as "svm", a definition file, a saved surrogate, or a classifier as `module:Class`.
+        features: Your own features of a transfer, in place of the usual ones: a function of a `Transfer` that returns
+            some numbers, a class that is built with the problem and then called likewise, or `file.py:Name`. A saved
+            surrogate holds no code, so it needs them again.
 
     Raises:
         InputError: There is no such surrogate, or its file is damaged.
@@ -53,8 +58,8 @@ class Surrogate:
         >>> surrogate.save("svm.zip")
     """
 
-    def __init__(self, source: str | Path) -> None:
-        self.name = Path(source).stem
+    def __init__(self, source: str | Path, *, features: OwnCode | None = None) -> None:
+        self.name, self._features = Path(source).stem, features
         self._trained: storage.Trained | None = None
         if ":" in str(source) and not Path(source).exists() and Path(source).suffix.lower() not in (".toml", ".zip"):
             self.name, self.definition = str(source), Definition(estimator=str(source))
@@ -63,6 +68,9 @@ class Surrogate:
         else:
             self._trained = storage.load(path)
             self.definition = self._trained.learner.definition
+        self._is_rule = self.definition.estimator == rule.ESTIMATOR
+        if self._is_rule and (features or self.definition.form != "transfers" or self.definition.parameters):
+            raise InputError(f'The rule of {self.name} needs form = "transfers", and takes no features or parameters.')
         self._outcome_name: Callable[[int], str] = OUTCOME_NAMES.__getitem__
         self._check: TransferCheck | None = None
         self._search: _ClassicSearch | None = None
@@ -78,6 +86,7 @@ class Surrogate:
         Raises:
             InputError: It is not trained yet, its classifier cannot be saved safely, or another file is in the way.
         """
+        self.check_can_be_saved()
         trained = self._trained
         if self._search:
             untrained = copy.copy(self)
@@ -89,6 +98,16 @@ class Surrogate:
             raise InputError(f"The surrogate {self.name} has not been trained, so there is nothing to save.")
         storage.save(trained, Path(path))
 
+    def check_can_be_saved(self) -> None:
+        """Refuse now what `save` would refuse after the work is done.
+
+        Raises:
+            InputError: It learns nothing, or its classifier cannot be saved safely.
+        """
+        if self._is_rule:
+            raise InputError(f"The surrogate {self.name} learns nothing, so there is nothing to save.")
+        storage.check_modules(self.definition, self.name)
+
     def form_for(self, problem: Problem) -> Form:
         """What it would stand in for: "transfers" or "states".
 
@@ -97,7 +116,9 @@ class Surrogate:
         """
         form = self._trained.learner.form if self._trained else self.definition.form
         if form == "auto":
-            return "transfers" if problem.settings.power_flow.enabled else "states"
+            form = "transfers" if problem.settings.power_flow.enabled else "states"
+        if form == "states" and self._features:
+            raise InputError(f"Own features describe transfers, but the surrogate {self.name} would classify states.")
         if form == "transfers" and not problem.settings.power_flow.enabled:
             raise InputError(f"The surrogate {self.name} stands in for power flows, but power_flow.enabled is off.")
         return form
@@ -110,22 +131,24 @@ class Surrogate:
             system: The network and its demand, which must be those that it was trained on.
             rng: For training.
         """
-        self._check = ClassifierCheck(exact, self._start(system, "transfers", [], rng).learner)
+        own = OwnFeatures(system, self._features, exact) if self._features else None
+        also = exact.fingerprint, name_of(self._features or "")
+        self._check = ClassifierCheck(exact, self._start(system, "transfers", also, rng).learner, own)
         return self._check
 
     def state_classifier(
-        self, system: PowerSystem, design_inputs: Iterable[Any], name_of: Callable[[Keys], str], rng: Generator
+        self, system: PowerSystem, design_inputs: Iterable[Any], words_for: Callable[[Keys], str], rng: Generator
     ) -> tuple[Learner, list[Keys]]:
         """For the engine: the classifier of outage states under one design, and who is out in each of its classes.
 
         Args:
             system: The network and its demand, which must be those that it was trained on.
             design_inputs: All else that the outcomes depend on.
-            name_of: Puts an outcome into words, for `report`.
+            words_for: Puts an outcome into words, for `report`.
             rng: For training.
         """
         trained = self._start(system, "states", design_inputs, rng)
-        self._outcome_name = lambda number: name_of(trained.outcomes[number])
+        self._outcome_name = lambda number: words_for(trained.outcomes[number])
         return trained.learner, trained.outcomes
 
     def conclude_search(self, report: dict[str, Any], train_for_best: Callable[["Surrogate"], object]) -> list[str]:
@@ -149,7 +172,9 @@ class Surrogate:
         states, (truth, predicted) = learner.counts["states"], learner.held_out_outcomes()
         tested = sorted(zip(truth.tolist(), predicted.tolist(), strict=True))
         states += self._check.predictions_read if self._check else 0
-        exact = self._check.counts["power_flows"] if self._check else states - learner.counts["predicted"]
+        exact = states - learner.counts["predicted"]
+        if self._check:
+            exact = self._check.counts["power_flows"] + self._check.counts["settled_by_bounds"]
         return {
             "name": self.name,
             "form": learner.form,
@@ -178,10 +203,10 @@ class Surrogate:
             # Rounded, so that the last bits of another machine's arithmetic do not make it another problem.
             digest.update(part.encode() if isinstance(part, str) else np.asarray(part, dtype="<f4").tobytes())
         if self._trained is None:
-            learner = Learner(self.definition, form, rng)
+            learner = (rule.HeadroomRule if self._is_rule else Learner)(self.definition, form, rng)
             self._trained = storage.Trained(learner, digest.hexdigest(), system.problem.name, [])
         elif self._trained.fingerprint != digest.hexdigest():
-            what = "network, demand or power-flow settings" if form == "transfers" else "network, design or operation"
+            what = "network, demand, check or features" if form == "transfers" else "network, design or operation"
             raise InputError(
                 f"The surrogate {self.name} was trained on {self._trained.problem_name}, with another {what}. "
                 "Train one for this problem."

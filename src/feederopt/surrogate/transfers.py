@@ -1,6 +1,7 @@
 """The form `transfers`: from features of a restored topology to whether it holds. It is valid for any design."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,19 +17,27 @@ OUTCOME_NAMES = ("restored", "refused")
 class ClassifierCheck(TransferCheck):
     """Checks transfers with a classifier, which learns from the `exact` check and asks that when it is unsure.
 
-    Most verdicts are read from a grid of its predictions, and the others come from the classifier itself. Once those
-    have cost as much as a finer grid would, that is made.
+    Where the check is quick, most verdicts are read from a grid of predictions over the kernel's own features, and the
+    others come from the classifier itself. Once those have cost as much as a finer grid would, that is made.
     """
 
-    def __init__(self, exact: TransferCheck, learner: Learner) -> None:
+    def __init__(
+        self, exact: TransferCheck, learner: Learner, own_features: Callable[[Transfers], FloatArray] | None = None
+    ) -> None:
         super().__init__()
+        self._own_features, self.is_costly = own_features, exact.is_costly or own_features is not None
         self._exact, self._learner, self.counts = exact, learner, exact.counts
         self._grid, self._grid_made_of, self._off_grid = NO_PREDICTIONS, (0, COARSE), 0
 
     def decide(self, transfers: Transfers) -> Verdicts:
         verdicts = self._exact.known.get(transfers.key)
         new = transfers[rows := np.flatnonzero(verdicts == UNKNOWN)]
-        verdicts[rows] = verdicts_for(new.features, self._learner.classify(new.features, self._teacher(new)) == 1)
+        if len(new):
+            usual = self._exact.features(new)
+            labels = self._learner.classify(
+                self._own_features(new) if self._own_features else usual, self._teacher(new)
+            )
+            verdicts[rows] = verdicts_for(usual, labels == 1)
         self._learner.counts.update(states=len(transfers) - len(rows))
         self._off_grid += len(rows)
         solved = self._exact.known.get(transfers.key)
@@ -37,8 +46,12 @@ class ClassifierCheck(TransferCheck):
     def predictions(self, sample: Sampler) -> Verdicts:
         learner = self._learner
         if not learner.is_trained and (transfers := sample(learner.rng)):
-            learner.train(transfers.features, self._teacher(transfers), _interest(transfers.features))
+            usual = self._exact.features(transfers)
+            features = self._own_features(transfers) if self._own_features else usual
+            learner.train(features, self._teacher(transfers), _interest(usual))
         learner.catch_up()
+        if self.is_costly:
+            return NO_PREDICTIONS
         wanted = learner.fitted_on, FINE if self._off_grid > math.prod(FINE) / 2 else COARSE
         if learner.is_trained and wanted != self._grid_made_of:
             with learner.timing("prediction"):

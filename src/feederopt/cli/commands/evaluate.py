@@ -22,6 +22,7 @@ def evaluate(
     surrogate: options.SurrogateName = None,
     save_surrogate: options.SurrogateFile = None,
     check: options.CheckName = None,
+    features: options.FeaturesName = None,
     out: options.OutFolder = None,
     assignments: options.Assignments = None,
     as_json: options.AsJson = False,
@@ -35,7 +36,7 @@ def evaluate(
         assignments = [*(assignments or []), f"simulation.relative_error={relative_error}"]
     problem = options.open_problem(problem_name, assignments, check)
     design = options.open_design(devices, problem)
-    classifier = options.open_surrogate(surrogate, save_surrogate)
+    classifier = options.open_surrogate(surrogate, save_surrogate, features)
     with progress_bar("Evaluating") as progress:
         result = evaluation.evaluate(
             problem, design, method=method, years=years, seed=seed, surrogate=classifier, progress=progress
