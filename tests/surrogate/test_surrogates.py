@@ -25,6 +25,10 @@ def exact(storms):
     return fo.evaluate(storms, years=1500, seed=1)
 
 
+def decided(counts):
+    return counts["power_flows"] + counts["settled_by_bounds"]
+
+
 def definition(folder, text):
     (folder / "mine.toml").write_text(text)
     return folder / "mine.toml"
@@ -37,7 +41,7 @@ def test_a_classifier_replaces_most_flows_and_says_how_it_did(storms, exact, nam
     assert (result.system.saidi, result.system.ens_kwh) == pytest.approx(
         (exact.system.saidi, exact.system.ens_kwh), rel=0.01
     )
-    assert result.simulation.counts["power_flows"] < 0.3 * exact.simulation.counts["power_flows"]
+    assert decided(result.simulation.counts) < 0.3 * decided(exact.simulation.counts)
     assert report["accuracy"] == sum(report["confusion"][each].get(each, 0) for each in report["confusion"]) / 100 > 0.9
     assert 0 < report["share_exact"] < 0.3
     assert min(report["training_s"], report["prediction_s"]) > 0
@@ -134,7 +138,7 @@ def test_a_pipeline_and_raw_predictions(storms, tmp_path):
 
 def test_a_search_trains_once_and_its_winner_is_scored_without_it(storms):
     plain, fast = (fo.optimize(storms, "ga", years=150, evaluations=60, surrogate=each) for each in (None, "svm"))
-    assert fast.details["search_counts"]["power_flows"] < 0.2 * plain.details["search_counts"]["power_flows"]
+    assert decided(fast.details["search_counts"]) < 0.2 * decided(plain.details["search_counts"])
     assert fast.total_cost == fo.evaluate(storms, fast.devices, years=150).total_cost
     assert fast.trace[-1].total_cost == pytest.approx(plain.trace[-1].total_cost, rel=0.005)
 

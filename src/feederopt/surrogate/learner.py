@@ -27,6 +27,7 @@ _ROWS_A_BATCH = 2048
 _POOL_PER_SAMPLE = 80
 _DOUBTS_PER_SAMPLE = 6
 _GROWTH_TO_REFIT = 1.5
+_FEWEST_TO_REFIT = 16
 _UNSET = -1
 
 
@@ -162,6 +163,28 @@ class Learner:
             if not len(rows):
                 break
             self._refit()
+        return labels
+
+    def classify_frugally(self, features: Any, teacher: Teacher) -> IntArray:
+        """`classify` for a teacher that costs more than a fit: it asks a few questions, learns, and looks again."""
+        labels = np.full(len(features), _UNSET) if self.is_trained else self.train(features, teacher)
+        rows, settings = np.flatnonzero(labels == _UNSET), self.definition.training
+        while len(rows):
+            with self.timing("prediction"):
+                labels[rows], is_sure = self.predict(features[rows])
+            step, has_room = max(_FEWEST_TO_REFIT, self.fitted_on // 10), len(self.training) < settings.max_samples
+            asked = self.rng.permutation(rows[~is_sure])[: step if has_room else None]
+            if not len(asked):
+                break
+            with self.timing("exact"):
+                labels[asked] = teacher(asked)
+            rows = np.setdiff1d(rows, asked, assume_unique=True)
+            if has_room:
+                self.training.add(features[asked], labels[asked])
+            if len(self.training) < self.fitted_on + step:
+                break
+            self._refit()
+        self.counts.update(states=len(labels), predicted=len(rows))
         return labels
 
     def predict(self, features: Any, *, familiar_only: bool = False) -> tuple[IntArray, BoolArray]:

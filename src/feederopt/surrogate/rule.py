@@ -36,6 +36,9 @@ class HeadroomRule(Learner):
             labels[~is_sure] = teacher(np.flatnonzero(~is_sure))
         return labels
 
+    def classify_frugally(self, features: Any, teacher: Teacher) -> IntArray:
+        return self.classify(features, teacher)
+
     def predict(self, features: Any, *, familiar_only: bool = False) -> tuple[IntArray, BoolArray]:
         headroom = features[:, :2].min(axis=1)
         return (headroom < 0).astype(np.int64), np.abs(headroom) >= self.definition.training.min_margin

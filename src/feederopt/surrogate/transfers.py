@@ -34,10 +34,9 @@ class ClassifierCheck(TransferCheck):
         new = transfers[rows := np.flatnonzero(verdicts == UNKNOWN)]
         if len(new):
             usual = self._exact.features(new)
-            labels = self._learner.classify(
-                self._own_features(new) if self._own_features else usual, self._teacher(new)
-            )
-            verdicts[rows] = verdicts_for(usual, labels == 1)
+            features = self._own_features(new) if self._own_features else usual
+            classify = self._learner.classify_frugally if self._exact.is_costly else self._learner.classify
+            verdicts[rows] = verdicts_for(usual, classify(features, self._teacher(new)) == 1)
         self._learner.counts.update(states=len(transfers) - len(rows))
         self._off_grid += len(rows)
         solved = self._exact.known.get(transfers.key)
