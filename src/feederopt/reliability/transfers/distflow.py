@@ -90,8 +90,9 @@ class Bounds(NamedTuple):
     p: FloatArray
     """[node, side], like those that follow."""
     q: FloatArray
-    current_squared: FloatArray
     voltage_squared: FloatArray
+    fall: FloatArray
+    """Of that, along the node's branch."""
 
 
 def allocate_bounds(buses: int) -> Bounds:
@@ -168,25 +169,25 @@ def narrow(bounds: Bounds) -> None:
         p[node, BEST] = p[node, WORST] = bounds.kw[node]
         q[node, BEST] = q[node, WORST] = bounds.kvar[node]
     for node in range(source):
-        above, r, x = uint(bounds.above[node]), bounds.r[node], bounds.x[node]
+        above, r, x, z = uint(bounds.above[node]), bounds.r[node], bounds.x[node], bounds.z[node]
         for side in range(2):
             kw, kvar = p[node, side], q[node, side]
-            bounds.current_squared[node, side] = current = (kw * kw + kvar * kvar) * (1 / squared[node, side])
+            current = (kw * kw + kvar * kvar) * (1 / squared[node, side])
+            bounds.fall[node, side] = 2 * (r * kw + x * kvar) + z * z * current
             p[above, side] += kw + r * current
             q[above, side] += kvar + x * current
     for done in range(source):
         node = source - uint(1) - done
-        above, r, x, z = uint(bounds.above[node]), bounds.r[node], bounds.x[node], bounds.z[node]
-        best, worst = squared[above, BEST], squared[above, WORST]
-        best -= 2 * (r * p[node, BEST] + x * q[node, BEST]) + z * z * bounds.current_squared[node, BEST]
-        worst -= 2 * (r * p[node, WORST] + x * q[node, WORST]) + z * z * bounds.current_squared[node, WORST]
-        squared[node, BEST], squared[node, WORST] = best, max(worst, squared[node, WORST])
+        above = uint(bounds.above[node])
+        squared[node, BEST] = squared[above, BEST] - bounds.fall[node, BEST]
+        squared[node, WORST] = max(squared[above, WORST] - bounds.fall[node, WORST], squared[node, WORST])
 
 
 @inline_kernel
 def current_a(branches: Branches, bounds: Bounds, node: int, side: int) -> float:
     """With the margins, so that it bounds what the solver finds."""
-    current = math.sqrt(bounds.current_squared[uint(node), side])
+    kw, kvar = bounds.p[uint(node), side], bounds.q[uint(node), side]
+    current = math.sqrt((kw * kw + kvar * kvar) / bounds.voltage_squared[uint(node), side])
     current += (2 * side - 1) * (branches.margin * current + branches.stray_current)
     return float(current * branches.amperes[uint(bounds.branch[uint(node)])])
 

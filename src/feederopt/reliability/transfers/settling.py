@@ -1,6 +1,6 @@
 """Settles by bounds the transfers whose verdict by balanced power flow is certain, which spares solving them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64 as uint
@@ -25,8 +25,9 @@ from feederopt.reliability.transfers.limits import CURRENT_TOLERANCE, VOLTAGE_TO
 from feederopt.reliability.transfers.verdicts import FITS, OVERLOAD, UNKNOWN, VOLTAGE, Verdicts
 
 _MOST_SWEEPS = 12
+_CASES_COMPARED = 64
 _BUSES_FOR_A_JOB = 500_000
-_FEWEST_CASES = 100
+_FEWEST_CASES = 200
 
 
 @by_reference
@@ -39,33 +40,43 @@ class _Workspace(NamedTuple):
     """[branch, side]: the limit if the normal state is at that side of its bounds."""
     lowest_pu: FloatArray
     """[bus, side]"""
+    swept: IntArray
+    """The latest cases of this topology that sweeps have settled. Empty if more demand might relieve the network."""
 
 
 class BoundsCheck:
     def __init__(self, circuit: Circuit, strained: Topologies) -> None:
         self._circuit, self._branches, self._is_strained = circuit, branches_of(circuit), strained.buses.any(axis=0)
+        self._limit_a = np.append(circuit.limit_a, np.full(len(circuit.tie_bus), np.inf))
+        self._least_load = min(circuit.kw.min(), circuit.kvar.min())
 
     def verdicts(self, topologies: Topologies, topology: IntArray, levels: FloatArray) -> Verdicts:
         """For each case, which is a row of `topologies` at a demand, the solver's verdict or else UNKNOWN."""
         verdicts = np.full(len(topology), UNKNOWN, np.int8)
+        compared = _CASES_COMPARED if levels.min(initial=self._least_load) >= 0 else 0
         jobs = 1 + min(len(topology) * len(self._circuit.parent) // _BUSES_FOR_A_JOB, len(topology) // _FEWEST_CASES)
         list_in_threads(
-            lambda cases: _settle(*self._arguments(topologies, topology, levels, cases, verdicts)),
+            lambda cases: _settle(*self._first_arguments(compared), topologies, topology, levels, cases, verdicts),
             np.array_split(np.argsort(topology), jobs),
         )
         return verdicts
 
     def empty_call(self) -> Call:
         """To compile its kernel ahead."""
-        none, levels = np.zeros(0, np.int64), np.zeros((0, 0))
-        return _settle, self._arguments(Topologies.blank(self._circuit, 0), none, levels, none, none.astype(np.int8))
+        topologies, none, levels = Topologies.blank(self._circuit, 0), np.zeros(0, np.int64), np.zeros((0, 0))
+        return _settle, (*self._first_arguments(0), topologies, none, levels, none, none.astype(np.int8))
 
-    def _arguments(self, *cases: Any) -> tuple[Any, ...]:
-        circuit, buses = self._circuit, len(self._circuit.parent)
-        limit_a = np.append(circuit.limit_a, np.full(len(circuit.tie_bus), np.inf))
-        limits = np.column_stack([limit_a, limit_a]), np.full((buses, 2), circuit.lowest_pu)
-        work = _Workspace(allocate_bounds(buses), allocate_bounds(buses), np.empty(len(limit_a), np.int64), *limits)
-        return circuit, self._branches, self._is_strained, work, *cases
+    def _first_arguments(self, compared: int) -> tuple[Circuit, Branches, BoolArray, _Workspace]:
+        buses = len(self._circuit.parent)
+        work = _Workspace(
+            transfer=allocate_bounds(buses),
+            normal=allocate_bounds(buses),
+            closed=np.empty(len(self._limit_a), np.int64),
+            highest_a=np.column_stack([self._limit_a, self._limit_a]),
+            lowest_pu=np.full((buses, 2), self._circuit.lowest_pu),
+            swept=np.empty(compared, np.int64),
+        )
+        return self._circuit, self._branches, self._is_strained, work
 
 
 @lean_kernel
@@ -81,23 +92,46 @@ def _settle(
     verdicts: Verdicts,
 ) -> None:
     """`cases` of one topology should follow each other."""
-    row, is_set = -1, False
+    row, is_set, swept = -1, False, 0
     for case in cases:
         if topology[case] != row:
-            row = topology[case]
+            row, swept = topology[case], 0
             is_set = _set_networks(circuit, branches, is_strained, work, topologies, row)
-        if (
-            is_set
-            and set_demand(circuit, work.transfer, levels[case])
-            and set_demand(circuit, work.normal, levels[case])
-        ):
-            for _ in range(_MOST_SWEEPS):
-                narrow(work.transfer)
-                narrow(work.normal)
-                _ease_limits(circuit, branches, work)
-                verdicts[case] = _verdict(branches, work)
-                if verdicts[case] != UNKNOWN:
-                    break
+        verdicts[case] = _verdict_between(work.swept, swept, levels, verdicts, case)
+        if verdicts[case] == UNKNOWN and is_set:
+            verdicts[case] = _verdict_by_sweeps(circuit, branches, work, levels[case])
+            # Eased limits move with the demand, so under those one case says nothing of another.
+            if verdicts[case] != UNKNOWN and work.normal.count[0] == 0 and len(work.swept):
+                work.swept[swept % len(work.swept)] = case
+                swept += 1
+
+
+@inner_kernel
+def _verdict_between(swept: IntArray, count: int, levels: FloatArray, verdicts: Verdicts, case: int) -> int:
+    """Bounds only worsen as any class draws more. So a demand between two with one verdict has that verdict too."""
+    of_higher, of_lower = 0, 1 << FITS
+    for row in range(min(count, len(swept))):
+        other, is_higher, is_lower = uint(swept[row]), True, True
+        for load_class in range(levels.shape[1]):
+            is_higher &= levels[other, load_class] >= levels[uint(case), load_class]
+            is_lower &= levels[other, load_class] <= levels[uint(case), load_class]
+        of_higher, of_lower = of_higher | is_higher << verdicts[other], of_lower | is_lower << verdicts[other]
+        if of_higher & of_lower:
+            return int(verdicts[other])
+    return UNKNOWN
+
+
+@inner_kernel
+def _verdict_by_sweeps(circuit: Circuit, branches: Branches, work: _Workspace, levels: FloatArray) -> int:
+    if set_demand(circuit, work.transfer, levels) and set_demand(circuit, work.normal, levels):
+        for _ in range(_MOST_SWEEPS):
+            narrow(work.transfer)
+            narrow(work.normal)
+            _ease_limits(circuit, branches, work)
+            verdict = _verdict(branches, work)
+            if verdict != UNKNOWN:
+                return verdict
+    return UNKNOWN
 
 
 @inner_kernel
