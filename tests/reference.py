@@ -99,9 +99,13 @@ class Reference:
             for chance, device, node, reclosing in self.clearings(section["id"]):
                 restored_h, blinked = self.restoration_h(section["id"], device), self.behind(reclosing or node)
                 passing_h = section.get("temporary_repair_h") or self.operation["switching_h"]
+                permanent, temporary = section["failure_rate"], section.get("temporary_rate", 0)
+                if (share := self.operation.get("permanent_share")) is not None:
+                    permanent, temporary = share * (permanent + temporary), (1 - share) * (permanent + temporary)
+                    passing_h = section.get("temporary_repair_h") or section["repair_h"]
                 for rate, repair_h, cut_off in (
-                    (section["failure_rate"], section["repair_h"], self.behind(node)),
-                    (section.get("temporary_rate", 0), passing_h, set() if reclosing else self.behind(node)),
+                    (permanent, section["repair_h"], self.behind(node)),
+                    (temporary, passing_h, set() if reclosing else self.behind(node)),
                 ):
                     for load in (load for load in self.rows["loads"] if load["id"] in blinked):
                         back_h = restored_h.get(load["id"], math.inf)

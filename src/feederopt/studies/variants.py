@@ -32,7 +32,7 @@ def scale_failure_rates(problem: Problem, factor: float) -> Problem:
 
 
 def scale_repair_times(problem: Problem, factor: float) -> Problem:
-    """Of permanent faults. What follows a temporary fault is a matter of switching."""
+    """Of permanent faults. A temporary one follows only where it takes its time from them, by `permanent_share`."""
     return with_sections(problem, repair_h=factor * problem.network.sections.repair_h)
 
 

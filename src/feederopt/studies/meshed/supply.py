@@ -16,6 +16,7 @@ from feederopt.network.network import Network
 from feederopt.problem import Problem
 from feederopt.reliability.effects import simulated_effects
 from feederopt.reliability.indices import Served, indices_of, weighted_totals
+from feederopt.reliability.modes import FailureModes
 from feederopt.reliability.montecarlo.history import modes_to_sample
 from feederopt.studies.meshed.cuts import minimal_cuts, places_cut_off
 from feederopt.studies.meshed.load_sums import Cuts, largest_cuts, load_sums, rated_cuts
@@ -89,17 +90,17 @@ def solve_meshed(
     if most_listed < 0:
         raise InputError(f"The number of cuts and paths to list is {most_listed}, expected 0 or more.")
     problem, far_buses = read_meshed(source, overrides or {})
-    modes_to_sample(problem)  # refuses sections that are never in service
+    modes = modes_to_sample(problem)  # refuses sections that are never in service
     network = problem.network
     mesh, load_nodes, listed = _mesh(network, far_buses), network.loads.section + 1, _chosen(network, loads)
     places = mesh.tree.place[load_nodes]
     by_place = np.argsort(places, kind="stable")
-    cuts = _cuts(network, mesh, places[by_place], order)
+    cuts = _cuts(modes, mesh, places[by_place], order)
     sums = sum((load_sums(each, len(places)) for each in cuts), np.zeros((len(places), 3)))[np.argsort(by_place)]
     load_table = _load_table(network, sums)
     with_paths = listed & (bool(loads) or len(network.sections) <= _MOST_SECTIONS_FOR_ALL_PATHS)
     paths, more_paths = _path_table(network, mesh, with_paths, most_listed)
-    notes = _assumptions(problem) + _gaps(load_table, listed & (load_nodes != SOURCE), order, most_listed)
+    notes = _assumptions(problem, modes) + _gaps(load_table, listed & (load_nodes != SOURCE), order, most_listed)
     if more_paths:
         notes.append(f"Only the {most_listed} shortest paths of a load are listed.")
     if not with_paths.any():
@@ -131,8 +132,8 @@ def _chosen(network: Network, names: Sequence[str] | None) -> BoolArray:
     return np.array([name in wanted for name in ids])
 
 
-def _cuts(network: Network, mesh: Mesh, sorted_places: IntArray, order: int) -> list[Cuts]:
-    rate, repair_h = network.sections.failure_rate, network.sections.repair_h
+def _cuts(modes: FailureModes, mesh: Mesh, sorted_places: IntArray, order: int) -> list[Cuts]:
+    rate, repair_h = modes.rate[::2].copy(), modes.repair_h[::2].copy()
     return [
         rated_cuts(sections, np.searchsorted(sorted_places, places_cut_off(mesh.tree, sections)), rate, repair_h)
         for sections in minimal_cuts(mesh.tree, (rate > 0).tolist(), order)
@@ -185,17 +186,16 @@ def _path_table(network: Network, mesh: Mesh, listed: BoolArray, most: int) -> t
     return pd.DataFrame(rows, columns=["load", "sections", "order"]), has_more
 
 
-def _assumptions(problem: Problem) -> list[str]:
-    sections = problem.network.sections
+def _assumptions(problem: Problem, modes: FailureModes) -> list[str]:
     notes = [
         "Each section is taken to be isolated at once by its own protection, and any one path to carry the whole "
         "load. Devices and switching play no part."
     ]
     left_out = ["ties, which stay open"] * bool(len(problem.network.ties))
-    left_out += ["temporary faults"] * bool(sections.temporary_rate.any())
+    left_out += ["temporary faults"] * bool(modes.rate[1::2].any())
     if left_out := left_out + simulated_effects(problem):
         notes.append(f"Left out: {'; '.join(left_out)}.")
-    if (sections.failure_rate * sections.repair_h > _RARELY_DOWN * HOURS_PER_YEAR).any():
+    if ((modes.rate * modes.repair_h)[::2] > _RARELY_DOWN * HOURS_PER_YEAR).any():
         notes.append("Some sections are down so much of the time that adding up cuts overstates the outages.")
     return notes
 

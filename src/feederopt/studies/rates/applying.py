@@ -66,6 +66,8 @@ def _check(problem: Problem, rates: FailureRates, kind_of_section: list[str], up
             f"The rates are for {listing(sorted(estimated))}, but the sections of {problem.name} have {names}. "
             f'Use the same kinds, or one row of kind "{ALL}" in the exposure.'
         )
+    if problem.settings.operation.permanent_share is not None:
+        warn("operation.permanent_share splits the estimated rates anew. Leave it out to keep the log's own split.")
     if names:
         warn(f"Sections of {names} have no estimate, and keep their rates.")
     if not upper_bound and (faultless := sorted(present.intersection(rates.kinds.index[rates.kinds["faults"] == 0]))):
