@@ -43,7 +43,8 @@ def conclude_classic_method(search: Search, surrogate: "Surrogate", best: Evalua
     classic, findings = search.scorer.classic, search.findings
     assert classic
     genes = search.space.encode(best.devices)
-    report = classic.report(genes) | {"predicted_total_cost": float(search.scorer.score(genes)["total_cost"][0])}
+    cost = float(search.scorer.score(genes)["total_cost"][0])
+    report = classic.report(genes) | {"years": search.scorer.years, "predicted_total_cost": cost}
     train = partial(evaluate_alone, search.problem, best.devices, "montecarlo", search.scorer.years, seed, no_progress)
     findings.notes += surrogate.conclude_search(report, train)
     findings.details["surrogate"] = surrogate.report()

@@ -5,6 +5,8 @@ set depends on those sizes alone. Each such set is fitted once, and serves every
 """
 
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -88,9 +90,7 @@ class PerDesignClassifier:
     def _fit(self, classes: IntArray) -> _Fit:
         vectors, model = np.eye(len(classes) + 1, len(classes), k=-1), None
         if classes.any():
-            # Checking the same parameters again would take a good part of a small fit's time.
-            checks = config_context(assume_finite=True, skip_parameter_validation=self.counts["fits"] > 0)
-            with timed(self.seconds, "training"), blamed_on(self._definition, "cannot be trained"), checks:
+            with self._working("training", "cannot be trained"):
                 model = self._definition.classifier("states", self._seed)
                 model.fit(vectors, np.append(0, classes))
             self.counts.update(fits=1, training_samples=len(vectors))
@@ -101,8 +101,15 @@ class PerDesignClassifier:
         self.counts["states"] += len(vectors)
         if model is None:
             return np.zeros(len(vectors), np.int64)
-        with timed(self.seconds, "prediction"), blamed_on(self._definition, "cannot predict"):
+        with self._working("prediction", "cannot predict"):
             return np.asarray(model.predict(vectors), dtype=np.int64)
+
+    @contextmanager
+    def _working(self, activity: str, failure: str) -> Iterator[None]:
+        # Checking the same parameters again would take a good part of a small fit's time.
+        checks = config_context(assume_finite=True, skip_parameter_validation=self.counts["fits"] > 0)
+        with timed(self.seconds, activity), blamed_on(self._definition, failure), checks:
+            yield
 
 
 @dataclass(frozen=True)
