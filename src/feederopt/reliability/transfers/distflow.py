@@ -68,7 +68,7 @@ def branches_of(circuit: Circuit) -> Branches:
 class Bounds(NamedTuple):
     """A workspace for one network. A node is a bus with the branch that supplies it, and comes before its supplier."""
 
-    count: IntArray
+    nodes: IntArray
     """One entry: the number of nodes, which is also the node of the source."""
     bus: IntArray
     branch: IntArray
@@ -123,7 +123,7 @@ def set_network(branches: Branches, bounds: Bounds, closed: IntArray, count: int
             bounds.branch_sum[bus] -= branch
             bounds.longest_z[nodes] = 0.0
             nodes += 1
-    bounds.count[0], bounds.node_of_bus[source], bounds.longest_z[nodes] = nodes, nodes, 0.0
+    bounds.nodes[0], bounds.node_of_bus[source], bounds.longest_z[nodes] = nodes, nodes, 0.0
     for node in range(nodes):
         bounds.above[node] = above = bounds.node_of_bus[bounds.above[node]]
         if above < 0:
@@ -138,7 +138,7 @@ def set_network(branches: Branches, bounds: Bounds, closed: IntArray, count: int
 @inner_kernel
 def set_demand(circuit: Circuit, bounds: Bounds, levels: FloatArray) -> bool:
     """Start the bounds at this demand. False if a load is negative, or if the solver is not sure to converge."""
-    source, is_drawn = uint(bounds.count[0]), True
+    source, is_drawn = uint(bounds.nodes[0]), True
     for node in range(source):
         bus, kw, kvar = uint(bounds.bus[node]), 0.0, 0.0
         for load_class in range(len(levels)):
@@ -163,8 +163,8 @@ def set_demand(circuit: Circuit, bounds: Bounds, levels: FloatArray) -> bool:
 
 @inner_kernel
 def narrow(bounds: Bounds) -> None:
-    """One sweep toward the source and back. It shrinks the gap to about the share of voltage that is lost."""
-    source, p, q, squared = uint(bounds.count[0]), bounds.p, bounds.q, bounds.voltage_squared
+    """One sweep toward the source and back. Each leaves a small share of the gap between the sides."""
+    source, p, q, squared = uint(bounds.nodes[0]), bounds.p, bounds.q, bounds.voltage_squared
     for node in range(source + uint(1)):
         p[node, BEST] = p[node, WORST] = bounds.kw[node]
         q[node, BEST] = q[node, WORST] = bounds.kvar[node]
@@ -177,10 +177,10 @@ def narrow(bounds: Bounds) -> None:
             p[above, side] += kw + r * current
             q[above, side] += kvar + x * current
     for done in range(source):
-        node = source - uint(1) - done
-        above = uint(bounds.above[node])
-        squared[node, BEST] = squared[above, BEST] - bounds.fall[node, BEST]
-        squared[node, WORST] = max(squared[above, WORST] - bounds.fall[node, WORST], squared[node, WORST])
+        at = source - uint(1) - done
+        above = uint(bounds.above[at])
+        squared[at, BEST] = squared[above, BEST] - bounds.fall[at, BEST]
+        squared[at, WORST] = max(squared[above, WORST] - bounds.fall[at, WORST], squared[at, WORST])
 
 
 @inline_kernel
@@ -195,5 +195,5 @@ def current_a(branches: Branches, bounds: Bounds, node: int, side: int) -> float
 @inline_kernel
 def voltage_pu(branches: Branches, bounds: Bounds, node: int, side: int) -> float:
     """With the margins, likewise."""
-    margin = branches.margin + branches.stray_current * bounds.longest_z[uint(bounds.count[0])]
+    margin = branches.margin + branches.stray_current * bounds.longest_z[uint(bounds.nodes[0])]
     return float((math.sqrt(bounds.voltage_squared[uint(node), side]) - (2 * side - 1) * margin) * branches.source_pu)

@@ -46,7 +46,8 @@ class _Workspace(NamedTuple):
 
 class BoundsCheck:
     def __init__(self, circuit: Circuit, strained: Topologies) -> None:
-        self._circuit, self._branches, self._is_strained = circuit, branches_of(circuit), strained.buses.any(axis=0)
+        self._circuit, self._branches = circuit, branches_of(circuit)
+        self._is_strained: BoolArray = np.asarray(strained.buses.any(axis=0))
         self._limit_a = np.append(circuit.limit_a, np.full(len(circuit.tie_bus), np.inf))
         self._least_load = min(circuit.kw.min(), circuit.kvar.min())
 
@@ -101,7 +102,7 @@ def _settle(
         if verdicts[case] == UNKNOWN and is_set:
             verdicts[case] = _verdict_by_sweeps(circuit, branches, work, levels[case])
             # Eased limits move with the demand, so under those one case says nothing of another.
-            if verdicts[case] != UNKNOWN and work.normal.count[0] == 0 and len(work.swept):
+            if verdicts[case] != UNKNOWN and work.normal.nodes[0] == 0 and len(work.swept):
                 work.swept[swept % len(work.swept)] = case
                 swept += 1
 
@@ -159,7 +160,7 @@ def _set_networks(
 @inner_kernel
 def _ease_limits(circuit: Circuit, branches: Branches, work: _Workspace) -> None:
     """As `limits_at` does. A worse normal state never makes a limit stricter, so its bounds bound the limits."""
-    for node in range(work.normal.count[0]):
+    for node in range(work.normal.nodes[0]):
         bus = uint(work.normal.bus[node])
         for side in range(2):
             normal_a, limit_a = current_a(branches, work.normal, node, side), circuit.limit_a[bus]
@@ -172,7 +173,7 @@ def _ease_limits(circuit: Circuit, branches: Branches, work: _Workspace) -> None
 def _verdict(branches: Branches, work: _Workspace) -> int:
     """An overload comes before a low voltage, so that is the verdict only where an overload is ruled out."""
     bounds, is_full, may_be_full, is_low, may_be_low = work.transfer, False, False, False, False
-    for node in range(bounds.count[0]):
+    for node in range(bounds.nodes[0]):
         branch, bus = uint(bounds.branch[node]), uint(bounds.bus[node])
         if current_a(branches, bounds, node, WORST) > work.highest_a[branch, BEST]:
             may_be_full = True
