@@ -112,6 +112,15 @@ def test_at_the_demand_where_the_verdict_turns_the_solver_decides(ohms, lowest_p
     assert turns > 16
 
 
+@pytest.mark.parametrize("change", [capacitive, generating, compensated])
+def test_what_voids_the_proof_is_left_to_the_solver(change):
+    usual = PowerSystem(fo.load_problem("baran-wu-33", {"power_flow.enabled": True})).circuit
+    whole, case = Topologies.blank(usual, 1), (np.zeros(1, np.int64), np.full((1, len(usual.kw)), 0.5))
+    whole.buses[:] = whole.sections[:] = True
+    for circuit, verdict in ((usual, FITS), (change(usual, np.random.default_rng(0)), UNKNOWN)):
+        assert BoundsCheck(circuit, whole.rows([])).verdicts(whole, *case) == verdict
+
+
 def test_networks_that_are_not_radial_from_a_source_are_left_to_the_solver():
     circuit = PowerSystem(fo.load_problem("baran-wu-33", {"power_flow.enabled": True})).circuit
     found = Topologies.blank(circuit, 4)
