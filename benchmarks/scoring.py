@@ -1,7 +1,8 @@
-"""The analytic kernel: per section, against OpenDSS, on two threads, and against the length of a history."""
+"""The analytic kernel: per section, against OpenDSS, on two threads, on a long history, and by load."""
 
 import shutil
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,10 @@ from feederopt.arrays import Genes
 from feederopt.cli.terminal import print_table
 from feederopt.compiled import using_threads
 from feederopt.files.importers.importing import import_network
-from feederopt.placement.scorer import Scorer
+from feederopt.files.problems import load_problem
+from feederopt.placement.scorer import Scorer, scorer_for
+from feederopt.problem import Problem
+from feederopt.surrogate.surrogate import Surrogate
 
 
 def score_on(threads: int, scorer: Scorer, population: Genes) -> None:
@@ -36,8 +40,38 @@ def main(outside: Path | None) -> None:
     sampled = [Scorer(problem, "montecarlo", years, np.random.default_rng(0)) for years in (1000, 100_000)]
     short_s, long_s = fastest_s(*(partial(score_on, 1, each, population) for each in sampled))
     print(f"Scoring against 100,000 years takes {long_s / short_s:.2f} times as long as against 1,000.")
+    by_load(problem)
     if master := outside_path(outside, "opendss/8500-Node/Master.dss"):
         against_relcalc(master)
+
+
+def by_load(utility: Problem) -> None:
+    storms, bus2, rows = load_problem("oberrhein-storms"), load_problem("rbts-bus2"), []
+    for fitness, problem, years, surrogate, designs, density in (
+        ("analytic, 1 % of candidates", utility, None, None, 4000, 0.01),
+        ("analytic, 10 % of candidates", utility, None, None, 4000, 0.1),
+        ("Monte Carlo", utility, 1000, None, 4000, 0.1),
+        ("simulated", storms, 100, None, 32, 0.1),
+        ("classifier for each design", bus2, 1000, "pnn", 500, 0.1),
+    ):
+        scorers = [
+            scorer_for(problem, None, years, 0, surrogate=Surrogate(surrogate) if surrogate else None) for _ in range(2)
+        ]
+        # A simulated fitness remembers designs, so each round has new ones. The first round compiles.
+        rounds = np.split(random_population(scorers[0].space, 4 * designs, density), 4)
+        plain_s = min(cpu_s(scorers[0], population, with_loads=False) for population in rounds)
+        loads_s = min(cpu_s(scorers[1], population, with_loads=True) for population in rounds)
+        rows.append([fitness, problem.name, 1e6 * plain_s / designs, 1e6 * loads_s / designs, loads_s / plain_s])
+    print_table("Scoring with scores.loads", ["Fitness", "Problem", "Alone µs", "With loads µs", "Times as long"], rows)
+
+
+def cpu_s(scorer: Scorer, population: Genes, *, with_loads: bool) -> float:
+    with using_threads(1):
+        started = time.process_time()
+        scores = scorer.score(population)
+        if with_loads:
+            scores.loads("outage_h")
+        return time.process_time() - started
 
 
 def against_relcalc(master: Path) -> None:

@@ -101,3 +101,25 @@ def test_auto_proves_what_it_can():
     costs = {"energy_per_kwh": 1, "install": {"switch": 300, "fuse": 500, "recloser": 4000}}
     assert fo.optimize(chain(30, costs=costs)).proven_optimal
     assert fo.optimize(fo.load_problem("rbts-bus2")).gap == 0
+
+
+@pytest.mark.parametrize("ties", [0, 5])
+@settings(max_examples=40)
+@given(seed=seeds)
+def test_exact_equals_enumeration_on_an_index_and_on_the_cost_among_equals(ties, seed):
+    problem = with_random_limits(random_placement(seed, candidates=5, ties=ties), seed)
+    problem, found = (
+        problem.with_settings({"placement.objective": ("saifi", "saidi", "maifi", "ens_kwh")[seed % 4]}),
+        [],
+    )
+    for algorithm, options in (("enumeration", {}), ("exact", {"evaluations": 1})):
+        try:
+            result = fo.optimize(problem, algorithm, by_count=seed % 3 == 0, **options)
+        except fo.InfeasibleError as error:
+            found.append([str(error).startswith("No design meets")])
+            continue
+        assert result.proven_optimal
+        assert result.lower_bound == result.objective_value == getattr(result.system, result.objective)
+        by_count = [*(result.by_count or []), *(result.total_cost_by_count or [])]
+        found.append([result.objective_value, result.total_cost, *(-1 if each is None else each for each in by_count)])
+    assert found[1] == pytest.approx(found[0], rel=1e-6, abs=1e-9)

@@ -30,12 +30,12 @@ class ClassicMethod:
         # Drawn from and not spawned, so that the history is the same with a classifier and without.
         self._seed, self._test_count = int(rng.integers(2**31)), definition.training.held_out
         self._classifier = PerDesignClassifier(definition, self._seed, keeps_models=in_order)
-        self.single_faults, self.simulated = None, None
+        self.single_faults, self.simulated, self.exact = None, None, None
         if in_order:
             from feederopt.placement.simulated import SimulatedFitness
             from feederopt.reliability.restoration.classified_parts import ClassifiedParts
 
-            exact = exact_evaluator(space.problem)
+            exact = self.exact = exact_evaluator(space.problem)
             self._states = ClassifiedParts(exact, self._classifier)
             self.simulated = SimulatedFitness(space, exact.system, self._states, years, rng)
         else:

@@ -14,16 +14,27 @@ from numpy.random import Generator
 from feederopt.arrays import FloatArray, Genes, IntArray, Keys
 from feederopt.compiled import kernel
 from feederopt.placement.group_keys import GroupKeys
+from feederopt.placement.loads import LoadScorer
 from feederopt.placement.space import DesignSpace
 from feederopt.progress import Progress
+from feederopt.reliability.analytic.kernel import Tables, tables_for, workspace_for
 from feederopt.reliability.indices import TOTALS
 from feederopt.reliability.montecarlo.exposure import sampled_exposure
 from feederopt.reliability.outages import EVENTS, FIRST_DAMAGE, HOURS_OUT, SUSTAINED, add_totals
 from feederopt.reliability.slots import CUSTOMERS, KW, slots_at
-from feederopt.reliability.state_inputs import Check, StateClassifier, class_count, mixed, outcome_words, state_inputs
+from feederopt.reliability.state_inputs import (
+    HEALTHY,
+    Check,
+    StateClassifier,
+    class_count,
+    mixed,
+    outcome_words,
+    state_inputs,
+)
 from feederopt.reliability.zone_tree import ZoneTree, ZoneTrees
 
 _MOST_FEEDERS_REMEMBERED = 500_000
+_MOST_LOADS_REMEMBERED = 10_000_000
 # Labels are equal if they agree to this share of the feeder's whole, so that rounding makes no classes.
 _RESOLUTION = 1e-11
 
@@ -46,6 +57,10 @@ class ClassifiedFaults:
         self._outages[:, 0, EVENTS], self._outages[:, 1, SUSTAINED] = exposure[:, 0] + exposure[:, -1], exposure[:, 0]
         self._outages[:, 1:, HOURS_OUT:] = exposure[:, 1:-1].reshape(self._outages[:, 1:, HOURS_OUT:].shape)
         self._remembered: dict[int, FloatArray] = {}
+        self._exposure, self._loads, self._work = exposure, LoadScorer(space), workspace_for(space.slots)
+        feeder_of_load = np.append(space.slots.feeder, -1)[space.slots.of_load]
+        self._loads_of_feeder = [np.flatnonzero(feeder_of_load == feeder) for feeder in range(self._feeders)]
+        self._remembered_loads: dict[int, FloatArray] = {}
 
     def totals(self, population: Genes) -> FloatArray:
         """[design, total], for a year. Only the feeders whose devices are new are worked out."""
@@ -61,6 +76,28 @@ class ClassifiedFaults:
                 remembered.update(zip((of_design[feeder] for feeder in new), totals, strict=True))
         found = np.array([remembered[key] for of_design in keys for key in of_design])
         return np.asarray(found.reshape(len(keys), self._feeders, TOTALS).sum(axis=1))
+
+    def load_totals(self, population: Genes, total: int) -> FloatArray:
+        """[design, load], for a year. Each fault hits the loads that the example of its predicted class hits."""
+        space, remembered, of_feeder = self._space, self._remembered_loads, self._loads_of_feeder
+        if len(remembered) * len(space.slots.of_load) > _MOST_LOADS_REMEMBERED * self._feeders:
+            remembered.clear()
+        models, loads = space.models_of(population), np.zeros((len(population), len(space.slots.of_load)))
+        keys, on_feeders = self._keys.of(models).tolist(), np.concatenate(of_feeder)
+        for row, of_design in enumerate(keys):
+            if new := [feeder for feeder, key in enumerate(of_design) if key not in remembered]:
+                predicted = self._classified(models[row], np.array(new))[2]
+                found = self._loads.of_design(self._tables_as(predicted), self._work, population[row])
+                remembered.update((of_design[feeder], found[:, of_feeder[feeder]]) for feeder in new)
+            loads[row, on_feeders] = np.concatenate([remembered[key][total] for key in of_design])
+        return loads
+
+    def _tables_as(self, predicted: IntArray) -> Tables:
+        """The kernel's tables, with each input's faults moved to the input that is predicted for it."""
+        slots, is_out, width = self._space.slots, predicted != HEALTHY, self._exposure.shape[1]
+        places = (2 * self._slot + self._cause)[predicted[is_out], None] * width + np.arange(width)
+        exposure = np.bincount(places.ravel(), self._exposure[is_out].ravel(), 2 * len(slots) * width).astype(float)
+        return tables_for(slots, self._space.steps, exposure.reshape(len(slots), 2, width))
 
     def check_against_exact(self, genes: Genes, count: int, rng: Generator) -> Check:
         labels, keys, predicted = self._classified(self._space.models_of(genes[None])[0], np.arange(self._feeders))

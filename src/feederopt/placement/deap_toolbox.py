@@ -4,22 +4,29 @@ import copy
 import random
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from deap import base, tools
 
 from feederopt.arrays import Genes
+from feederopt.errors import InputError
+from feederopt.evaluation import as_surrogate
 from feederopt.network.devices import Design
+from feederopt.placement.objectives import MeasureChoice
 from feederopt.placement.scorer import Scorer, Scores, scorer_for
 from feederopt.placement.space import DesignSpace
 from feederopt.problem import Problem
+
+if TYPE_CHECKING:
+    from feederopt.surrogate.surrogate import Surrogate
 
 Chromosome = Sequence[int]
 
 
 class Fitness(base.Fitness):
-    """(violation, cost). DEAP compares them in that order, so any feasible design beats any other."""
+    """(violation, objective). DEAP compares them in that order, so any feasible design beats any other."""
 
     weights = (-1.0, -1.0)
 
@@ -56,23 +63,31 @@ def deap_toolbox(
     method: str | None = None,
     years: int | None = None,
     seed: int = 0,
+    objective: MeasureChoice | None = None,
+    constraints: Sequence[MeasureChoice] | None = None,
+    surrogate: "str | Path | Surrogate | None" = None,
     score: Callable[[Genes], Scores] | None = None,
 ) -> Any:
     """A placement problem as a DEAP toolbox, for an evolutionary loop of your own.
 
-    The operators draw from Python's `random`, as is DEAP's way. A fitness is (violation, cost), compared in that order.
+    The operators draw from Python's `random`, as is DEAP's way. A fitness is (violation, objective), compared in that
+    order.
 
     Args:
         problem: The network, with its costs, candidates and constraints; or a search's `scorer`.
         method: "analytic" or "montecarlo". By default it is analytic unless the problem needs simulation.
         years: How many years Monte Carlo simulates. All designs are scored on this one history.
         seed: The seed of that history.
+        objective: What to minimise in place of the problem's objective: a measure such as "saidi", or a function of a
+            batch's scores that returns a number for each design, also as `file.py:NAME`.
+        constraints: More such functions, each met where it is 0 or less.
+        surrogate: A classifier that takes part in the fitness, as in `optimize`.
         score: Scores populations in place of the problem. With `search.score`, they count toward that search.
 
     Returns:
         A toolbox with `individual`, `population`, `mate`, `mutate`, `select`, `evaluate` and `map`, and with `genes`
         and `decode`, which give an individual's options and its devices. `toolbox.map(toolbox.evaluate, individuals)`
-        scores them all in one call.
+        scores them all in one call. The `map` of a pool of processes can be registered in its place.
 
     Raises:
         InputError: An argument is wrong, or the method cannot serve this problem.
@@ -86,7 +101,10 @@ def deap_toolbox(
         (0.0, 57211)
     """
     if isinstance(problem, Problem):
-        problem = scorer_for(problem, method, years, seed)
+        problem = scorer_for(problem, method, years, seed, surrogate=as_surrogate(surrogate))
+    if score and (objective or constraints):
+        raise InputError("score has its own objective and constraints, so give either it or them.")
+    problem = problem.with_goal(objective, constraints)
     return _Toolbox(_Operators(problem.space, score or problem.score), is_counted=score is not None)
 
 

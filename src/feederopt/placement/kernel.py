@@ -24,7 +24,8 @@ def score_population(
 @lean_kernel
 def add_feeder_sums(
     catalogue: Catalogue, tables: Tables, work: Workspace, genes: Genes, feeder: int, sums: FloatArray
-) -> None:
+) -> int:
+    """Returns the number of zones, which are left in the workspace with their outages."""
     zones, count = work.zones, 0
     for slot in catalogue.scanned[catalogue.feeder_start[feeder] : catalogue.feeder_start[feeder + 1]]:
         # No branch here: whether a slot is taken is as good as random, and a wrong guess costs more.
@@ -53,3 +54,4 @@ def add_feeder_sums(
             in_series[zone] = in_series[zones.parent[zone]] + counts
             excess += counts & (in_series[zone] > catalogue.most_in_series)
         sums[EXCESS_IN_SERIES] += excess
+    return count

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from traceback import extract_tb
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +12,7 @@ from numpy.typing import ArrayLike
 from feederopt.arrays import FloatArray
 from feederopt.errors import InputError, listing, suggestion
 from feederopt.own_code import load_object, name_of
-
-if TYPE_CHECKING:
-    from feederopt.placement.scorer import Scores
+from feederopt.placement.scores import Scores
 
 MEASURES = (
     "total_cost", "interruption_cost", "device_cost", "investment", "new_devices", "excess_in_series",
@@ -27,16 +25,13 @@ _DIGITS = 26
 # Smaller values are rounded as coarsely as this one, so that what is left of sums that cancel counts as zero.
 _SMALLEST = 2.0**-12
 
-MeasureChoice: TypeAlias = "str | Callable[[Scores], ArrayLike] | Measure"
-"""A built-in name, `file.py:NAME`, `module:NAME` or a function."""
-
 
 @dataclass(frozen=True)
 class Measure:
     """A number for each design: a built-in one, or else what a user's `function` makes of the scores."""
 
     name: str
-    function: "Callable[[Scores], ArrayLike] | None" = None
+    function: Callable[[Scores], ArrayLike] | None = None
     role: str = field(default="objective", compare=False)
     reference: str | None = field(default=None, compare=False)
     """Where the function was loaded from, so that another process can load it too."""
@@ -45,11 +40,14 @@ class Measure:
     def is_own(self) -> bool:
         return self.function is not None
 
-    def of(self, scores: "Scores") -> FloatArray:
+    def of(self, scores: Scores) -> FloatArray:
         if self.function is None:
             return scores[self.name]
         # `x = scores["saidi"]; x -= 2` must not change what the search sees.
-        copies = replace(scores, measures={name: values.copy() for name, values in scores.measures.items()})
+        measures = {name: values.copy() for name, values in scores.measures.items()}
+        genes = scores.genes.view()
+        genes.flags.writeable = False
+        copies = replace(scores, measures=measures, objective=scores.objective.copy(), genes=genes)
         try:
             returned = self.function(copies)
         except Exception as error:
@@ -84,6 +82,10 @@ class Measure:
         return Measure, (self.name, self.function, self.role)
 
 
+MeasureChoice: TypeAlias = str | Callable[[Scores], ArrayLike] | Measure
+"""A built-in name, `file.py:NAME`, `module:NAME` or a function."""
+
+
 def measure_of(choice: MeasureChoice, role: str = "objective") -> Measure:
     """`role` is "objective" or "constraint". Only an objective can be a built-in name."""
     if isinstance(choice, Measure):
@@ -99,7 +101,7 @@ def measure_of(choice: MeasureChoice, role: str = "objective") -> Measure:
     raise InputError(f'{role} is "{choice}", expected {expected}.{suggestion(str(choice), known)}')
 
 
-def measures_of(choices: "Iterable[MeasureChoice] | MeasureChoice | None", role: str) -> tuple[Measure, ...]:
+def measures_of(choices: Iterable[MeasureChoice] | MeasureChoice | None, role: str) -> tuple[Measure, ...]:
     """Functions that share a name are numbered."""
     found: dict[str, Measure] = {}
     is_single = isinstance(choices, str) or not isinstance(choices, Iterable | None)

@@ -1,19 +1,33 @@
 """The fitness of designs: their cost, their indices, and how far they break the constraints."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.random import Generator
 
-from feederopt.arrays import BoolArray, FloatArray, Genes
+from feederopt.arrays import FloatArray, Genes
 from feederopt.compiled import by_reference, map_in_threads, thread_count
 from feederopt.economics.present_value import interruption_cost_factor
 from feederopt.engines import evaluator_with, exact_evaluator
-from feederopt.placement import kernel
+from feederopt.errors import InputError
+from feederopt.placement import kernel, pickling
+from feederopt.placement.analytic_count import count_analytic
 from feederopt.placement.history_length import years_to_converge
-from feederopt.placement.limits import limits_of
+from feederopt.placement.limits import TOLERANCE, Limit, limits_of
+from feederopt.placement.loads import LoadScorer
+from feederopt.placement.objectives import (
+    MEASURES,
+    Measure,
+    MeasureChoice,
+    measure_of,
+    measures_of,
+    rounded,
+    with_ties_broken,
+)
+from feederopt.placement.scores import Scores as Scores
 from feederopt.placement.space import DesignSpace
 from feederopt.problem import Problem
 from feederopt.progress import Progress, no_progress
@@ -29,46 +43,16 @@ from feederopt.reliability.montecarlo.statistics import cvar
 if TYPE_CHECKING:
     from feederopt.placement.classic import ClassicMethod
     from feederopt.placement.simulated import SimulatedFitness
+    from feederopt.reliability.restoration.evaluator import StateEvaluator
     from feederopt.surrogate.surrogate import Surrogate
-
-MEASURES = (
-    "total_cost", "interruption_cost", "device_cost", "investment", "new_devices", "excess_in_series",
-    "saifi", "saidi", "maifi", "ens_kwh",
-)  # fmt: skip
 
 _RISK = "a CVaR objective or limit"
 
 # Below this many slots in a batch, waking a thread takes longer than the work.
 _SLOTS_WORTH_A_THREAD = 200_000
 _PARTS_A_THREAD = 4
-
-
-@dataclass(frozen=True)
-class Scores:
-    """A value for each design of a population. `scores["saidi"]` is one of the `MEASURES`."""
-
-    measures: dict[str, FloatArray]
-    objective: FloatArray
-    violations: FloatArray
-    """[design, limit]; 0 or less where the limit is met."""
-
-    def __len__(self) -> int:
-        return len(self.objective)
-
-    def __getitem__(self, measure: str) -> FloatArray:
-        return self.measures[measure]
-
-    @property
-    def violation(self) -> FloatArray:
-        return np.asarray(self.violations.clip(0).sum(axis=1))
-
-    @property
-    def feasible(self) -> BoolArray:
-        return np.asarray(self.violation == 0)
-
-    def ranking(self) -> list[int]:
-        """Designs from best to worst: feasible ones by objective, then the others by violation."""
-        return list(np.lexsort((self.objective, self.violation)).tolist())
+# Beside an index, enough for a local search to notice a device that does no good.
+_COST_WEIGHT_IN_DESCENT = 1e-6
 
 
 @by_reference
@@ -96,6 +80,7 @@ class Scorer:
         slots, steps, settings = self.space.slots, self.space.steps, problem.settings.simulation
         self.simulated: SimulatedFitness | None = None
         self.classic: ClassicMethod | None = None
+        self._exact: StateEvaluator | None = None
         self.years: int | None = None
         """The length of the history, if there is one."""
         if method == "analytic":
@@ -106,12 +91,18 @@ class Scorer:
             usual_years = settings.search_years if chronological_needs(problem) else settings.years
             self.years = years_to_converge(problem, years, rng) if settings.relative_error else years or usual_years
             self.exposure = self._draw_history(self.years, rng, progress, surrogate)
-        self.tables = self._without_settled_slots()
+        self.tables, self._settled_tables = self._without_settled_slots()
         self._idle_workspaces: list[Workspace] = []
         self.weights, self.offsets = self._measure_weights()
         """Each measure is sums @ weights[:, measure] + offsets[measure]."""
-        existing = {name: float(row[0]) for name, row in self._measures_of(self.space.installed[None].copy()).items()}
-        self.limits = limits_of(problem.settings.placement, existing)
+        self._today = {
+            name: float(row[0]) for name, row in self._measures_of(self.space.installed[None].copy()).items()
+        }
+        self.limits = limits_of(problem.settings.placement, self._today)
+        self.objective = Measure(problem.settings.placement.objective)
+        self.constraints: tuple[Measure, ...] = ()
+        """Users' own. The problem's are the `limits`."""
+        self._objective_weights: Mapping[str, float] | None = None
 
     def _draw_history(
         self, years: int, rng: Generator, progress: Progress, surrogate: "Surrogate | None"
@@ -123,9 +114,10 @@ class Scorer:
 
             in_order = bool(chronological_needs(problem))
             self.classic = ClassicMethod(self.space, surrogate.definition, years, rng, progress, in_order=in_order)
-            self.simulated = self.classic.simulated
+            self.simulated, self._exact = self.classic.simulated, self.classic.exact
         elif chronological_needs(problem):
-            self.simulated = _simulated_fitness(self.space, years, rng, surrogate)
+            self._exact = exact_evaluator(problem)
+            self.simulated = _simulated_fitness(self.space, self._exact, years, rng, surrogate)
         else:
             return sampled_exposure(slots, steps, years, rng, progress)
         modes = failure_modes(problem)
@@ -137,36 +129,116 @@ class Scorer:
         """Whether the kernel alone does not give the fitness, so that no solver or compiled search may stand in."""
         return self.simulated is not None or self.classic is not None
 
+    @property
+    def own_functions(self) -> list[Measure]:
+        """Users' objective and constraints, which no solver or compiled search can look inside."""
+        return [each for each in (self.objective, *self.constraints) if each.is_own]
+
+    @property
+    def constraint_names(self) -> list[str]:
+        """Those of the columns of `violations`."""
+        return [limit.setting for limit in self.limits] + [constraint.name for constraint in self.constraints]
+
+    @property
+    def breaks_ties(self) -> bool:
+        """Whether designs that are equal in the objective can differ in cost."""
+        return self.objective.name != "total_cost"
+
+    def with_goal(
+        self, objective: MeasureChoice | None = None, constraints: Iterable[MeasureChoice] | None = None
+    ) -> Self:
+        """The same fitness and history, with another objective or further constraints."""
+        other = self._copy()
+        other.objective = self.objective if objective is None else measure_of(objective)
+        other.constraints = measures_of([*self.constraints, *measures_of(constraints, "constraint")], "constraint")
+        self.check_gives(other.objective)
+        if other.objective.name == "excess_in_series":
+            raise InputError("excess_in_series is no objective. Limit it with placement.max_in_series.")
+        return other
+
+    def weighted(self, weights: Mapping[str, float], *limits: Limit) -> Self:
+        """For the solvers: the same fitness, with a weighted sum of measures as its cost, and further limits."""
+        other = self._copy()
+        other.objective, other._objective_weights, other.limits = (
+            Measure("total_cost"),
+            weights,
+            [*self.limits, *limits],
+        )
+        return other
+
+    def check_gives(self, measure: Measure) -> None:
+        if measure.name == "cvar" and not self.problem.settings.placement.risk_measure:
+            raise InputError("The objective cvar needs placement.cvar_of, which says what it is the CVaR of.")
+
     def score(self, population: Genes) -> Scores:
-        return self._scores(self._measures_of(self.space.as_genes(population, copy=False)))
+        genes = self.space.as_genes(population, copy=False)
+        if self.method == "analytic":
+            count_analytic(len(genes))
+        return self.scores_from(self._measures_of(genes), genes, partial(self._load_totals, genes))
 
-    def scores_of(self, sums: FloatArray) -> Scores:
-        return self._scores(self._measures(sums))
+    def scores_of(self, sums: FloatArray, population: Genes | None = None) -> Scores:
+        """From the kernel's sums. Without their population, the scores have no genes and no loads."""
+        genes = np.zeros((0, len(self.space)), np.uint8) if population is None else population
+        return self.scores_from(self.measures_from(sums), genes, partial(self._load_totals, genes))
 
-    def _scores(self, measures: dict[str, FloatArray]) -> Scores:
-        objective = measures[self.problem.settings.placement.objective]
+    def scores_from(
+        self, measures: dict[str, FloatArray], population: Genes, load_totals: Callable[[int], FloatArray]
+    ) -> Scores:
+        """Apply the objective and the constraints to measures, wherever those come from."""
+        if self._objective_weights:
+            objective = np.sum([weight * measures[name] for name, weight in self._objective_weights.items()], axis=0)
+        else:
+            objective = measures["total_cost" if self.objective.is_own else self.objective.name]
         violations = np.empty((len(objective), len(self.limits)))
         for column, limit in enumerate(self.limits):
             violations[:, column] = limit.violation(measures[limit.measure])
-        return Scores(measures, objective, violations)
+        scores = Scores(measures, objective, violations, objective, population, self.space, load_totals)
+        if self.breaks_ties:
+            objective = self.objective.of(scores)
+            sort_key = with_ties_broken(objective, measures["total_cost"], self._typical_cost)
+            scores = replace(scores, objective=objective, sort_key=sort_key)
+        if self.constraints:
+            own = [constraint.of(scores) - TOLERANCE for constraint in self.constraints]
+            scores = replace(scores, violations=np.column_stack([violations, *own]))
+        return scores
 
     def _measures_of(self, population: Genes) -> dict[str, FloatArray]:
         sums, settings = self.sums(population), self.problem.settings
         if self.classic and self.classic.single_faults:
             sums[:, : indices.TOTALS] += self.classic.single_faults.totals(population)
         if self.simulated is None:
-            return self._measures(sums)
+            return self.measures_from(sums)
         risks = np.zeros(len(sums))
         for row, yearly in enumerate(self.simulated.totals(population)):
             sums[row, : indices.TOTALS] += yearly.mean(axis=0)
             if risk_measure := settings.placement.risk_measure:
                 each_year = np.column_stack([yearly, np.tile(sums[row, indices.TOTALS :], (len(yearly), 1))])
-                risks[row] = cvar(self._measures(each_year)[risk_measure], settings.simulation.cvar_level)
-        return self._measures(sums) | ({"cvar": risks} if settings.placement.risk_measure else {})
+                risks[row] = cvar(self.measures_from(each_year)[risk_measure], settings.simulation.cvar_level)
+        return self.measures_from(sums) | ({"cvar": risks} if settings.placement.risk_measure else {})
 
     def sums(self, population: Genes) -> FloatArray:
         """The kernel's sums for a population whose genes are all valid options."""
         sums = np.zeros((len(population), kernel.SUMS))
+        self._in_parts(partial(kernel.score_population, self.space.catalogue, self.tables), population, sums)
+        return sums
+
+    def _load_totals(self, population: Genes, total: int) -> FloatArray:
+        loads = np.empty((len(population), len(self.problem.network.loads)))
+        self._in_parts(partial(self._loads.fill, self.tables, total), population, loads)
+        if self.classic and self.classic.single_faults:
+            loads += self.classic.single_faults.load_totals(population, total)
+        if self.simulated:
+            loads += self.simulated.load_totals(population, total)
+        return loads
+
+    @cached_property
+    def _loads(self) -> LoadScorer:
+        return LoadScorer(self.space, self._settled_tables)
+
+    def _in_parts(
+        self, fill: Callable[[Workspace, Genes, FloatArray], None], population: Genes, results: FloatArray
+    ) -> None:
+        """Have a kernel fill a row of results for each design, in threads if there are enough."""
         if not len(self.space):
             population = np.zeros((len(population), 1), np.uint8)  # fixed slots read gene 0
 
@@ -175,7 +247,7 @@ class Scorer:
                 work = self._idle_workspaces.pop()
             except IndexError:
                 work = self.new_workspace()
-            kernel.score_population(self.space.catalogue, self.tables, work, population[rows], sums[rows])
+            fill(work, population[rows], results[rows])
             self._idle_workspaces.append(work)
 
         parts = min(_PARTS_A_THREAD * thread_count(), len(population) * len(self.space.slots) // _SLOTS_WORTH_A_THREAD)
@@ -184,38 +256,70 @@ class Scorer:
         else:
             ends = np.linspace(0, len(population), parts + 1).astype(int)
             list(map_in_threads(score, map(slice, ends[:-1], ends[1:])))
-        return sums
 
     @cached_property
     def criteria(self) -> Criteria:
         """For compiled searches and solvers, which work on the sums of single feeders."""
-        objective = MEASURES.index("total_cost")
-        weights, offsets = [self.weights[:, objective]], [self.offsets[objective]]
+        if self.own_functions:
+            raise InputError(f"Compiled searches and solvers cannot call {self.own_functions[0].name}.")
+        terms = self._objective_weights or self.objective_with_cost(_COST_WEIGHT_IN_DESCENT * self.breaks_ties)
+        columns, factors = [MEASURES.index(name) for name in terms], np.array(list(terms.values()))
+        weights, offsets = [self.weights[:, columns] @ factors], [self.offsets[columns] @ factors]
         for limit in self.limits:
             measure = MEASURES.index(limit.measure)
             weights.append(self.weights[:, measure] / limit.scale)
             offsets.append(limit.violation(self.offsets[measure]))
         return Criteria(np.column_stack(weights), np.array(offsets))
 
+    def objective_with_cost(self, cost_weight: float) -> dict[str, float]:
+        """The weights of a sum in which a typical cost counts as this share of a typical objective."""
+        return {"total_cost": cost_weight * self.typical_objective / self._typical_cost, self.objective.name: 1.0}
+
+    @property
+    def typical_objective(self) -> float:
+        return float(rounded(np.array(self._today[self.objective.name]))) or 1.0
+
+    @cached_property
+    def _typical_cost(self) -> float:
+        """Of the order of the dearest design's, and above zero even where interruptions cost nothing."""
+        dearest = np.abs(self.space.per_option(self.space.catalogue.lifetime_cost)).max(axis=1).sum()
+        return float(abs(self._today["total_cost"]) + dearest) or 1.0
+
+    def _copy(self) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update({name: value for name, value in vars(self).items() if name != "criteria"})
+        return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        state: dict[str, Any] = vars(self) | {"_idle_workspaces": []}
+        if self._exact:
+            simulation = {name: state.pop(name) for name in ("simulated", "classic", "_exact")}
+            state["_packed"] = pickling.packed(simulation, self.space, self._exact)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        packed = state.pop("_packed", None)
+        vars(self).update(state | (pickling.unpacked(packed, state["space"]) if packed else {}))
+
     def new_workspace(self) -> Workspace:
         return workspace_for(self.space.slots)
 
-    def _without_settled_slots(self) -> Tables:
-        """Score the faults behind settled slots once, into the catalogue, and return the tables of the rest."""
+    def _without_settled_slots(self) -> tuple[Tables, Tables | None]:
+        """Score the faults behind settled slots once, into the catalogue. Return the tables of the rest and theirs."""
         slots, steps, catalogue = self.space.slots, self.space.steps, self.space.catalogue
         exposure = np.zeros_like(self.exposure)
         exposure[catalogue.scanned] = self.exposure[catalogue.scanned]
+        settled = None
         if len(catalogue.scanned) < len(slots):
             settled = tables_for(slots, steps, self.exposure - exposure)
-            whole = catalogue._replace(scanned=np.arange(len(slots)), feeder_start=slots.feeder_start)
             work, genes = workspace_for(slots), np.append(self.space.installed, np.uint8(0))
             for feeder, totals in enumerate(catalogue.settled_totals):
                 sums = np.zeros(kernel.SUMS)
-                kernel.add_feeder_sums(whole, settled, work, genes, feeder, sums)
+                kernel.add_feeder_sums(self.space.whole_catalogue, settled, work, genes, feeder, sums)
                 totals[:] = sums[: indices.TOTALS]
-        return tables_for(slots, steps, exposure)
+        return tables_for(slots, steps, exposure), settled
 
-    def _measures(self, sums: FloatArray) -> dict[str, FloatArray]:
+    def measures_from(self, sums: FloatArray) -> dict[str, FloatArray]:
         # Not a BLAS product, whose rounding depends on the size of the batch.
         values = np.einsum("ds,sm->md", sums, self.weights) + self.offsets[:, None]
         return dict(zip(MEASURES, values, strict=True))
@@ -261,11 +365,10 @@ def scorer_for(
 
 
 def _simulated_fitness(
-    space: DesignSpace, years: int, rng: Generator, surrogate: "Surrogate | None"
+    space: DesignSpace, exact: "StateEvaluator", years: int, rng: Generator, surrogate: "Surrogate | None"
 ) -> "SimulatedFitness":
     from feederopt.placement.simulated import SimulatedFitness
 
-    exact = exact_evaluator(space.problem)
     # Drawn from and not spawned, so that the history is the same with a surrogate and without.
     evaluator = evaluator_with(surrogate, exact, np.random.default_rng(rng.integers(2**63))) if surrogate else exact
     return SimulatedFitness(space, exact.system, evaluator, years, rng)

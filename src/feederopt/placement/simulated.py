@@ -11,6 +11,7 @@ from feederopt.arrays import HOURS_PER_YEAR, FloatArray, Genes, IntArray
 from feederopt.compiled import list_in_threads
 from feederopt.errors import InputError
 from feederopt.placement.group_keys import GroupKeys
+from feederopt.placement.simulated_loads import GroupLoads
 from feederopt.placement.space import DesignSpace
 from feederopt.reliability.chronological.ledger import book, ledger_for
 from feederopt.reliability.indices import TOTALS
@@ -41,7 +42,8 @@ class _Task(NamedTuple):
     """The groups of one block that are new under one design."""
 
     years: int
-    keys: list[int]
+    groups: dict[int, int]
+    """Their numbers, by key."""
     chronology: Chronology
 
 
@@ -69,6 +71,9 @@ class SimulatedFitness:
             feeders += groups.feeders
         self._layouts, self._keys = Layouts(system, space.slots, space.steps), GroupKeys(space, feeders)
         self._remembered: dict[int, FloatArray] = {}
+        self._feeders_of_groups = feeders
+        self._loads: GroupLoads | None = None
+        """Kept from the first time that loads are asked for."""
 
     def missing_faults(self, modes: FailureModes) -> FailureModes:
         """Modes whose rates are what this history has too few of, section by section, at its own overall rate.
@@ -85,21 +90,33 @@ class SimulatedFitness:
 
     def totals(self, population: Genes) -> Iterator[FloatArray]:
         """[year, total] for each design. Unless a CVaR needs the years, one row holds their mean."""
-        rows = len(self._blocks[0].years) if self._by_year else 1
-        if len(self._remembered) * (rows + _ROWS_OF_OVERHEAD) > _MOST_ROWS_REMEMBERED:
-            self._remembered.clear()
-        models = self._space.models_of(population)
-        keys = self._keys.of(models).tolist()
-        for batch in _in_batches(self._tasks(models, keys)):
-            self.evaluator.evaluate([all_events(task.chronology) for task in batch])
-            for task, totals in zip(batch, list_in_threads(self._book, batch), strict=True):
-                self._remembered.update(zip(task.keys, totals, strict=True))
-        for of_design in keys:
+        for of_design in self._simulated(population):
             totals = np.zeros((self.years if self._by_year else 1, TOTALS))
             for years, groups, first in self._blocks:
                 found = [self._remembered[key] for key in of_design[first : first + len(groups.spans)]]
                 totals[slice(years.start, years.stop) if self._by_year else slice(1)] += np.sum(found, axis=0)
             yield totals if self._by_year else totals / self.years
+
+    def load_totals(self, population: Genes, total: int) -> FloatArray:
+        """[design, load], for the mean year."""
+        loads = self._loads = self._loads or GroupLoads(self._space.slots, self._feeders_of_groups)
+        found = [loads.of_design(keys, total) for keys in self._simulated(population)]
+        return np.reshape(found, (len(population), len(self._space.slots.of_load))) / self.years
+
+    def _simulated(self, population: Genes) -> list[list[int]]:
+        """Simulate the groups that are not remembered, and return each design's keys."""
+        if self._loads:
+            self._loads.make_room()
+        rows = len(self._blocks[0].years) if self._by_year else 1
+        if len(self._remembered) * (rows + _ROWS_OF_OVERHEAD) > _MOST_ROWS_REMEMBERED:
+            self._remembered.clear()
+        models = self._space.models_of(population)
+        keys: list[list[int]] = self._keys.of(models).tolist()
+        for batch in _in_batches(self._tasks(models, keys)):
+            self.evaluator.evaluate([all_events(task.chronology) for task in batch])
+            for task, totals in zip(batch, list_in_threads(self._book, batch), strict=True):
+                self._remembered.update(zip(task.groups, totals, strict=True))
+        return keys
 
     def chronologies(self, genes: Genes) -> Iterator[Chronology]:
         """Of one design, a block of years at a time, and not yet evaluated."""
@@ -108,22 +125,30 @@ class SimulatedFitness:
 
     def _tasks(self, models: IntArray, keys: list[list[int]]) -> Iterator[_Task]:
         claimed: set[int] = set()
+        with_loads = self._loads.remembered if self._loads else self._remembered
         for model, of_design in zip(models, keys, strict=True):
             layout = None
             for years, (timeline, spans, _), first in self._blocks:
                 of_block = of_design[first : first + len(spans)]
-                new = {key: at for at, key in enumerate(of_block) if key not in self._remembered and key not in claimed}
+                new = {
+                    key: at
+                    for at, key in enumerate(of_block)
+                    if (key not in self._remembered or key not in with_loads) and key not in claimed
+                }
                 if new:
                     layout = layout or self._layouts.of(self._space.catalogue.behaviour, model)
                     claimed.update(new)
                     chronology = chronology_of(self._system, layout, timeline, spans[list(new.values())])
-                    yield _Task(len(years), list(new), chronology)
+                    yield _Task(len(years), {key: first + at for key, at in new.items()}, chronology)
 
     def _book(self, task: _Task) -> FloatArray:
-        years, keys, chronology = task
-        totals = np.zeros((len(keys), years if self._by_year else 1, TOTALS))
-        ledger = ledger_for(self._system, chronology, range(years))
-        book(chronology, ledger, np.arange(len(chronology.out)), chronology.span_start, totals)
+        years, groups, chronology = task
+        totals = np.zeros((len(groups), years if self._by_year else 1, TOTALS))
+        ledger = ledger_for(self._system, chronology, range(years), by_zone=self._loads is not None)
+        if self._loads:
+            self._loads.book(chronology, ledger, groups, totals)
+        else:
+            book(chronology, ledger, np.arange(len(chronology.out)), chronology.span_start, totals)
         return totals
 
 

@@ -84,6 +84,11 @@ class DesignSpace:
     def __len__(self) -> int:
         return len(self.positions)
 
+    @cached_property
+    def whole_catalogue(self) -> Catalogue:
+        """The catalogue with the settled slots scanned too."""
+        return self.catalogue._replace(scanned=np.arange(len(self.slots)), feeder_start=self.slots.feeder_start)
+
     def per_option(self, of_models: NDArray[Any]) -> NDArray[Any]:
         """A property of models as [candidate, option]. Options past a candidate's last repeat it."""
         return of_models[self.catalogue.model_at[self.slot_of_gene]]

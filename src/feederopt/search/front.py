@@ -28,7 +28,7 @@ def front_rows(points: FloatArray, costs: FloatArray) -> IntArray:
     near = rounded(points)
     order = np.lexsort((costs, *near.T[::-1]))
     order = order[np.append(True, np.diff(near[order], axis=0).any(axis=1))]
-    return order[non_dominated(near[order])]
+    return np.asarray(order[non_dominated(near[order])])
 
 
 def reference_point(points: ArrayLike) -> FloatArray:

@@ -1,27 +1,30 @@
 """Runs one search, and scores what it found afresh."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
 from feederopt.errors import InfeasibleError, InputError, warn
 from feederopt.evaluation import as_surrogate
-from feederopt.placement.scorer import Scorer, scorer_for
+from feederopt.placement.analytic_count import AnalyticCount
+from feederopt.placement.objectives import MeasureChoice, measure_of, measures_of
+from feederopt.placement.scorer import scorer_for
 from feederopt.problem import Problem
 from feederopt.progress import Progress, no_progress
 from feederopt.search.algorithm import Algorithm
 from feederopt.search.final_scoring import FinalScoring
 from feederopt.search.fitness_report import check_calls_fitness, conclude_classic_method, report_history
-from feederopt.search.front import Front, non_dominated
+from feederopt.search.front import Front, front_rows
 from feederopt.search.plugins.global_random import seeded_global_random
 from feederopt.search.plugins.registry import BUILT_IN, make_algorithm
 from feederopt.search.result import Optimization, SearchInterrupted
 from feederopt.search.state import BudgetSpent, Search
+from feederopt.settings.placement import ObjectiveName
 
 if TYPE_CHECKING:
     from feederopt.surrogate.surrogate import Surrogate
@@ -34,6 +37,8 @@ def optimize(
     algorithm: str | Algorithm = "auto",
     *,
     parameters: Mapping[str, Any] | None = None,
+    objective: MeasureChoice | None = None,
+    constraints: Sequence[MeasureChoice] | None = None,
     method: str | None = None,
     years: int | None = None,
     evaluations: int | None = None,
@@ -43,18 +48,21 @@ def optimize(
     surrogate: "str | Path | Surrogate | None" = None,
     progress: Progress = no_progress,
 ) -> Optimization:
-    """Find the design of lowest total cost within the constraints.
+    """Find the design of lowest total cost, or of another objective, within the constraints.
 
     Args:
         problem: The network, with its costs, candidates and constraints.
         algorithm: A built-in name, `module:Class`, `file.py:Class` or an `Algorithm`.
         parameters: Those of an algorithm that is given by name.
+        objective: What to minimise in place of `placement.objective`: a name such as "saidi", or a function of a
+            batch's scores that returns a number for each design, also as `file.py:NAME`. Of equals, the cheaper wins.
+        constraints: More such functions, each met where it is 0 or less.
         method: The fitness, "analytic" or "montecarlo". By default it is analytic unless the problem needs simulation.
         years: How many years a Monte Carlo fitness simulates; with `simulation.relative_error`, the most.
         evaluations: The most designs to score. With no limit at all, each algorithm has a budget of its own.
         time_limit_s: The longest to search. Compiling on first use does not count.
         seed: One seed gives one result, unless the clock ends the search.
-        by_count: Also find the lowest cost for each number of new devices.
+        by_count: Also find the lowest objective for each number of new devices.
         surrogate: A classifier that stands in for most power flows. Without those, or in the form `states`, one is
             fitted for each design and predicts who is out. Either way the fitness is Monte Carlo.
         progress: Told the share of the work that is done.
@@ -64,7 +72,7 @@ def optimize(
         indices, all scored afresh, and whether it is `proven_optimal`.
 
     Raises:
-        InputError: An argument is wrong, or the algorithm cannot solve this problem.
+        InputError: An argument is wrong, the algorithm cannot solve this problem, or one of your functions failed.
         InfeasibleError: No design was found that meets the constraints.
         SearchInterrupted: After Ctrl-C, with the best design so far. If there is none yet, or after a second Ctrl-C,
             it is a plain KeyboardInterrupt.
@@ -73,6 +81,10 @@ def optimize(
         >>> import feederopt as fo
         >>> fo.optimize(fo.load_problem("four-load")).proven_optimal
         True
+        >>> def worst_hours(scores):
+        ...     return scores.loads("outage_h").max(axis=1)
+        >>> round(fo.optimize(fo.load_problem("four-load"), objective=worst_hours).objective_value, 1)
+        3.6
     """
     _check_limits(evaluations, time_limit_s)
     if isinstance(algorithm, str):
@@ -86,13 +98,20 @@ def optimize(
     surrogate = as_surrogate(surrogate)
     if surrogate:
         check_calls_fitness(algorithm, surrogate)
-    scorer = scorer_for(problem, method, years, seed, progress, surrogate)
-    with seeded_global_random(seed) if algorithm.may_use_global_random else nullcontext():
+    # As with algorithms, what a file draws as it is loaded must not depend on which search came first.
+    with seeded_global_random(0) if constraints or ":" in str(objective) else nullcontext():
+        goal, own_limits = None if objective is None else measure_of(objective), measures_of(constraints, "constraint")
+    if goal and goal.name in get_args(ObjectiveName) and goal.name != problem.settings.placement.objective:
+        problem = problem.with_settings({"placement.objective": goal.name})
+    scorer = scorer_for(problem, method, years, seed, progress, surrogate).with_goal(goal, own_limits)
+    with seeded_global_random(seed) if algorithm.may_use_global_random or scorer.own_functions else nullcontext():
         # The clock starts here, after any wait for the global generators.
         search = Search(scorer, np.random.default_rng([seed, 2]), evaluations, time_limit_s, by_count, progress)
-        conclude = partial(_result, name, search, FinalScoring(search, years, seed), surrogate)
+        analytic = AnalyticCount()
+        conclude = partial(_result, name, search, FinalScoring(search, years, seed), surrogate, analytic)
         with search.interruption.listening():
-            _run(algorithm, search)
+            with nullcontext() if scorer.method == "analytic" else analytic.counting():
+                _run(algorithm, search)
             result = _result_despite_ctrl_c(conclude, search)
     if search.interruption.is_requested:
         raise SearchInterrupted(result)
@@ -140,21 +159,26 @@ def _result_despite_ctrl_c(conclude: Callable[[bool], Optimization], search: Sea
 
 
 def _result(
-    name: str, search: Search, final: FinalScoring, surrogate: "Surrogate | None", interrupted: bool
+    name: str,
+    search: Search,
+    final: FinalScoring,
+    surrogate: "Surrogate | None",
+    analytic: AnalyticCount,
+    interrupted: bool,
 ) -> Optimization:
-    scorer, problem, seconds, findings = search.scorer, search.problem, search.seconds, search.findings
+    scorer, seconds, findings = search.scorer, search.seconds, search.findings
     report_history(search)
     if surrogate and not scorer.classic:
         findings.details["surrogate"] = surrogate.report()
-    evaluation = final.best_evaluation()
+    evaluation, scores = final.best()
     if surrogate and scorer.classic:
         conclude_classic_method(search, surrogate, evaluation, final.seed)
     # A proof about one sampled history says nothing certain about the expected cost.
-    final_scorer = scorer if scorer.method == "analytic" or scorer.simulated else Scorer(problem)
     if scorer.method != "analytic" and (findings.proven_optimal or findings.lower_bound is not None):
         findings.notes.append("What was proven holds for the sampled history only, so no bound is given.")
         findings.proven_optimal, findings.lower_bound = False, None
-    proven = findings.proven_optimal
+    proven, value = findings.proven_optimal, float(scores.objective[0])
+    by_count, total_cost_by_count = _by_count(search, final)
     return Optimization(
         algorithm=name,
         method=scorer.method,
@@ -163,14 +187,19 @@ def _result(
         evaluations=search.evaluations,
         seconds=seconds,
         proven_optimal=proven,
-        lower_bound=evaluation.total_cost if proven else findings.lower_bound,
+        lower_bound=value if proven else findings.lower_bound,
         trace=search.trace,
-        by_count=_costs_by_count(search, final_scorer),
+        by_count=by_count,
         counts_tried=findings.counts_tried,
-        front=_front(search, final_scorer),
+        front=_front(search, final),
         notes=[_INTERRUPTED, *findings.notes] if interrupted else findings.notes,
         details=findings.details,
         interrupted=interrupted,
+        objective=scorer.objective.name,
+        objective_value=value,
+        constraints={each.name: float(each.of(scores)[0]) for each in scorer.constraints},
+        total_cost_by_count=total_cost_by_count,
+        analytic_evaluations=analytic.designs,
     )
 
 
@@ -181,28 +210,31 @@ def _check_limits(evaluations: int | None, time_limit_s: float | None) -> None:
         raise InputError(f"The time limit is {time_limit_s}, expected a number of seconds above 0.")
 
 
-def _costs_by_count(search: Search, final_scorer: Scorer) -> list[float | None] | None:
+def _by_count(search: Search, final: FinalScoring) -> tuple[list[float | None] | None, list[float | None] | None]:
+    """The objective and the total cost of the best design with each number of new devices."""
     if search.by_count is None:
-        return None
-    if search.findings.costs_by_count is not None:
-        return search.findings.costs_by_count
-    costs: list[float | None] = [None] * (max(search.by_count) + 1)
+        return None, None
+    if (known := search.findings.costs_by_count) is not None:
+        return known, known
+    values: list[float | None] = [None] * (max(search.by_count) + 1)
+    costs = values.copy()
     for count, found in search.by_count.items():
-        costs[count] = (
-            found.objective if final_scorer is search.scorer else float(final_scorer.score(found.genes).objective[0])
-        )
-    return costs
+        values[count], costs[count] = found.objective, found.total_cost
+        if final.scorer is not search.scorer:
+            scores = final.scorer.score(found.genes)
+            values[count], costs[count] = float(scores.objective[0]), float(scores["total_cost"][0])
+    return values, costs
 
 
-def _front(search: Search, final_scorer: Scorer) -> Front | None:
-    population, objectives = search.findings.front, search.findings.objectives
+def _front(search: Search, final: FinalScoring) -> Front | None:
+    population, objectives = search.findings.front, measures_of(search.findings.objectives, "objective")
     if population is None:
         return None
-    scores = final_scorer.score(population)
-    points = np.column_stack([scores[name] for name in objectives])
+    scores = final.scorer.score(population)
+    points = np.column_stack([objective.of(scores) for objective in objectives])
     rows = np.flatnonzero(scores.feasible)
     if not len(rows):
         return None
-    rows = rows[non_dominated(points[rows])]
-    rows = rows[np.argsort(points[rows, 0])]
-    return Front(objectives, points[rows], [search.space.decode(genes) for genes in population[rows]])
+    rows = rows[front_rows(points[rows], scores["total_cost"][rows])]
+    designs = [search.space.decode(genes) for genes in population[rows]]
+    return Front(tuple(objective.name for objective in objectives), points[rows], designs)

@@ -14,10 +14,10 @@ _ON_A_GAIN, _ON_A_LOSS = 0.05, 20.0
 
 def penalised(search: Search) -> Callable[[Genes], Scores]:
     """`search.score`, with the penalty in place of violations. The search itself still records the true scores."""
-    today = search.scorer.score(search.space.installed).objective[0]
+    today = search.scorer.score(search.space.installed).sort_key[0]
 
     def score(population: Genes) -> Scores:
-        scores = search.score(population)
+        scores = search.score_for_selection(population)
         benefit = today - scores.objective
         worse = today - benefit * np.where(benefit > 0, _ON_A_GAIN, _ON_A_LOSS)
         objective = np.where(scores.feasible, scores.objective, worse)

@@ -1,5 +1,6 @@
 """The outcome of a search."""
 
+import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -23,15 +24,21 @@ class Optimization:
         evaluation: The best design scored afresh, which the costs and indices here come from.
         evaluations: How many designs the search scored.
         seconds: How long it searched, without compiling and the final scoring.
-        proven_optimal: Whether it is proven that no design within the constraints is cheaper.
-        lower_bound: A total cost that no such design can be below, if the algorithm gives one.
-        trace: Each improvement, with its `evaluations`, `seconds` and `total_cost` as the search scored it.
-        by_count: If asked for, entry k is the lowest total cost found with k new devices, or None if none was feasible.
+        proven_optimal: Whether it is proven that no design within the constraints is better.
+        lower_bound: A value of the objective that no such design can be below, if the algorithm gives one.
+        trace: Each improvement, with its `evaluations`, `seconds`, `objective_value` and `total_cost`, as the search
+            scored it. Where the objective is `cvar`, so is its `total_cost`.
+        by_count: If asked for, entry k is the lowest objective found with k new devices, or None if none was feasible.
         counts_tried: The numbers of new devices that `direct` or `bisection` went through.
-        front: The Pareto front of `nsga2`, with its `objectives`, `points`, `designs`, `knee` and `hypervolume`.
+        front: From an algorithm with several objectives: `objectives`, `points`, `designs`, `knee` and `hypervolume`.
         notes: What else the user should know, such as why a proof was cut short.
         details: Further JSON keys that depend on the algorithm or the method.
         interrupted: Whether Ctrl-C ended the search before it was done.
+        objective: The name of what was minimised, such as "total_cost", "saidi" or that of your own function.
+        objective_value: Its value for the best design, scored afresh.
+        constraints: The value of each of your own constraints for that design, by name; 0 or less is met.
+        total_cost_by_count: The total cost of each design of `by_count`.
+        analytic_evaluations: How many more designs the analytic model scored, in a search with another fitness.
 
     Example:
         >>> import feederopt as fo
@@ -55,6 +62,11 @@ class Optimization:
     notes: list[str] = field(repr=False)
     details: dict[str, Any] = field(repr=False)
     interrupted: bool = False
+    objective: str = "total_cost"
+    objective_value: float = math.nan
+    constraints: dict[str, float] = field(default_factory=dict)
+    total_cost_by_count: list[float | None] | None = field(default=None, repr=False)
+    analytic_evaluations: int = 0
 
     @property
     def devices(self) -> Design:
@@ -83,10 +95,14 @@ class Optimization:
 
     @property
     def gap(self) -> float | None:
-        """How far the cost can be above the optimum at most, as a share of the cost; None without a bound."""
+        """How far the objective can be above its optimum at most, as a share of its value; None without a bound."""
         if self.lower_bound is None:
             return None
-        return max(0.0, 1 - self.lower_bound / self.total_cost) if self.total_cost > 0 else 0.0
+        return (
+            max(0.0, self.objective_value - self.lower_bound) / abs(self.objective_value)
+            if self.objective_value
+            else 0.0
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `feederopt optimize --json` prints."""
@@ -97,16 +113,25 @@ class Optimization:
             "seed": self.seed,
             "devices": [device.to_dict() for device in self.devices],
             "evaluations": self.evaluations,
+            "analytic_evaluations": self.analytic_evaluations,
+            "objective": self.objective,
+            "objective_value": self.objective_value,
+            "constraints": self.constraints,
             "seconds": self.seconds,
             "proven_optimal": self.proven_optimal,
             "lower_bound": self.lower_bound,
+            "bound_on": None if self.lower_bound is None else self.objective,
             "gap": self.gap,
             "interrupted": self.interrupted,
             "notes": self.notes,
             "trace": [asdict(point) for point in self.trace],
         }
         if self.by_count is not None:
-            result["by_count"] = [{"count": count, "total_cost": cost} for count, cost in enumerate(self.by_count)]
+            costs = self.total_cost_by_count if self.objective != "cvar" else None
+            result["by_count"] = [
+                {"count": count, "total_cost": cost, "objective_value": value}
+                for count, (cost, value) in enumerate(zip(costs or self.by_count, self.by_count, strict=True))
+            ]
         if self.counts_tried is not None:
             result["counts_tried"] = self.counts_tried
         if self.front:

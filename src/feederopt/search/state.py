@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -30,11 +31,13 @@ class BudgetSpent(Exception):  # noqa: N818
 
 @dataclass(frozen=True)
 class TracePoint:
-    """A moment at which the best feasible design improved, with its cost under the search's own fitness."""
+    """A moment at which the best feasible design improved, with its figures under the search's own fitness."""
 
     evaluations: int
     seconds: float
     total_cost: float
+    """The CVaR, where that is the objective."""
+    objective_value: float
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,13 @@ class ScoredDesign:
     genes: Genes
     objective: float
     violation: float
+    total_cost: float = math.inf
+    sort_key: float = math.inf
+
+    @classmethod
+    def of(cls, population: Genes, scores: Scores, row: int) -> "ScoredDesign":
+        figures = scores.objective[row], scores.violations[row].clip(0).sum(), scores["total_cost"][row]
+        return cls(population[row].copy(), *map(float, (*figures, scores.sort_key[row])))
 
 
 @dataclass
@@ -56,10 +66,11 @@ class Findings:
     proven_optimal: bool = False
     proven_infeasible: bool = False
     lower_bound: float | None = None
+    """On the objective."""
     counts_tried: list[int] | None = None
     costs_by_count: list[float | None] | None = None
     """From a solver that knows the lowest cost for each number of devices without building each design."""
-    objectives: tuple[str, ...] = ()
+    objectives: tuple[MeasureChoice, ...] = ()
     front: Genes | None = None
     notes: list[str] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
@@ -182,6 +193,7 @@ class Search:
 
         Returns:
             For each design its `objective`, `violation` and `feasible`, and measures such as `scores["saidi"]`.
+            `sort_key` is the objective with ties broken by cost, and `loads("outage_h")` gives results by load.
 
         Raises:
             BudgetSpent: The budget is used up, after scoring as many as it allowed. Let it pass; it ends the search.
@@ -196,13 +208,23 @@ class Search:
             raise BudgetSpent
         return scores
 
+    def score_for_selection(self, population: ArrayLike) -> Scores:
+        """`score`, for code that compares only `objective`: its last digits put the cheaper of equal designs first.
+
+        Args:
+            population: One design or several.
+        """
+        scores = self.score(population)
+        return replace(scores, objective=scores.sort_key)
+
     def is_of_interest(self, objective: float) -> bool:
         """Whether passing a design to `record` could change anything.
 
         Args:
-            objective: The design's cost.
+            objective: The design's objective.
         """
-        return not self.trace or objective < self.best.objective or self.by_count is not None or bool(self.observers)
+        may_be_best = objective < self.best.objective or self.scorer.breaks_ties
+        return not self.trace or may_be_best or self.by_count is not None or bool(self.observers)
 
     def offer(self, genes: Genes) -> None:
         """Hand in a design that a solver found. It counts as no evaluation, and is taken even when time is up.
@@ -237,16 +259,17 @@ class Search:
     def _record(self, population: Genes, scores: Scores, counts: IntArray) -> None:
         violation = scores.violation
         self.evaluations = int(counts[-1])
-        objective = np.where(violation > 0, np.inf, scores.objective)
-        lowest_before = np.minimum.accumulate(np.append(self.trace[-1].total_cost if self.trace else np.inf, objective))
-        for row in np.flatnonzero(objective < lowest_before[:-1]).tolist():
-            self.trace.append(TracePoint(int(counts[row]), self.seconds, float(objective[row])))
-            self.best = ScoredDesign(population[row].copy(), float(objective[row]), 0.0)
+        keys = np.where(violation > 0, np.inf, scores.sort_key)
+        design = partial(ScoredDesign.of, population, scores)
+        lowest_before = np.minimum.accumulate(np.append(self.best.sort_key if self.trace else np.inf, keys))
+        for row in np.flatnonzero(keys < lowest_before[:-1]).tolist():
+            best = self.best = design(row)
+            cost = best.objective if self.scorer.objective.name == "cvar" else best.total_cost
+            self.trace.append(TracePoint(int(counts[row]), self.seconds, cost, best.objective))
         if violation.min() < self.best.violation:
-            row = int(violation.argmin())
-            self.best = ScoredDesign(population[row].copy(), float(scores.objective[row]), float(violation[row]))
+            self.best = design(int(violation.argmin()))
         if self.by_count is not None:
-            _keep_best_by_count(self.by_count, population, objective, scores["new_devices"].astype(int))
+            _keep_best_by_count(self.by_count, design, keys, scores["new_devices"].astype(int))
         for observer in self.observers:
             observer(population, scores)
         if self.is_limited:
@@ -256,12 +279,12 @@ class Search:
         """A `PlacementProblem` for pymoo whose evaluations count toward this search.
 
         Args:
-            objectives: The measures to minimise. By default it is the problem's own objective.
+            objectives: Measures or functions to minimise. By default it is the search's objective.
         """
         from feederopt.placement.pymoo_problem import PlacementProblem
 
         problem = PlacementProblem(self.scorer, objectives=objectives)
-        problem.score = self.score
+        problem.score = self.score if problem.n_obj > 1 else self.score_for_selection
         return problem
 
     def __reduce__(self) -> NoReturn:
@@ -276,10 +299,10 @@ class Search:
 
 
 def _keep_best_by_count(
-    best: dict[int, ScoredDesign], population: Genes, objective: FloatArray, counts: IntArray
+    best: dict[int, ScoredDesign], design: Callable[[int], ScoredDesign], keys: FloatArray, counts: IntArray
 ) -> None:
-    order = np.lexsort((objective, counts))
+    order = np.lexsort((keys, counts))
     for row in order[np.flatnonzero(np.diff(counts[order], prepend=-1))].tolist():
         count = int(counts[row])
-        if objective[row] < (best[count].objective if count in best else np.inf):
-            best[count] = ScoredDesign(population[row].copy(), float(objective[row]), 0.0)
+        if keys[row] < (best[count].sort_key if count in best else np.inf):
+            best[count] = design(row)

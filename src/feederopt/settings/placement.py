@@ -18,6 +18,7 @@ def _check_index_limit(value: Any) -> Any:
 
 IndexLimit = Annotated[float | Literal["existing"], BeforeValidator(_check_index_limit)]
 Kinds = Annotated[tuple[Kind, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+ObjectiveName = Literal["total_cost", "saifi", "saidi", "maifi", "ens_kwh", "cvar"]
 
 
 class PlacementSettings(SettingsTable):
@@ -28,7 +29,7 @@ class PlacementSettings(SettingsTable):
     max_saifi: IndexLimit | None = None
     max_saidi: IndexLimit | None = None
     max_maifi: IndexLimit | None = None
-    objective: Literal["total_cost", "cvar"] = "total_cost"
+    objective: ObjectiveName = "total_cost"
     cvar_of: Literal["total_cost", "interruption_cost", "saifi", "saidi", "maifi", "ens_kwh"] | None = None
     max_cvar: IndexLimit | None = None
 

@@ -9,8 +9,10 @@ app = typer.Typer()
 
 _ALGORITHMS = (
     "auto, exact, memetic, ga, crowding, nsga2, enumeration, direct, bisection, greedy, random, "
-    "or your own as module:Class or file.py:Class."
+    "or your own or one of pymoo's as module:Class or file.py:Class."
 )
+_OBJECTIVE = "What to minimise: total_cost, saifi, saidi, maifi, ens_kwh, cvar, or your own function as file.py:NAME."
+_CONSTRAINT = "Your own function as file.py:NAME, which is met where it is 0 or less. Repeat it for more."
 
 
 @app.command()
@@ -18,13 +20,16 @@ def optimize(
     problem_name: options.ProblemName,
     algorithm: Annotated[str, typer.Option(metavar="NAME", help=_ALGORITHMS)] = "auto",
     parameters: options.Parameters = None,
+    objective: Annotated[str | None, typer.Option(metavar="NAME", help=_OBJECTIVE)] = None,
+    constraints: Annotated[list[str] | None, typer.Option("--constraint", metavar="NAME", help=_CONSTRAINT)] = None,
     method: options.MethodName = None,
     years: options.Years = None,
     evaluations: Annotated[int | None, typer.Option(metavar="N", help="The most designs to score.")] = None,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="The longest to search.")] = None,
     seed: options.Seed = 0,
-    by_count: Annotated[bool, typer.Option("--by-count", help="Give the best cost for each device count.")] = False,
+    by_count: Annotated[bool, typer.Option("--by-count", help="Give the best result for each device count.")] = False,
     surrogate: options.SurrogateName = None,
+    check: options.CheckName = None,
     save_surrogate: options.SurrogateFile = None,
     out: options.OutFolder = None,
     assignments: options.Assignments = None,
@@ -36,7 +41,7 @@ def optimize(
     from feederopt.search import optimize as search
     from feederopt.search.result import SearchInterrupted
 
-    problem = options.open_problem(problem_name, assignments)
+    problem = options.open_problem(problem_name, assignments, check)
     classifier = options.open_surrogate(surrogate, save_surrogate)
     try:
         with progress_bar("Searching") as progress:
@@ -44,6 +49,8 @@ def optimize(
                 problem,
                 algorithm,
                 parameters=options.nested(parameters),
+                objective=objective,
+                constraints=constraints,
                 method=method,
                 years=years,
                 evaluations=evaluations,

@@ -1,9 +1,10 @@
-"""What a search adds to a design's page: its progress, the cost by number of devices, and the Pareto front."""
+"""What a search adds to a design's page: its progress, the best by number of devices, and the Pareto front."""
 
 from collections.abc import Iterator
 from itertools import combinations
 from typing import TYPE_CHECKING
 
+from feederopt.placement.objectives import MEASURES
 from feederopt.reliability.indices import INDEX_LABELS
 from feederopt.report.blocks.charts import Chart, Line
 from feederopt.report.blocks.page import Block, Fact, Facts, Section, Table
@@ -19,44 +20,60 @@ _MOST_PAIRS = 6
 
 
 def measure_label(name: str) -> str:
-    return INDEX_LABELS.get(name) or name.replace("_", " ").capitalize()
+    """Users' own functions keep the names that they gave them."""
+    built_in = name.replace("_", " ").capitalize() if name in MEASURES else name
+    return "CVaR" if name == "cvar" else INDEX_LABELS.get(name, built_in)
 
 
 def search_section(result: "Optimization") -> Section:
+    aided = f", and {result.analytic_evaluations:,} by the analytic model" if result.analytic_evaluations else ""
     facts = [
         Fact("Algorithm", result.algorithm, f"{METHOD_NAMES[result.method]} fitness, seed {result.seed}"),
-        Fact("Evaluations", result.evaluations, f"in {format_cell(result.seconds)} s"),
-        _verdict(result),
+        Fact("Evaluations", result.evaluations, f"in {format_cell(result.seconds)} s{aided}"),
     ]
-    blocks: list[Block] = [Facts(facts), *result.notes]
+    if result.objective != "total_cost":
+        facts.append(Fact(measure_label(result.objective), result.objective_value, "the objective that was minimised"))
+    blocks: list[Block] = [Facts([*facts, _verdict(result)]), *result.notes]
+    if result.constraints:
+        rows = list(result.constraints.items())
+        blocks.append(Table("Own constraints", ["Constraint", "Value"], rows, note="0 or less is met."))
     if len(result.trace) > 1:
         blocks.append(_progress(result))
     if result.by_count:
-        counts = list(range(len(result.by_count)))
-        line = Line("Total cost", counts, result.by_count, style="line+points")
-        blocks.append(Chart("Cost against device count", "New devices", "Total cost", [line]))
-        blocks.append(
-            Table("Best cost by device count", ["New devices", "Total cost"], list(enumerate(result.by_count)))
-        )
+        label, word = measure_label(result.objective), _objective_word(result)
+        line = Line(label, list(range(len(result.by_count))), result.by_count, style="line+points")
+        blocks.append(Chart(f"{word[0].upper()}{word[1:]} against device count", "New devices", label, [line]))
+        blocks.append(Table(f"Best {word} by device count", *by_count_table(result)))
     if result.front:
         blocks.extend(_front(result.front))
     return Section("Search", blocks)
 
 
+def by_count_table(result: "Optimization") -> tuple[list[str], list[list[float | None]]]:
+    columns = {measure_label(result.objective): result.by_count or [], "Total cost": result.total_cost_by_count or []}
+    return ["New devices", *columns], [[count, *row] for count, row in enumerate(zip(*columns.values(), strict=True))]
+
+
+def _objective_word(result: "Optimization") -> str:
+    return "cost" if result.objective == "total_cost" else measure_label(result.objective).split(" (")[0]
+
+
 def _verdict(result: "Optimization") -> Fact:
+    is_cost, word = result.objective == "total_cost", _objective_word(result)
     if result.proven_optimal:
-        return Fact("Optimality", "proven", "no design costs less")
+        return Fact("Optimality", "proven", "no design costs less" if is_cost else f"no design has a lower {word}")
     if result.gap is None or not result.lower_bound:
         return Fact("Optimality", "not proven", "this is the best design found")
-    return Fact("Optimality", f"within {100 * result.gap:.3g} %", f"none costs below {format_cell(result.lower_bound)}")
+    below = f"{'costs' if is_cost else f'has {word}'} below {format_cell(result.lower_bound)}"
+    return Fact("Optimality", f"within {100 * result.gap:.3g} %", f"none {below}")
 
 
 def _progress(result: "Optimization") -> Chart:
     evaluations = [max(point.evaluations, 1) for point in result.trace]
-    costs = [point.total_cost for point in result.trace]
-    line = Line("Best so far", [*evaluations, max(result.evaluations, 1)], [*costs, costs[-1]], style="steps")
-    note = "Costs are those of the search's own fitness."
-    return Chart("Progress of the search", "Evaluations", "Lowest cost so far", [line], log_x=True, note=note)
+    values = [point.objective_value for point in result.trace]
+    line = Line("Best so far", [*evaluations, max(result.evaluations, 1)], [*values, values[-1]], style="steps")
+    label, note = f"Lowest {_objective_word(result)} so far", "The values are those of the search's own fitness."
+    return Chart("Progress of the search", "Evaluations", label, [line], log_x=True, note=note)
 
 
 def _front(front: "Front") -> Iterator[Block]:

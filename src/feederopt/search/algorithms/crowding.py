@@ -56,7 +56,7 @@ class Crowding(Algorithm):
                 self._breed(search, toolbox, population)
 
     def _toolbox(self, search: Search) -> Any:
-        toolbox = deap_toolbox(search.scorer, score=penalised(search) if self.penalty else search.score)
+        toolbox = deap_toolbox(search.scorer, score=penalised(search) if self.penalty else search.score_for_selection)
         toolbox.problem, toolbox.repair = search.pymoo_problem(), make_operator(self.repair or "none")
         if self.crossover:
             toolbox.mate = make_operator(self.crossover)

@@ -33,14 +33,14 @@ class _Listing(Algorithm):
 
 
 def _score_all(search: Search, designs: DesignsByCount, devices: int) -> tuple[float, float]:
-    """The violation and cost of the best design with so many new devices."""
+    """The violation and objective of the best design with so many new devices."""
     if search.findings.counts_tried is not None:
         search.findings.counts_tried.append(devices)
     best = (math.inf, math.inf)
     for batch in designs.batches(devices, search.batch_size):
         scores = search.score(batch)
         violation = scores.violation
-        best = min(best, (violation.min(), scores.objective[violation == violation.min()].min()))
+        best = min(best, (violation.min(), scores.sort_key[violation == violation.min()].min()))
     return best
 
 

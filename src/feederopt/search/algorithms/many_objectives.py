@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import AfterValidator
 
 from feederopt.arrays import FloatArray, Genes
+from feederopt.errors import listing
 from feederopt.placement.objectives import Measure, measures_of
 from feederopt.placement.pymoo_problem import PlacementProblem
 from feederopt.placement.scorer import Scores
@@ -30,7 +31,13 @@ Objectives = Annotated[tuple[Any, ...], AfterValidator(_two_or_more)]
 @contextmanager
 def searching_for_front(search: Search, objectives: Sequence[Any] | None) -> Iterator[PlacementProblem]:
     """Gives the problem to solve. Every feasible design scored within the block competes for the search's front."""
-    problem = search.pymoo_problem(objectives or ("investment", "saidi"))
+    chosen = search.scorer.objective
+    is_usual = chosen.name in ("total_cost", "cvar", "investment")
+    problem = search.pymoo_problem(objectives or ("investment", "saidi" if is_usual else chosen))
+    if not is_usual and chosen not in problem.measures:
+        search.findings.notes.append(
+            f"The search was steered by {listing(problem.objectives)}. {chosen.name} only picks the design shown."
+        )
     archive = _Archive(problem.measures)
     archive.add(search.space.installed[None], search.scorer.score(search.space.installed))
     search.observers.append(archive.add)
@@ -38,7 +45,7 @@ def searching_for_front(search: Search, objectives: Sequence[Any] | None) -> Ite
         yield problem
     finally:
         search.observers.remove(archive.add)
-        search.findings.objectives, search.findings.front = problem.objectives, archive.front()
+        search.findings.objectives, search.findings.front = problem.measures, archive.front()
 
 
 class _Archive:

@@ -29,17 +29,27 @@ class Memetic(Evolutionary):
         options = int(search.space.option_counts.sum())
         default = max(_DEFAULT_EVALUATIONS, _DEFAULT_EVALUATIONS_PER_OPTION * options)
         search.default_budget(min(default, 2000 * options))
-        descent = self._start_from_single_faults(search) if search.scorer.is_chronological else CompiledDescent(search)
-        arguments = self.pymoo_arguments()
+        descent, arguments = self._descent(search), self.pymoo_arguments()
         breeding = _Memetic(search, descent, n_offsprings=self.offspring, selection=RandomSelection(), **arguments)
         evolve(search, breeding, search.pymoo_problem(), global_random=self.may_use_global_random)
+
+    def _descent(self, search: Search) -> CompiledDescent | BatchDescent:
+        scorer = search.scorer
+        if not scorer.own_functions:
+            return self._start_from_single_faults(search) if scorer.is_chronological else CompiledDescent(search)
+        # Compiled code cannot call users' functions, and the analytic model has no CVaR to give them.
+        has_model = scorer.is_chronological and not search.problem.settings.placement.risk_measure
+        return self._start_from_single_faults(search) if has_model else BatchDescent(search, None)
 
     def _start_from_single_faults(self, search: Search) -> BatchDescent:
         """Search the analytic model of single faults first, which costs next to nothing beside a simulation.
 
         Its best design is a far better start than chance, and the model then suggests which moves to simulate.
         """
-        analytic = Search(Scorer(search.problem.with_settings(_WITHOUT_RISK)), search.rng)
+        scorer, risk_measure = search.scorer, search.problem.settings.placement.risk_measure
+        objective = risk_measure if scorer.objective.name == "cvar" else scorer.objective
+        model = Scorer(search.problem.with_settings(_WITHOUT_RISK)).with_goal(objective, scorer.constraints)
+        analytic = Search(model, search.rng)
         options = int(search.space.option_counts.sum())
         evaluations = min(_DEFAULT_EVALUATIONS, _ANALYTIC_EVALUATIONS_PER_OPTION * options)
         analytic.interruption = search.interruption
@@ -62,19 +72,20 @@ class _Memetic(GA):
 
     def __init__(self, search: Search, descent: CompiledDescent | BatchDescent, **arguments: Any) -> None:
         super().__init__(evaluator=_LocalSearchEvaluator(search, descent, self), **arguments)
-        self.search = search
+        self.search, self._descent = search, descent
 
     def _initialize_infill(self) -> Any:
         population = super()._initialize_infill()
         population[0].X = self.search.best.genes
-        # Simulating a descent from a random design would take most of a budget.
-        return population[:1] if self.search.scorer.is_chronological else population
+        # Unless it is compiled, a descent from a random design would take most of a budget.
+        return population[:1] if isinstance(self._descent, BatchDescent) else population
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
         if infills is None:
             return
         # By cost and not by genes: a device can often move to no effect, and such equals would crowd out the rest.
-        distinct = {f"{each.F[0]:.10e} {each.CV[0]:.6e}": each for each in [*self.pop, *infills]}
+        digits = 13 if self.search.scorer.breaks_ties else 10
+        distinct = {f"{each.F[0]:.{digits}e} {each.CV[0]:.6e}": each for each in [*self.pop, *infills]}
         self.pop = self.survival.do(self.problem, type(self.pop)(list(distinct.values())), n_survive=self.pop_size)
 
 

@@ -1,4 +1,4 @@
-"""Local search for a fitness that must be simulated: single changes and slides, a batch at a time."""
+"""Local search for a simulated fitness, or for users' own functions: single changes and slides, a batch at a time."""
 
 import heapq
 from collections import deque
@@ -30,10 +30,11 @@ class BatchDescent:
     """Simulating a move is slow, so this tries first the moves that the analytic model rates best.
 
     It records the model's errors: how much better each move turned out than predicted. Near a design that has been
-    searched before, it skips moves that could pay only through an unusually large error.
+    searched before, it skips moves that could pay only through an unusually large error. Without a model, it
+    tries all moves, in random order.
     """
 
-    def __init__(self, search: Search, analytic: Scorer) -> None:
+    def __init__(self, search: Search, analytic: Scorer | None) -> None:
         self._search, self._analytic, self._near = search, analytic, neighbourhood_of(search.space)
         self._neighbours = [each.tolist() for each in np.split(self._near.neighbours, self._near.first[1:-1])]
         self._errors: deque[float] = deque(maxlen=_ERRORS_KEPT)
@@ -53,14 +54,14 @@ class BatchDescent:
                 except StopIteration as end:
                     found[number] = end.value
                     del asked[number]
-            if self._errors:
+            if self._errors and self._analytic:
                 self._allowance = float(np.quantile(self._errors, _ERROR_QUANTILE))
         return [found[number] for number in range(len(descents))]
 
     def _scored(self, population: Genes) -> tuple[FloatArray, FloatArray]:
         size = self._search.batch_size
         parts = [self._search.score(population[first : first + size]) for first in range(0, len(population), size)]
-        return np.concatenate([each.objective for each in parts]), np.concatenate([each.violations for each in parts])
+        return np.concatenate([each.sort_key for each in parts]), np.concatenate([each.violations for each in parts])
 
     def _descent(self, genes: Genes, nearest: LocalOptimum | None) -> Descent:
         objective, violations = yield genes[None]
@@ -91,7 +92,7 @@ class BatchDescent:
                 waiting |= self._predicted_changes(found.genes, changed)
 
     def _predicted_changes(self, genes: Genes, places: IntArray) -> dict[Move, float]:
-        """The moves at these candidates and their neighbours, each with the model's change of cost."""
+        """The moves at these candidates and their neighbours, each with the model's change of the objective."""
         moves: list[Move] = []
         for gene in sorted({each for place in places.tolist() for each in (place, *self._neighbours[place])}):
             options = range(self._near.option_counts[gene])
@@ -99,11 +100,13 @@ class BatchDescent:
             for target in self._neighbours[gene] if genes[gene] else ():
                 if not genes[target] and (option := option_like(self._near, genes, gene, target)):
                     moves.append((gene, 0, target, option))
-        predicted, cost = dict[Move, float](), self._analytic.score(genes).objective
+        if self._analytic is None:
+            return dict(zip(moves, self._search.rng.random(len(moves)).tolist(), strict=True))
+        predicted, cost = dict[Move, float](), self._analytic.score(genes).sort_key
         for first in range(0, len(moves), _MOVES_PREDICTED_AT_ONCE):
             part = moves[first : first + _MOVES_PREDICTED_AT_ONCE]
             predicted.update(
-                zip(part, (self._analytic.score(_moved(genes, part)).objective - cost).tolist(), strict=True)
+                zip(part, (self._analytic.score(_moved(genes, part)).sort_key - cost).tolist(), strict=True)
             )
         return predicted
 

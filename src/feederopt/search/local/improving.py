@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from feederopt.arrays import FloatArray, Genes
+from feederopt.placement.analytic_count import count_analytic
 from feederopt.placement.kernel import SUMS
 from feederopt.search.local import descent
 from feederopt.search.operators.neighbours import neighbourhood_of
@@ -50,20 +51,25 @@ class CompiledDescent:
         search = self.search
         search.check_budget()
         design = self._start_near(genes, nearest.design) if nearest and nearest.design else self._start(genes)
-        search.evaluations += 1
+        self._count(1)
         while True:
             allowed = int(min(search.evaluations_left, _EVALUATIONS_BETWEEN_CLOCK_READINGS))
             design.counters[descent.EVALUATIONS_LEFT] = allowed
             is_done = descent.descend(self.inputs, design)
-            search.evaluations += allowed - int(design.counters[descent.EVALUATIONS_LEFT])
+            self._count(allowed - int(design.counters[descent.EVALUATIONS_LEFT]))
             if nearest and design.counters[descent.IS_AT_KNOWN_OPTIMUM]:
                 return nearest
             if search.is_of_interest(design.values[0]) or not is_done:
-                scores = search.scorer.scores_of(design.feeder_sums.sum(axis=0)[None])
-                search.record(design.genes[None], scores, search.evaluations)
+                scores = search.scorer.scores_of(design.feeder_sums.sum(axis=0)[None], design.genes[None].copy())
+                search.record(scores.genes, scores, search.evaluations)
             if is_done:
                 return LocalOptimum(design.genes, float(design.values[0]), design.values[1:], design)
             search.check_budget()
+
+    def _count(self, designs: int) -> None:
+        self.search.evaluations += designs
+        if self.search.scorer.method == "analytic":
+            count_analytic(designs)
 
     def _start(self, genes: Genes) -> descent.WorkingDesign:
         count, criteria = len(genes), len(self.inputs.trial_effect)

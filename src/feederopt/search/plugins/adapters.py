@@ -21,7 +21,7 @@ class DeapLoop(Algorithm):
     def run(self, search: Search) -> None:
         search.default_budget(DEFAULT_EVALUATIONS)
         with seeded_global_random(search.new_seed()):
-            self.loop(deap_toolbox(search.scorer, score=search.score), **self.arguments)
+            self.loop(deap_toolbox(search.scorer, score=search.score_for_selection), **self.arguments)
 
 
 def adapted(name: str, found: Any, arguments: dict[str, Any]) -> Algorithm:

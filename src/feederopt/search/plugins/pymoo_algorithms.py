@@ -57,10 +57,10 @@ class PymooClass(Algorithm):
 
     def run(self, search: Search) -> None:
         search.default_budget(DEFAULT_EVALUATIONS)
-        if _is_among(self.build, _WITHOUT_CONSTRAINTS) and (limits := search.scorer.limits):
+        if _is_among(self.build, _WITHOUT_CONSTRAINTS) and (names := search.scorer.constraint_names):
             raise InputError(
                 f"{self.name} takes no constraints in pymoo, and this search has "
-                f"{listing(limit.setting for limit in limits)}. NSGA3, SMSEMOA and CTAEA take them."
+                f"{listing(names)}. NSGA3, SMSEMOA and CTAEA take them."
             )
         front = searching_for_front(search, self.objectives) if self.gives_front else None
         with front or nullcontext(search.pymoo_problem()) as problem:

@@ -9,11 +9,13 @@ from feederopt.placement.scorer import chronological_needs
 from feederopt.search.algorithm import Algorithm
 from feederopt.search.algorithms.counting import DesignsByCount
 from feederopt.search.algorithms.exact.feeders import solve_as_integer_programme
+from feederopt.search.algorithms.exact.index_objective import find_cheapest_of_equals, search_for_index, take_bound
 from feederopt.search.algorithms.exact.states import TooLargeError
 from feederopt.search.algorithms.exact.tree import TreeProgramme
 from feederopt.search.state import Search
 
 _WARM_START_EVALUATIONS_PER_OPTION = 40
+_TRIFLE = 2.0**-26
 
 
 class Exact(Algorithm):
@@ -23,10 +25,13 @@ class Exact(Algorithm):
             raise InputError(
                 f"exact solves single faults, and cannot honour {effects}. Use memetic, or switch them off."
             )
+        if own := search.scorer.own_functions:
+            names = listing(each.name for each in own)
+            raise InputError(f"exact cannot look inside a function such as {names}. Use auto, memetic or enumeration.")
         search.findings.lower_bound = 0.0
         if not solve_as_tree(search):
             warm_start(search)
-            solve_as_integer_programme(search)
+            solve_with_highs(search)
 
 
 def solve_as_tree(search: Search) -> bool:
@@ -36,6 +41,35 @@ def solve_as_tree(search: Search) -> bool:
     """
     if len(search.space.slots.tie_terminals.slot):
         return False
+    if not search.scorer.breaks_ties:
+        return _solve_tree(search)
+    # The programme is exact to the last digits, so one pass can weigh the cost as a trifle beside the index.
+    with_cost = search_for_index(search, cost_weight=_TRIFLE)
+    if _solve_tree(with_cost, offers_each_count=True):
+        search.findings.proven_optimal = with_cost.findings.proven_optimal
+        search.findings.proven_infeasible = with_cost.findings.proven_infeasible
+        return True
+    alone = search_for_index(search)
+    _solve_tree(alone)
+    take_bound(search, alone)
+    return False
+
+
+def solve_with_highs(search: Search) -> None:
+    if not search.scorer.breaks_ties:
+        solve_as_integer_programme(search)
+        return
+    alone = search_for_index(search)
+    with search.interruption.deferred():
+        solve_as_integer_programme(alone)
+        take_bound(search, alone)
+        search.findings.notes += alone.findings.notes
+        search.findings.proven_infeasible = alone.findings.proven_infeasible
+        if alone.findings.proven_optimal:
+            find_cheapest_of_equals(search)
+
+
+def _solve_tree(search: Search, *, offers_each_count: bool = False) -> bool:
     findings, most_new = search.findings, DesignsByCount(search.space).most_devices
     others = {limit.setting for limit in search.scorer.limits} - {"max_devices", "max_in_series"}
     try:
@@ -53,6 +87,11 @@ def solve_as_tree(search: Search) -> bool:
     search.offer(genes)
     if not search.scorer.score(genes).feasible[0] or (others and search.by_count is not None):
         return False
+    if offers_each_count and search.by_count is not None:
+        for count in np.flatnonzero(tree.costs < math.inf).tolist():
+            if search.seconds_left <= 0:
+                return False
+            search.offer(tree.design(count))
     findings.proven_optimal = True
     costs = tree.costs[: np.flatnonzero(tree.costs < math.inf)[-1] + 1].tolist()
     findings.costs_by_count = [cost if cost < math.inf else None for cost in costs]
