@@ -101,6 +101,13 @@ def test_a_tie_picks_up_what_fits_and_other_ties_take_the_rest():
     assert still_out(with_ties(("n6", None, 99)), "s1") == ["L1", "L2", "L3", "L4", "L5", "L6"]
 
 
+def test_fuses_can_be_left_in_when_load_is_shed():
+    devices, tie = [(2, "switch"), (3, "switch"), (4, "switch"), (5, "fuse")], {"id": "t", "bus_a": "n3", "bus_b": None}
+    problem = chain(6, devices=devices, ties=[tie | {"capacity_kw": 350}])
+    assert still_out(problem, "s1") == ["L1", "L5", "L6"]
+    assert still_out(problem.with_settings({"operation.shed_at_fuses": False}), "s1") == ["L1", "L4", "L5", "L6"]
+
+
 def test_a_whole_island_goes_to_the_tie_that_can_take_it():
     stage = fo.explain(with_ties(("n6", None, 250), ("n3", None, 900)), ["s1"]).stages[1]
     assert (stage.opened, stage.closed) == (["switch on s2 at n1"], ["tie t1"])

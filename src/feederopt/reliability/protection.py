@@ -45,6 +45,10 @@ class Behaviour(NamedTuple):
         """Whether a fault behind it is cleared and reclosed as if it were not there."""
         return np.asarray((self.clears == 0) & (self.role < ONE_SHOT))
 
+    def is_fuse(self) -> BoolArray:
+        """Whether it clears faults with no relay."""
+        return np.asarray((self.clears > 0) & (self.role < ONE_SHOT))
+
     def is_final(self) -> BoolArray:
         """Whether no device above it has a part in clearing or reclosing a fault behind it."""
         return np.asarray((self.clears == 1) & (self.role != SAVED))

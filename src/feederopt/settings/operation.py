@@ -13,6 +13,8 @@ RepairLaw = Literal["fixed", FailureLaw]
 Variation = Annotated[float, Field(ge=0.001, le=10, strict=True)]
 """Standard deviation over mean."""
 
+_LATER_DEFAULTS = (("permanent_share", None), ("shed_at_fuses", True))
+
 
 class OperationSettings(SettingsTable):
     switching_h: NonNegative = 1.0
@@ -26,14 +28,16 @@ class OperationSettings(SettingsTable):
     repair_cv: Variation = 0.5
     permanent_share: Share | None = None
     """Of each section's faults. None leaves its two rates as they are."""
+    shed_at_fuses: bool = True
+    """Whether crews open fuses, and not only switches, to keep a transfer within its limits."""
 
     # Stored surrogates and experiments recognise their problem by a hash of these two forms of the settings.
     @model_serializer(mode="wrap")
-    def _without_unset_share(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: value for key, value in dump(self).items() if value is not None}
+    def _without_later_defaults(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if (key, value) not in _LATER_DEFAULTS}
 
     def __repr_args__(self) -> Iterable[tuple[str | None, Any]]:
-        return [(key, value) for key, value in super().__repr_args__() if value is not None]
+        return [pair for pair in super().__repr_args__() if pair not in _LATER_DEFAULTS]
 
     @property
     def momentary_limit_h(self) -> float:

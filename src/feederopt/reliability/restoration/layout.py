@@ -10,7 +10,7 @@ from feederopt.network.devices import Design
 from feederopt.reliability.demand import sums_by_class
 from feederopt.reliability.effects import tie_capacity_kw
 from feederopt.reliability.modes import failure_modes
-from feederopt.reliability.protection import Behaviour, Protection, Steps, protection_of
+from feederopt.reliability.protection import ABSENT, Behaviour, Protection, Steps, protection_of
 from feederopt.reliability.slots import CUSTOMERS, KVA, Slots
 from feederopt.reliability.system import PowerSystem
 from feederopt.reliability.zone_tree import ZoneTree, ZoneTrees
@@ -44,6 +44,8 @@ class Layout(NamedTuple):
     of_bus: IntArray
     of_backfeed: IntArray
     """The zone that it would feed; -1 at a source or an outside supply."""
+    shedding_step: IntArray
+    """By zone: the first step in which its device may be opened to keep a transfer within limits."""
 
     root_key: Keys
     """Of the normal network: by feeder, and then 0 for each tie."""
@@ -58,6 +60,7 @@ class Layouts:
 
     def __init__(self, system: PowerSystem, slots: Slots, steps: Steps) -> None:
         problem, self._slots, self._trees = system.problem, slots, ZoneTrees(slots, steps)
+        self._sheds_at_fuses = problem.settings.operation.shed_at_fuses
         self._key = key = np.zeros(len(slots), np.uint64)
         np.add.at(key, np.column_stack([slots.of_section, slots.of_bus[:-1]]).ravel(), system.position_keys)
         class_kw = sums_by_class(system.demand, slots.of_load, len(slots), problem.network.loads.average_kw)
@@ -79,7 +82,10 @@ class Layouts:
         _sum_by_zone(zones.of_slot, zones.feeder, self._sizes, self._key, sizes, sizes_before, key)
         of_section, of_bus = zones.of_slot[slots.of_section], zones.of_slot[slots.of_bus]
         of_backfeed = zones.of_slot[self._slot_of_backfeed]
-        return Layout(zones, sizes, sizes_before, key, of_section, of_bus, of_backfeed, *self._for_all_designs)
+        step = zones.first_step
+        if not self._sheds_at_fuses:
+            step = np.where(models.is_fuse()[model[models.role[model] != ABSENT]], len(zones.step_end_h), step)
+        return Layout(zones, sizes, sizes_before, key, of_section, of_bus, of_backfeed, step, *self._for_all_designs)
 
 
 def layout_of(system: PowerSystem, design: Design) -> tuple[Protection, Layout]:
