@@ -179,7 +179,7 @@ def test_a_relative_error_sizes_the_history(name, overlaps):
         assert f"{result.details['search_counts']['years']:,} years" in result.notes[0]
         return result.details["search_counts"]["years"]
 
-    assert np.mean([years(0.05, seed) for seed in range(8)]) == pytest.approx(1100, rel=0.2)
+    assert [years(0.05, seed) for seed in range(3)] == pytest.approx([1100] * 3, rel=0.2)
     assert years(0.1) < 500
     with pytest.warns(fo.FeederoptWarning, match="did not converge"):
         assert years(0.01, cap=2000) == 2000
