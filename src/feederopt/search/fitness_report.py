@@ -1,7 +1,7 @@
 """What a search's result says about its Monte Carlo fitness: the history, and the classifiers in it."""
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from feederopt.errors import InputError, listing
 from feederopt.evaluation import Evaluation, evaluate_alone
@@ -44,7 +44,7 @@ def conclude_classic_method(search: Search, surrogate: "Surrogate", best: Evalua
     assert classic
     genes = search.space.encode(best.devices)
     cost = float(search.scorer.score(genes)["total_cost"][0])
-    report = classic.report(genes) | {"years": search.scorer.years, "predicted_total_cost": cost}
+    report: dict[str, Any] = classic.report(genes) | {"years": search.scorer.years, "predicted_total_cost": cost}
     train = partial(evaluate_alone, search.problem, best.devices, "montecarlo", search.scorer.years, seed, no_progress)
     findings.notes += surrogate.conclude_search(report, train)
     findings.details["surrogate"] = surrogate.report()
