@@ -49,3 +49,9 @@ def test_it_is_in_no_hash_until_it_is_set_and_is_kept_by_saving(tmp_path):
     stored = fo.load_problem(tmp_path / "saved").settings
     assert "permanent_share=0" in repr(stored.operation)
     assert stored.model_dump()["operation"]["permanent_share"] == 0
+
+
+def test_explain_gives_a_temporary_fault_the_sections_repair_time():
+    problem = fo.load_problem("four-load", {"operation.permanent_share": 0.1})
+    temporary, permanent = (fo.explain(problem, ["2"], temporary=each).to_dict() for each in (True, False))
+    assert temporary["stages"] == permanent["stages"]

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from feederopt.placement.pymoo_problem import PlacementProblem
 
 _MOST_SIMULATIONS = 2000
+_MOST_CLASSIFIED = 20_000
 
 
 class BudgetSpent(Exception):  # noqa: N818
@@ -163,10 +164,12 @@ class Search:
         """Set the budget, unless the user gave one or a time limit.
 
         Args:
-            evaluations: The most designs to score. Where each design is simulated, the budget is 2,000 at most.
+            evaluations: The most designs to score. Where each design is simulated, the budget is 2,000 at most,
+                and where a classifier is fitted for each, 20,000.
         """
         if not self.is_limited:
-            self.budget = min(evaluations, _MOST_SIMULATIONS) if self.scorer.is_chronological else evaluations
+            most = _MOST_SIMULATIONS if self.scorer.simulated else _MOST_CLASSIFIED if self.scorer.classic else math.inf
+            self.budget = min(evaluations, most)
 
     @contextmanager
     def stage(self, evaluations: float = math.inf, seconds: float = math.inf) -> Iterator[None]:

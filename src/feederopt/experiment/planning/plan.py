@@ -205,8 +205,6 @@ def _prepare_surrogate(plan: Plan, contender: Contender) -> None:
         problem = case.searched if contender.algorithm else case.problem
         surrogate = checked_surrogate(path or name, problem)
         plan.module_sources |= user_files.module_sources_in(surrogate.definition.model_dump(mode="json"))
-        if contender.algorithm and problem.settings.power_flow.enabled and surrogate.form_for(problem) == "states":
-            raise InputError(f"the surrogate {name} is of the form `states`, which serves designs and no search.")
 
 
 def _prepare_cases(plan: Plan, contender: Contender) -> None:

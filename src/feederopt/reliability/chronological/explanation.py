@@ -12,6 +12,7 @@ from feederopt.network.devices import Design, Device
 from feederopt.problem import Problem
 from feederopt.reliability.chronological.first_use import compile_side_by_side
 from feederopt.reliability.demand import YEAR_H
+from feederopt.reliability.modes import failure_modes
 from feederopt.reliability.restoration.evaluator import StateEvaluator
 from feederopt.reliability.restoration.layout import FIRST_CLASS_KW, layout_of
 from feederopt.reliability.restoration.states import Trace, all_events, analyse, chronology_of
@@ -127,7 +128,7 @@ class _Story:
         self.protection, layout = layout_of(self.system, design)
         demand_kw = self.system.demand.factor @ layout.sizes[:, FIRST_CLASS_KW:].sum(axis=0)
         self.hour = int(demand_kw.argmax()) if hour is None else hour
-        repair_h = (problem.temporary_repair_h if temporary else problem.network.sections.repair_h)[sections]
+        repair_h = failure_modes(problem).repair_h[2 * np.array(sections) + temporary]
         count, start_h = len(sections), np.full(len(sections), float(self.hour))
         cause = np.full(count, TEMPORARY if temporary else PERMANENT)
         timeline = Timeline(

@@ -116,7 +116,7 @@ def _pick_island(layout: Layout, supply: Supply, start: int, root: int, tie: int
 def _pick_part(
     layout: Layout, supply: Supply, start: int, root: int, tie: int, waiting: int
 ) -> tuple[int, int, np.uint64]:
-    """The same up to the devices that can shed load. Zones beyond those join the frontier, whose new length comes first."""
+    """The same up to the devices that shed load. Zones beyond join the frontier, whose new length comes first."""
     zones, done, count, key = layout.zones, 0, 1, uint(0)
     supply.picked[0], supply.root[uint(start)], supply.tie[uint(start)] = start, root, tie
     while done < count:
