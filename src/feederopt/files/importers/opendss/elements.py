@@ -35,6 +35,15 @@ def phases_at(terminal: str, phase_count: int, conductors: int) -> frozenset[int
     return ALL_PHASES.intersection(nodes[:conductors]) or frozenset({1})
 
 
+def positive_sequence_ohm(element: Any) -> complex:
+    """The mean of the phases' own, less the mean of their mutual ones."""
+    conductors, phases = element.NumConductors(), min(element.NumPhases(), 3)
+    admittances = np.array(element.YPrim(), dtype=float).view(complex).reshape(2 * conductors, -1)
+    matrix = np.linalg.pinv(-admittances[:conductors, conductors:])[:phases, :phases]
+    own = matrix.trace()
+    return complex(own / phases - (matrix.sum() - own) / max(phases * (phases - 1), 1))
+
+
 class BranchReader:
     """Reads the engine's active element, whose terminals must be closed and its admittances built."""
 
@@ -145,18 +154,9 @@ class BranchReader:
             (bus_of(first), bus_of(second)),
             phases=phases_at(first, count, count),
             second_phases=phases_at(second, count, count),
-            impedance_ohm=self._impedance_ohm() if element.Enabled() else 0j,
+            impedance_ohm=positive_sequence_ohm(element) if element.Enabled() else 0j,
             rating_a=element.NormalAmps(),
         )
-
-    def _impedance_ohm(self) -> complex:
-        """The positive-sequence impedance: the mean of the phases' own, less the mean of their mutual ones."""
-        element = self.engine.CktElement
-        conductors, phases = element.NumConductors(), min(element.NumPhases(), 3)
-        admittances = np.array(element.YPrim(), dtype=float).view(complex).reshape(2 * conductors, -1)
-        matrix = np.linalg.pinv(-admittances[:conductors, conductors:])[:phases, :phases]
-        own = matrix.trace()
-        return complex(own / phases - (matrix.sum() - own) / max(phases * (phases - 1), 1))
 
     def _library_object(self, kind: str, name: str) -> Stated:
         if not name:

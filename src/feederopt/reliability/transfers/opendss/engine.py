@@ -8,9 +8,9 @@ import math
 import os
 import pickle
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import opendssdirect
@@ -18,13 +18,18 @@ import opendssdirect
 from feederopt.arrays import FloatArray
 from feederopt.errors import InputError
 from feederopt.files.importers.isolation import LONGEST_STEP_S, Progress
+from feederopt.files.importers.opendss.elements import positive_sequence_ohm
 from feederopt.files.importers.opendss.objects import complaint
 from feederopt.files.kept_circuit.definitions import CIRCUIT_FILE, definitions
 from feederopt.reliability.transfers.opendss.parts import Breaches, Element, Inventory, Model, State
 
+Result = TypeVar("Result")
+
+WHOLE_MATRIX = 1
 _LEAST_ITERATIONS = 100
 _CONTROLS_UNSETTLED = 485
-_HOLDS_VOLTAGE = 3
+HOLDS_VOLTAGE = 3
+_DAMPING, _DAMPINGS = 12, 2
 _REUSE_SYMBOLIC_FACTORISATION = 2
 _DEFAULT_LINE_A, _DEFAULT_KVA = 400.0, 1000.0
 _ACTS_ON = {"regcontrol": {"transformer": ""}, "capcontrol": {"capacitor": "capacitor.", "element": ""}}
@@ -60,6 +65,7 @@ def _compile(circuit: str, progress: Progress) -> Any:
 def inventory(progress: Progress, circuit: str) -> Inventory:
     engine, base_v = _compile(circuit, progress), {}
     with _complaining(CIRCUIT_FILE):
+        engine.Solution.BuildYMatrix(WHOLE_MATRIX, True)
         for number in range(engine.Circuit.NumBuses()):
             engine.Circuit.SetActiveBusi(number)
             base_v[engine.Bus.Name()] = 1e3 * engine.Bus.kVBase()
@@ -73,7 +79,7 @@ def _element(engine: Any, full_name: str) -> Element:
         targets = [prefix + value(key).lower() for key, prefix in _ACTS_ON.get(kind, {}).items()]
         if kind == "regcontrol":
             targets = [f"{each}.{targets[0]}" for each in ("transformer", "autotrans")]
-        return Element(kind, name, (), (), element.Enabled(), math.inf, 0.0, 0.0, tuple(targets))
+        return Element(kind, name, (), (), element.Enabled(), math.inf, 0j, 0.0, 0.0, tuple(targets))
     terminals = [terminal.lower().split(".") for terminal in element.BusNames()]
     phases, conductors = element.NumPhases(), element.NumConductors()
     usual = [*range(1, phases + 1), *[0] * conductors]
@@ -90,8 +96,10 @@ def _element(engine: Any, full_name: str) -> Element:
             rating_a = kva / kv / (1 if phases == 1 else math.sqrt(3))
     elif kind == "load":
         kw, kvar = float(value("kw")), float(value("kvar"))
+    is_closed = element.Enabled() and not is_open
+    impedance_ohm = positive_sequence_ohm(element) if kind == "line" and is_closed else 0j
     buses = tuple(bus for bus, *_ in terminals)
-    return Element(kind, name, buses, nodes, element.Enabled() and not is_open, rating_a, kw, kvar, ())
+    return Element(kind, name, buses, nodes, is_closed, rating_a, impedance_ohm, kw, kvar, ())
 
 
 def _node(text: str) -> int:
@@ -117,6 +125,8 @@ class Solver:
         start = dict(zip(map(str.lower, branches.AllNames()), np.cumsum(sizes) - sizes, strict=True))
         self._conductors = np.array([start[name] + conductor for name, conductor in gauges.conductors], np.int64)
         self._gauge_of_node = {node: gauge for gauge, node in enumerate(gauges.nodes)}
+        self._node = {name: number for number, name in enumerate(engine.Circuit.YNodeOrder())}
+        self._normal_v = np.vstack([self._voltages(), [0, 0]])
         self._usual_class = int(np.bincount([load[-1] for load in model.loads]).argmax())
 
     def breaches(self, state: State) -> Breaches | None:
@@ -127,9 +137,9 @@ class Solver:
             for name in names:
                 engine.Circuit.SetActiveElement(name)
                 engine.CktElement.Enabled(is_enabled)
-                # Nodes are numbered anew, so their last voltages are no start.
-                engine.YMatrix.SolutionInitialized(False)
         try:
+            if state.disabled or state.enabled:
+                self._restore_voltages()
             is_settled = self._solve()
         except opendssdirect.DSSException:
             return None
@@ -138,6 +148,17 @@ class Solver:
             return None
         broken = np.flatnonzero((values < gauges.lowest) | (values > gauges.highest))
         return Breaches(broken, values[broken], is_settled)
+
+    def _voltages(self) -> FloatArray:
+        """The engine's own array: [node, real or imaginary], without the ground."""
+        engine = self.engine
+        memory = engine._api_util.ffi.buffer(engine.YMatrix.VVector(), 16 * (engine.Circuit.NumNodes() + 1))
+        return np.frombuffer(memory).reshape(-1, 2)[1:]
+
+    def _restore_voltages(self) -> None:
+        """Switching elements on and off numbers the nodes anew, which would scramble the start of the next flow."""
+        self.engine.Solution.BuildYMatrix(WHOLE_MATRIX, True)
+        self._voltages()[:] = self._normal_v[[self._node.get(name, -1) for name in self.engine.Circuit.YNodeOrder()]]
 
     def _set_demand(self, levels: FloatArray) -> None:
         """One multiplier serves the class with the most loads."""
@@ -152,13 +173,15 @@ class Solver:
 
     def _solve(self) -> bool:
         """Returns whether the controls came to rest."""
-        is_settled, generators = self._iterate(), self.engine.Generators
-        if not self.engine.Solution.Converged():
-            # A generator that holds a voltage can overshoot it for ever. Smaller steps change only the way there.
-            for name in (holding := [each.Name() for each in generators if each.Model() == _HOLDS_VOLTAGE]):
-                generators.Name(name)
-                self.engine.Properties.Value("pvfactor", str(float(self.engine.Properties.Value("pvfactor")) / 4))
-            return self._iterate() if holding else is_settled
+        is_settled, generators, value = self._iterate(), self.engine.Generators, self.engine.Properties.Value
+        holding = [each.Name() for each in generators if each.Model() == HOLDS_VOLTAGE]
+        # A generator that holds a voltage can overshoot it for ever. Smaller steps change only the way there.
+        for _ in range(_DAMPINGS if holding else 0):
+            if not self.engine.Solution.Converged():
+                for name in holding:
+                    generators.Name(name)
+                    value("pvfactor", str(float(value("pvfactor")) / _DAMPING))
+                is_settled = self._iterate()
         return is_settled
 
     def _iterate(self) -> bool:
@@ -190,22 +213,31 @@ def solve(progress: Progress, digest: str, model: bytes, state: State) -> Breach
     """`model` is pickled, since it is seldom needed. If OpenDSS crashes, so does this process."""
     solver = solver_for(progress, digest, model)
     progress.at("a power flow")
+    return on_a_copy(lambda: solver.breaches(state))
+
+
+def on_a_copy(work: Callable[[], Result]) -> Result:
+    """Does something that changes the engine, in such a way that the next call finds no trace of it."""
     if not hasattr(os, "fork"):
         _solvers.clear()
-        return solver.breaches(state)
+        return work()
     reading, writing = os.pipe()
     if not (child := os.fork()):
         try:
             signal.alarm(math.ceil(LONGEST_STEP_S))
             with os.fdopen(writing, "wb") as pipe:
-                pickle.dump(solver.breaches(state), pipe)
+                try:
+                    pickle.dump(work(), pipe)
+                except Exception as error:
+                    pickle.dump(InputError(f"{CIRCUIT_FILE} cannot be solved: {error!r}."), pipe)
         finally:
             os._exit(0)
     os.close(writing)
     with os.fdopen(reading, "rb") as pipe:
         answer = pipe.read()
-    os.waitpid(child, 0)
-    if not answer:
+    if os.waitpid(child, 0)[1]:
         os._exit(1)
-    breaches: Breaches | None = pickle.loads(answer)
-    return breaches
+    result: Result | InputError = pickle.loads(answer)
+    if isinstance(result, InputError):
+        raise result
+    return result

@@ -3,7 +3,8 @@
 import hashlib
 import math
 import pickle
-from functools import lru_cache
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
 from importlib.util import find_spec
 from typing import Any
 
@@ -17,6 +18,8 @@ from feederopt.files.kept_circuit.definitions import CIRCUIT_FILE, command, defi
 from feederopt.reliability.system import PowerSystem
 from feederopt.reliability.transfers.check import LimitHit, TransferCheck, Transfers
 from feederopt.reliability.transfers.circuit import Topologies
+from feederopt.reliability.transfers.opendss.features import FEATURE_NAMES, Estimator
+from feederopt.reliability.transfers.opendss.grid import grid_of
 from feederopt.reliability.transfers.opendss.limits import PhaseLimits
 from feederopt.reliability.transfers.opendss.parts import Breaches, Inventory, Model, State
 from feederopt.reliability.transfers.opendss.wiring import Wiring
@@ -47,6 +50,7 @@ class OpenDssFlow(TransferCheck):
     """
 
     is_costly = True
+    feature_names = FEATURE_NAMES
 
     def __init__(self, system: PowerSystem) -> None:
         super().__init__()
@@ -75,19 +79,38 @@ class OpenDssFlow(TransferCheck):
 
     def decide(self, transfers: Transfers) -> Verdicts:
         """Solves a flow for each transfer, and the normal state at its demand if it breaks a limit."""
-        verdicts, at_once = [], max(1, _BUSES_AT_ONCE // len(self._system.circuit.parent))
-        for start in range(0, len(transfers), at_once):
-            part = transfers[np.arange(start, min(start + at_once, len(transfers)))]
-            verdicts += map(self._verdict, self._worsened(part.topologies(), part.levels))
+        verdicts = [self._verdict(found) for part in self._parts(transfers) for found in self._worsened(*part)]
         topologies = len(np.unique(transfers.topology_key))
         self.counts.update(topologies=topologies, flows_not_converged=verdicts.count(DIVERGED))
         return np.array(verdicts, np.int8)
+
+    def features(self, transfers: Transfers) -> FloatArray:
+        """[transfer, feature_names], from a sweep over the phases that takes a small part of the time of a flow."""
+        parts = (self.estimator.features(*part) for part in self._parts(transfers))
+        return np.vstack([np.empty((0, len(FEATURE_NAMES))), *parts])
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        """What works out the features. It is made when they are first asked for."""
+        wiring, demand, settings = self.wiring, self._system.demand, self._system.problem.settings.power_flow
+        usable = {*np.flatnonzero(self._normally_on).tolist(), *wiring.source_needs, *(n for n, _ in wiring.needs)}
+        elements = {number: wiring.elements[number] for number in sorted(usable)}
+        survey = _in_opendss("survey:survey", self.fingerprint, self._model, elements)
+        band_pu = float(settings.min_voltage_pu), float(settings.max_voltage_pu)
+        grid = grid_of(wiring, self.limits, survey, demand.load_class)
+        return Estimator(wiring, grid, band_pu, demand.factor.max(axis=0))
 
     def limit_hit(self, transfer: Transfers) -> LimitHit | None:
         """The worst overload, or else the worst voltage. None if the transfer holds, or its flow finds no solution."""
         (found,) = self._worsened(transfer.topologies(), transfer.levels)
         normal = self._normal_states.get(transfer.levels[0].tobytes())
         return next(iter(self.limits.worst(found, normal)), None) if found else None
+
+    def _parts(self, transfers: Transfers) -> Iterator[tuple[Topologies, FloatArray]]:
+        at_once = max(1, _BUSES_AT_ONCE // len(self._system.circuit.parent))
+        for start in range(0, len(transfers), at_once):
+            part = transfers[np.arange(start, min(start + at_once, len(transfers)))]
+            yield part.topologies(), part.levels
 
     def _verdict(self, found: Breaches | None) -> int:
         if found is None:

@@ -62,11 +62,11 @@ class PhaseLimits:
         currents = len(self.places) - self.voltages
         lowest = np.repeat([settings.min_voltage_pu, 0.0], [self.voltages, currents])
         self.gauges = Gauges(names, np.array(base_v), conductors, np.array(adds_to, int), lowest, np.array(highest))
-        self._conditions, self._may_be_dead = np.array(conditions), np.array(may_be_dead + [False] * currents)
+        self._conditions, self.may_be_dead = np.array(conditions), np.array(may_be_dead + [False] * currents)
 
     def within(self, breaches: Breaches, conditions_met: BoolArray) -> Breaches:
         """Those in one topology, or in the supply."""
-        is_idle = self._may_be_dead[breaches.gauges] & (breaches.values < DEAD_PU)
+        is_idle = self.may_be_dead[breaches.gauges] & (breaches.values < DEAD_PU)
         return _only(breaches, conditions_met[self._conditions[breaches.gauges]] & ~is_idle)
 
     def made_worse(self, breaches: Breaches, normal: Breaches) -> Breaches:

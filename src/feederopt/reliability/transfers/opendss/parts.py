@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from feederopt.arrays import FloatArray, IntArray
 
 PHASES = (1, 2, 3)
@@ -19,6 +22,8 @@ class Element(NamedTuple):
     """Enabled, and with no terminal that is open on all phases."""
     rating_a: float
     """Of a line or a transformer's first winding. Infinite if it has only OpenDSS's default."""
+    impedance_ohm: complex
+    """Of a line, as the import puts it in the table."""
     kw: float
     kvar: float
     acts_on: tuple[str, ...]
@@ -80,3 +85,64 @@ class Breaches(NamedTuple):
     values: FloatArray
     is_settled: bool
     """False if the controls were still acting when their iterations ran out."""
+
+
+class Shunt(NamedTuple):
+    """A load, generator, battery, capacitor or reactor."""
+
+    pairs: list[tuple[int, int]]
+    """The nodes between which each of its phases lies."""
+    rated_v: float
+    kva: complex
+    exponents: tuple[float, float]
+    """The powers of the voltage with which its kW and its kvar go."""
+    range_pu: tuple[float, float]
+    """Outside it, it is more like an impedance."""
+    is_on: bool
+    holding: tuple[float, float, float] | None = None
+    """For a generator that holds a voltage: that in pu, and the least and the most var that it can draw."""
+
+
+class Regulator(NamedTuple):
+    """In volts and ohms of the line."""
+
+    transformer: str
+    winding: int
+    conductor: int
+    tap: float
+    lowest_tap: float
+    highest_tap: float
+    step: float
+    step_v: float
+    target_v: float
+    band_v: float
+    compensation_ohm: complex
+    reverse_target_v: float
+    reverse_band_v: float
+    reverse_w: float
+    """The power against its direction at which it changes to reverse."""
+    is_neutral_in_reverse: bool
+
+
+class Switcher(NamedTuple):
+    """The control of a capacitor. Its limits of voltage go before those of reactive power."""
+
+    capacitor: str
+    watched: str
+    terminal: int
+    on_v: float
+    off_v: float
+    on_var: float
+    off_var: float
+
+
+class Survey(NamedTuple):
+    """By the number of the element."""
+
+    admittances: dict[int, NDArray[np.complex128]]
+    """Between all its conductors, with regulators at their neutral tap."""
+    sources: dict[int, complex]
+    """The voltage of its first phase."""
+    shunts: dict[int, Shunt]
+    regulators: list[Regulator]
+    switchers: list[Switcher]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.arrays import BoolArray
-from feederopt.errors import Complaints, listing
+from feederopt.errors import Complaints, listing, warn
 from feederopt.files.kept_circuit.definitions import CIRCUIT_FILE
 from feederopt.network.network import SUPPLY
 from feederopt.problem import Problem
@@ -20,6 +20,7 @@ from feederopt.reliability.transfers.circuit import Topologies
 from feederopt.reliability.transfers.opendss.parts import PHASES, Element, Inventory
 
 ALWAYS, NEVER = SUPPLY, -2
+_SAME_IMPEDANCE, _SWITCH_OHM = 0.05, 0.002
 
 
 class Link(NamedTuple):
@@ -60,6 +61,7 @@ class Wiring:
         """The sources that are ties, each with its condition."""
         self._find_sections()
         self._complaints.raise_if_any()
+        self._warn_of_other_impedances()
         self._find_ties()
         self.load_rows = self._find_loads()
         """By element, its row among the loads."""
@@ -75,14 +77,13 @@ class Wiring:
         """[topology, condition], by what the topology itself supplies."""
         return np.hstack([*topologies, np.tile([False, True], (len(topologies.buses), 1))])
 
-    def with_other_feeders(self, topology: Topologies) -> Topologies:
-        """The feeders that do not supply this one topology stay as they normally are, up to what it took from them."""
-        buses, sections, end = topology.buses[0], topology.sections[0], self.network.section_end
-        heads = self.network.heads
-        tops = np.append(np.flatnonzero(buses), heads[sections[heads]])
-        steps = np.bincount(tops, minlength=self._count + 1) - np.bincount(end[tops], minlength=self._count + 1)
-        is_untouched = np.cumsum(steps)[:-1] == 0
-        return Topologies(topology.buses | is_untouched, topology.sections | is_untouched, topology.ties)
+    def with_other_feeders(self, topologies: Topologies) -> Topologies:
+        """The feeders that do not supply a topology stay as they normally are, up to what it took from them."""
+        heads, is_top = self.network.heads, topologies.buses.copy()
+        is_top[:, heads] |= topologies.sections[:, heads]
+        ends = is_top * self.network.section_end.astype(np.int32)
+        is_untouched = np.maximum.accumulate(ends, axis=1) <= np.arange(self._count, dtype=np.int32)
+        return Topologies(topologies.buses | is_untouched, topologies.sections | is_untouched, topologies.ties)
 
     def in_service(self, topology: Topologies) -> BoolArray:
         """By element."""
@@ -164,6 +165,22 @@ class Wiring:
                 "Define it there too, or import the changed circuit again."
             )
 
+    def _warn_of_other_impedances(self) -> None:
+        """For lines at the voltage of a source, whose impedance the table has as it is."""
+        sections, differing = self.network.sections, []
+        for section, (link, *others) in self.of_section.items():
+            own_ohm = self.elements[link.element].impedance_ohm
+            source = sections.near_bus[self.network.heads[self.network.feeder_of(np.array(section))]].lower()
+            if own_ohm and not others and self.base_v[link.ends[0]] == self.base_v[source]:
+                stated_ohm = complex(sections.r_ohm[section], sections.x_ohm[section])
+                if abs(stated_ohm - own_ohm) > _SAME_IMPEDANCE * abs(own_ohm) + _SWITCH_OHM:
+                    differing.append(sections.ids[section])
+        if differing:
+            warn(
+                f"r_ohm and x_ohm of {listing(differing, most=5)} differ from {CIRCUIT_FILE}. OpenDSS solves that "
+                "file, so change an impedance there."
+            )
+
     def _kind(self, link: Link) -> str:
         return self.elements[link.element].kind
 
@@ -234,7 +251,9 @@ class Wiring:
                 values += f"basekv={self.base_v[buses[0]] / 1e3} pu={self._source_pu} angle={120 - 120 * phase}"
                 self.source_needs[len(self.elements)] = condition
             self.additions.append(f"new {kind}.{name} phases=1 {terminals} {values}")
-            self.elements.append(Element(kind, name, tuple(buses), ((phase,),) * len(buses), False, math.inf, 0, 0, ()))
+            self.elements.append(
+                Element(kind, name, tuple(buses), ((phase,),) * len(buses), False, math.inf, 0j, 0, 0, ())
+            )
 
     def _find_loads(self) -> dict[int, int]:
         loads, rows = self.network.loads, {}
