@@ -93,9 +93,9 @@ def fresh_verdict(system, switch, tie, buses, levels):
     solve(levels[system.demand.load_class])
     names = {network.sections.far_bus[bus] for bus in np.flatnonzero(buses)}
     for line in dss.Lines:
-        if line.Bus2().split(".")[0] in names and line.NormAmps() != 400:
-            if max(dss.CktElement.CurrentsMagAng()[::2]) > line.NormAmps():
-                return OVERLOAD
+        is_checked = line.Bus2().split(".")[0] in names and line.NormAmps() != 400
+        if is_checked and max(dss.CktElement.CurrentsMagAng()[::2]) > line.NormAmps():
+            return OVERLOAD
     nodes = zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusMagPu(), strict=True)
     voltages = [pu for node, pu in nodes if node.split(".")[0] in names]
     return FITS if limits.min_voltage_pu <= min(voltages) <= max(voltages) <= limits.max_voltage_pu else VOLTAGE
@@ -175,7 +175,7 @@ def test_a_transfer_is_refused_only_for_what_it_makes_worse(kept):
         "New Line.tie a2 b2 switch=yes\nNew SwtControl.t Line.tie 1 normal=open",
         "New Line.tie a2 b2 switch=yes",
         "New Line.tie a2 b2_open switch=yes",
-        "New Line.t1 a2 x switch=yes\nNew Line.dead x y w 1\nNew Line.t2 y b2 switch=yes\nOpen Line.t1 1\nOpen Line.t2 1",
+        "New Line.t1 a2 x switch=yes\nNew Line.d x y w 1\nNew Line.t2 y b2 switch=yes\nOpen Line.t1 1\nOpen Line.t2 1",
     ],
 )
 def test_each_way_of_writing_a_tie_carries_the_transfer(kept, tie):

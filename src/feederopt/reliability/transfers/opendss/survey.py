@@ -88,7 +88,7 @@ def _is_yes(text: str) -> bool:
 
 def _regulator(engine: Any) -> Regulator:
     value, transformers = engine.Properties.Value, engine.Transformers
-    keys = "tapwinding ptratio ctprim vreg band r x revvreg revband revthreshold".split()
+    keys = ["tapwinding", "ptratio", "ctprim", "vreg", "band", "r", "x", "revvreg", "revband", "revthreshold"]
     winding, ratio, primary_a, volts, band, r, x, reverse_volts, reverse_band, reverse_kw = map(float, map(value, keys))
     name, phase = value("transformer").lower(), value("ptphase")
     is_reversible, stays_neutral = _is_yes(value("reversible")), _is_yes(value("revneutral"))

@@ -88,9 +88,7 @@ def estimate(
 
 
 @inner_kernel
-def _solve(grid: Grid, flow: Flow, is_met: BoolArray, levels: FloatArray) -> float:
-    """Returns how far the voltages moved in the last sweep."""
-    _trace(grid, flow, is_met)
+def _reset(grid: Grid, flow: Flow) -> None:
     for node in range(len(flow.values)):
         flow.values[node] = 0
     for switch in range(len(flow.is_on)):
@@ -104,6 +102,13 @@ def _solve(grid: Grid, flow: Flow, is_met: BoolArray, levels: FloatArray) -> flo
         flow.taps[number] = flow.rested_taps[number] = grid.regulators[number].tap
     for holder in range(len(flow.more_var)):
         flow.more_var[holder] = 0.0
+
+
+@inner_kernel
+def _solve(grid: Grid, flow: Flow, is_met: BoolArray, levels: FloatArray) -> float:
+    """Returns how far the voltages moved in the last sweep."""
+    _trace(grid, flow, is_met)
+    _reset(grid, flow)
     moved_pu = 0.0
     for sweep in range(_MOST_SWEEPS):
         if sweep:
