@@ -1,38 +1,19 @@
 """Whole commands with a classifier fitted for each design, against the kernel on the same history and budget."""
 
-import json
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
-from typing import Any
 
 import feederopt as fo
-from benchmarks.common import utility
+from benchmarks.common import command, utility, with_surrogate
 from feederopt.cli.terminal import Cell, print_table
 
 CLASSIFIERS = ("pnn", "rbf", "linear-svm", "svm", "mlp", "lvq", "som")
 
 
-def command(*arguments: object) -> tuple[float, dict[str, Any]]:
-    started, line = time.perf_counter(), [sys.executable, "-m", "feederopt", "optimize", *map(str, arguments), "--json"]
-    output = subprocess.run(line, capture_output=True, check=True).stdout
-    return time.perf_counter() - started, json.loads(output)
-
-
 def compare(title: str, problem: str | Path, evaluations: int, names: tuple[str, ...], *options: object) -> None:
     rows: list[list[Cell]] = []
     for name in (None, *names):
-        search = [
-            problem,
-            "--algorithm",
-            "ga",
-            "--method",
-            "montecarlo",
-            *options,
-            *(["--surrogate", name] * bool(name)),
-        ]
+        search = ["optimize", problem, "--algorithm", "ga", "--method", "montecarlo", *options, *with_surrogate(name)]
         command(*search, "--evaluations", 2)  # compiles what is new
         seconds, result = command(*search, "--evaluations", evaluations)
         report = result.get("surrogate", {})

@@ -1,7 +1,9 @@
 """Clocks, inputs and fresh processes."""
 
+import json
 import multiprocessing
 import resource
+import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -25,6 +27,17 @@ def fastest_s(*jobs: Callable[[], object], repeats: int = 5) -> list[float]:
         jobs[job]()
         times[repeat, job] = time.perf_counter() - started
     return list(times[1:].min(axis=0).tolist())
+
+
+def command(*arguments: object) -> tuple[float, dict[str, Any]]:
+    """The seconds that a whole command takes, and its JSON."""
+    started, line = time.perf_counter(), [sys.executable, "-m", "feederopt", *map(str, arguments), "--json"]
+    output = subprocess.run(line, capture_output=True, check=True).stdout
+    return time.perf_counter() - started, json.loads(output)
+
+
+def with_surrogate(name: str | None) -> list[str]:
+    return ["--surrogate", name] if name else []
 
 
 def outside_path(outside: Path | None, name: str) -> Path | None:
