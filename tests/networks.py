@@ -86,6 +86,22 @@ def random_case(seed, **shape):
     return random_rows(pick, **shape), random_settings(pick)
 
 
+def random_rules(pick, rows):
+    """Settings for [rules]. Some sections become cables, and some loads get a peak."""
+    for row in rows["sections"]:
+        row["kind"] = pick.choice(["line", "line", "cable"])
+    for row in rows["loads"]:
+        row["peak_kw"] = pick.choice([None, 2 * row["average_kw"]])
+    return {
+        "enabled": True,
+        "fuse_max_kw": {"three_phase": pick.choice([1500, 1e5, 1e5]), "single_phase": pick.choice([500, 1e5])},
+        "fuses_on_tie_paths": pick.random() < 0.6,
+        "max_fuses_in_series": pick.choice([0, 1, 1, 1, 2, 2, 3, 99]),
+        "reclosers_behind_fuses": pick.random() < 0.3,
+        "reclosers_on_cables": pick.random() < 0.5,
+    }
+
+
 def random_problem(seed, **shape):
     return problem_from_rows("random", *random_case(seed, **shape))
 

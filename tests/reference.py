@@ -82,6 +82,33 @@ class Reference:
                     times.setdefault(load, time_h)
         return times
 
+    def breaches(self, new, rules):
+        """Each rule, section and bus, where `new` has the sections and buses of the devices that are new."""
+        rules = {"fuse_max_kw": {"three_phase": 1500, "single_phase": 500}, "max_fuses_in_series": 2} | rules
+        sections, found = {row["id"]: row for row in self.rows["sections"]}, set()
+        for node in list(self.tree)[1:]:
+            path = nx.shortest_path(self.tree, SUPPLY, node)
+            devices = [self.graph.edges[edge].get("device") or {"kind": None} for edge in pairwise(path)]
+            fuses, last = [each for each in devices if each["kind"] == "fuse"], devices[-1]
+            if len(fuses) > rules["max_fuses_in_series"]:
+                found |= {("max_fuses_in_series", each["section"], each["bus"]) for each in fuses}
+            broken = {}
+            if last["kind"] == "recloser":
+                broken["reclosers_on_cables"] = [last] * (sections[last["section"]].get("kind") == "cable")
+                broken["reclosers_behind_fuses"] = fuses and [*fuses, last]
+            if last["kind"] == "fuse":
+                behind = nx.descendants(self.tree, node) | {node}
+                loads = [load for load in self.rows["loads"] if ("bus", load["bus"]) in behind]
+                kw = sum(load.get("peak_kw") or load["average_kw"] for load in loads)
+                phases = "single_phase" if sections[last["section"]].get("phases") == 1 else "three_phase"
+                if kw > rules["fuse_max_kw"][phases]:
+                    found.add(("fuse_max_kw", last["section"], last["bus"]))
+                ends = [[("bus", tie.get(end)) in behind for end in ("bus_a", "bus_b")] for tie in self.ties]
+                broken["fuses_on_tie_paths"] = [last] * any(one != other for one, other in ends)
+            for rule in (rule for rule in broken if not rules.get(rule)):
+                found |= {(rule, each["section"], each["bus"]) for each in broken[rule]}
+        return {breach for breach in found if breach[1:] in new}
+
     def cost(self, load, hours):
         curves = self.costs.get("damage", {})
         curve = curves.get(load.get("sector"), curves.get("default", {"hours": [0], "per_kw": [0]}))

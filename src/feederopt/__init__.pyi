@@ -17,6 +17,7 @@ from .problem import Problem as Problem
 from .reliability.chronological.explanation import explain as explain
 from .reliability.transfers.own import Transfer as Transfer
 from .report.pages.design import write_design_report as write_design_report
+from .rules import Breach as Breach, breaches as breaches
 from .search.algorithm import Algorithm as Algorithm
 from .search.optimize import optimize as optimize
 from .search.plugins.conformance import check_algorithm as check_algorithm

@@ -11,6 +11,7 @@ from feederopt.errors import Complaints, listing, suggestion, warn
 from feederopt.network.devices import TRAITS, Candidate, Design, Device, Kind
 from feederopt.network.network import Network
 from feederopt.settings.base import overridden, validated
+from feederopt.settings.placeholders import placeholders_in
 from feederopt.settings.problem import Settings
 
 
@@ -94,6 +95,11 @@ class Problem:
             InputError: A device has no place on the network, or shares one with another.
         """
         return checked_design(self.network, [(f"device on {device.section}", device) for device in devices])
+
+    @property
+    def placeholders(self) -> tuple[str, ...]:
+        """What is still a typical value and not the user's own: dotted names of settings, and plain statements."""
+        return tuple(placeholders_in(self.settings))
 
     @property
     def temporary_repair_h(self) -> FloatArray:

@@ -10,10 +10,9 @@ from feederopt.files.problem_format.schemas import BUSES, DEVICES, LOADS, SECTIO
 from feederopt.files.problem_format.settings_sheet import SETTINGS, settings_rows
 from feederopt.files.saving import write_problem
 from feederopt.files.tables.columns import Schema
+from feederopt.settings.placeholders import placeholder_entries
 
-_SETTINGS = """\
-description = "My network"  # shown in listings and reports
-
+_TABLES_OF_SETTINGS = """\
 [operation]
 switching_h = 1.0  # hours to operate a manual switch or a tie, or to replace a fuse
 remote_switching_h = 0.1  # hours to operate a breaker, a recloser or a remote switch
@@ -39,6 +38,14 @@ remove.recloser = 450
 kinds = ["switch", "fuse", "recloser"]  # what may be installed; remote_switch and breaker exist too
 max_in_series = 3  # most fuses and reclosers on a path; budget, max_devices and max_saidi are other limits
 """
+_TYPICAL = {name: tomllib.loads(_TABLES_OF_SETTINGS)[name] for name in ("operation", "costs")}
+_PLACEHOLDERS = "".join(f'    "{entry}",\n' for entry in placeholder_entries(_TYPICAL))
+_SETTINGS = f"""\
+description = "My network"  # shown in listings and reports
+placeholders = [  # reports mark these as typical values until you change them in the tables below
+{_PLACEHOLDERS}]
+
+{_TABLES_OF_SETTINGS}"""
 
 
 def _sheet(schema: Schema, notes: list[str], headers: str, *rows: tuple[Any, ...]) -> Sheet:

@@ -4,9 +4,9 @@ import copy
 import json
 import tomllib
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from feederopt.errors import Complaints, InputError, listing, suggestion
@@ -23,6 +23,29 @@ class SettingsTable(BaseModel):
     """Immutable settings that refuse unknown keys and non-finite numbers."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class ByPhases(SettingsTable):
+    """An amount that may differ by a section's phases. One number stands for both."""
+
+    quantity: ClassVar[str]
+
+    three_phase: NonNegative
+    single_phase: NonNegative
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_one_number(cls, value: Any) -> Any:
+        if isinstance(value, dict | cls):
+            return value
+        if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < float("inf"):
+            raise ValueError(
+                f"found {value!r}, expected {cls.quantity} of 0 or more, or a table of three_phase and single_phase."
+            )
+        return {"three_phase": value, "single_phase": value}
+
+    def for_phases(self, phases: int) -> float:
+        return self.single_phase if phases == 1 else self.three_phase
 
 
 Model = TypeVar("Model", bound=BaseModel)

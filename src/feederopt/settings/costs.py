@@ -1,31 +1,16 @@
 """[costs]: prices, damage curves and discounting."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
 from feederopt.network.devices import Kind
-from feederopt.settings.base import NonNegative, PositiveCount, SettingsTable
+from feederopt.settings.base import ByPhases, NonNegative, PositiveCount, SettingsTable
 
 
-class Price(SettingsTable):
-    three_phase: NonNegative
-    single_phase: NonNegative
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_one_number(cls, value: Any) -> Any:
-        if isinstance(value, dict | Price):
-            return value
-        if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < float("inf"):
-            raise ValueError(
-                f"found {value!r}, expected a price of 0 or more, or a table of three_phase and single_phase."
-            )
-        return {"three_phase": value, "single_phase": value}
-
-    def for_phases(self, phases: int) -> float:
-        return self.single_phase if phases == 1 else self.three_phase
+class Price(ByPhases):
+    quantity: ClassVar[str] = "a price"
 
 
 class DamageCurve(SettingsTable):
@@ -61,3 +46,5 @@ class CostSettings(SettingsTable):
     damage: dict[str, DamageCurve] = Field(default_factory=dict)
     install: dict[Kind, Price] = Field(default_factory=dict)
     remove: dict[Kind, Price] = Field(default_factory=dict)
+    currency: str | None = None
+    """What reports call the money. Nothing is converted."""

@@ -32,6 +32,8 @@ class PlacementSettings(SettingsTable):
     objective: ObjectiveName = "total_cost"
     cvar_of: Literal["total_cost", "interruption_cost", "saifi", "saidi", "maifi", "ens_kwh"] | None = None
     max_cvar: IndexLimit | None = None
+    yearly_budgets: tuple[NonNegative, ...] | None = None
+    """They cut the build order into years, and do not limit the search."""
 
     @property
     def risk_measure(self) -> str | None:

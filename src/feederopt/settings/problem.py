@@ -8,11 +8,14 @@ from feederopt.settings.effects import PlannedSettings, PowerFlowSettings, Storm
 from feederopt.settings.files import FileSettings
 from feederopt.settings.operation import OperationSettings
 from feederopt.settings.placement import PlacementSettings
+from feederopt.settings.rules import RuleSettings
 from feederopt.settings.simulation import SectionKindSettings, SimulationSettings
 
 
 class Settings(SettingsTable):
     description: str = ""
+    placeholders: tuple[str, ...] | None = None
+    """As written. `Problem.placeholders` has those that still hold."""
     files: FileSettings = Field(default_factory=FileSettings)
     operation: OperationSettings = Field(default_factory=OperationSettings)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
@@ -22,3 +25,4 @@ class Settings(SettingsTable):
     section_kinds: dict[str, SectionKindSettings] = Field(default_factory=dict)
     costs: CostSettings = Field(default_factory=CostSettings)
     placement: PlacementSettings = Field(default_factory=PlacementSettings)
+    rules: RuleSettings = Field(default_factory=RuleSettings)

@@ -23,6 +23,8 @@ from feederopt.network.devices import Kind
 from feederopt.problem import Problem
 from feederopt.settings.base import overridden, validated
 from feederopt.settings.effects import PowerFlowSettings
+from feederopt.settings.operation import OperationSettings
+from feederopt.settings.placeholders import placeholder_entries
 from feederopt.settings.problem import Settings
 
 Rows = list[dict[str, Any]]
@@ -41,6 +43,15 @@ _NEEDED_BY_OPTION = {
     "fold_secondaries": "no service transformer has a line behind it",
     "keep_substations": "no substation was found",
     "keep_circuit": "only an OpenDSS circuit can be kept",
+}
+_TYPICAL_FAILURES = {
+    "failure_rate_per_km": "{:g} permanent faults a year and km on lines without failure data",
+    "temporary_rate_per_km": "{:g} temporary faults a year and km on lines without failure data",
+    "cable_failure_rate_per_km": "{:g} faults a year and km on cables without failure data",
+    "transformer_failure_rate": "{:g} faults a year on transformers without failure data",
+    "repair_h": "repairs of {:g} h on lines without a repair time",
+    "cable_repair_h": "repairs of {:g} h on cables without a repair time",
+    "transformer_repair_h": "repairs of {:g} h on transformers without a repair time",
 }
 
 
@@ -75,6 +86,7 @@ def assemble(
         circuit.assumed.add("Secondaries are kept; --fold-secondaries folds them into their transformer", *secondaries)
     rows = _tables(circuit, links, options, checked.operation.remote_switching_h)
     settings["description"] = with_opened_loops(checked.description, circuit.opened_loops)
+    settings.setdefault("placeholders", _placeholders(circuit, links, options, overrides))
     return replace(problem_from_rows(name, rows, settings), kept_circuit=circuit.kept), warnings
 
 
@@ -215,6 +227,26 @@ def _settings(circuit: Circuit) -> dict[str, Any]:
     circuit.assumed.add(statement, affects=Affects.COSTS)
     operation = {"breaker_recloses": circuit.breakers_reclose is not False}
     return {"operation": operation, **_power_flow_settings(circuit), **TYPICAL_SETTINGS}
+
+
+def _placeholders(
+    circuit: Circuit, links: list[Link], options: ImportOptions, overrides: Mapping[str, Any]
+) -> list[str]:
+    """The typical values that neither the file nor the user gave."""
+    operation = OperationSettings().model_dump(include={"switching_h", "remote_switching_h"})
+    if circuit.breakers_reclose is None:
+        operation["breaker_recloses"] = True
+    entries = [
+        entry
+        for entry in placeholder_entries({"operation": operation, "costs": TYPICAL_SETTINGS["costs"]})
+        if entry.partition(" ")[0] not in overrides
+    ]
+    used = {option for link in links for option in link.branch.options_used}
+    return entries + [
+        f"The import assumed {words.format(getattr(options, option))}"
+        for option, words in _TYPICAL_FAILURES.items()
+        if option in used and not options.is_given(option) and getattr(options, option)
+    ]
 
 
 def _power_flow_settings(circuit: Circuit) -> dict[str, Any]:
