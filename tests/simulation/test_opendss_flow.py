@@ -171,7 +171,7 @@ def test_a_transfer_is_refused_only_for_what_it_makes_worse(kept):
     "tie",
     [
         "New Line.tie a2 b2 switch=yes enabled=no",
-        "New Line.tie a2 b2 w 1\nOpen Line.tie 2",
+        "New Line.tie a2 b2 w 1\nOpen Line.tie terminal=2",
         "New Line.tie a2 b2 switch=yes\nNew SwtControl.t Line.tie 1 normal=open",
         "New Line.tie a2 b2 switch=yes",
         "New Line.tie a2 b2_open switch=yes",

@@ -89,6 +89,9 @@ def command(verb: str, target: str, given: Iterable[Parameter]) -> str:
     else:
         names = OPTIONS if verb == "set" else _ARGUMENTS.get(verb, ())
         allowed = set(names)
+    if verb in ("open", "close"):
+        # OpenDSS takes these by their position, whatever they are called.
+        given = [parameter._replace(name="") for parameter in given]
     words = [_VERBS[verb], _value(target)] if has_target else [_VERBS[verb]]
     for parameter in given if verb == "set" else named(given, names):
         if parameter.name not in allowed:

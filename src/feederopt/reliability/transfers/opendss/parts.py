@@ -120,7 +120,7 @@ class Regulator(NamedTuple):
     reverse_target_v: float
     reverse_band_v: float
     reverse_w: float
-    """The power against its direction at which it changes to reverse."""
+    """The power against its direction above which it works in reverse."""
     is_neutral_in_reverse: bool
 
 

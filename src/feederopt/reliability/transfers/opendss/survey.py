@@ -97,6 +97,9 @@ def _regulator(engine: Any) -> Regulator:
     lowest, highest = transformers.MinTap(), transformers.MaxTap()
     step = (highest - lowest) / max(transformers.NumTaps(), 1)
     winding_v = 1e3 * transformers.kV() / (1 if engine.CktElement.NumPhases() == 1 else math.sqrt(3))
+    # One that is in reverse with no fault stays so until as much power flows forward.
+    if engine.CktElement.TotalPowers()[2 * int(winding) - 2] > reverse_kw:
+        reverse_kw = -reverse_kw
     return Regulator(
         transformer=name,
         winding=int(winding) - 1,
