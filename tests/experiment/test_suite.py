@@ -102,7 +102,7 @@ def test_the_suite_separates_the_algorithms(suite):
         ("", True, True),
         ("target_gap = 0.1\nscoring.seed = 3", True, True),
         ("shipped = false", False, True),
-        ("evaluations = 3999", False, True),
+        ("evaluations = 7999", False, True),
         ("years = 100", False, True),
         ("sweep.costs.energy_per_kwh = [0.1]", True, True),
         ("sweep.costs.energy_per_kwh = [0.2]", False, False),
