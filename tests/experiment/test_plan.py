@@ -159,6 +159,14 @@ def test_scaling_damage_leaves_its_durations():
             ON_FEEDER + 'algorithms = [{ name = "ga", parameters.population = 4, sweep.population = [5] }]',
             "both in parameters and swept",
         ),
+        (GA + "objective = 'sadi'", 'Did you mean "saidi"'),
+        (GA + "objective = 'own_code.py:lost'", 'nothing called "lost"'),
+        (GA + "objective = 'saidi'\nsweep.placement.objective = ['saifi']", "both set and swept"),
+        (GA + "constraints = ['saidi']", 'constraint is "saidi", expected file.py:NAME'),
+        (GA + "check = 'own_code.py:Guess'", "power_flow.enabled is off"),
+        (GA + "features = 'own_code.py:Guess'", "no surrogate to learn"),
+        (GA + "features = 'own_code.py:Guess'\nsurrogates = 'svm'", "Own features describe transfers"),
+        (ON_FEEDER + 'designs = ["installed"]\nobjective = "saidi"', "objective is given, but there are no"),
         (ON_FEEDER + 'designs = ["lost.csv"]', "lost.csv"),
         (ON_FEEDER + 'designs = ["installed"]\nevaluations = 5', "there are no algorithms"),
         (
@@ -228,8 +236,8 @@ def test_the_hash_follows_the_inputs_and_not_their_place(tmp_path, write_experim
 
 
 def test_settings_and_keys_that_are_added_leave_the_hash_as_it_was(tmp_path, write_experiment):
-    text = GA + "sweep.costs.install.times = [1, 2]"
-    assert plan_experiment(write_experiment(tmp_path, text)).manifest().input_hash.startswith("83cae7a5e11c210c")
+    text = GA + "sweep.costs.install.times = [1, 2]\nsurrogates = ['none', 'pnn']"
+    assert plan_experiment(write_experiment(tmp_path, text)).manifest().input_hash.startswith("8ec7c8f9cb007f07")
 
 
 def test_the_bundled_experiments_are_listed(cli):

@@ -4,7 +4,7 @@ from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from feederopt.errors import Complaints, InputError
 from feederopt.experiment.planning.config import Criteria, ProblemEntry
@@ -15,8 +15,10 @@ from feederopt.experiment.storing.records import Case
 from feederopt.files.problems import load_problem
 from feederopt.files.saving import problem_rows
 from feederopt.own_code import load_object
+from feederopt.placement.objectives import measure_of, measures_of
 from feederopt.problem import Problem
 from feederopt.report.text import dotted, slug
+from feederopt.settings.placement import ObjectiveName
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,22 +59,35 @@ def problem_label(entry: ProblemEntry) -> str:
     return entry.label or path.name.removesuffix(".xlsx") or "problem"
 
 
+def _check_criteria(criteria: Mapping[str, Any]) -> None:
+    complaints = Complaints()
+    with complaints.catching():
+        measure_of(criteria.get("objective", "total_cost"))
+    with complaints.catching():
+        measures_of(criteria.get("constraints"), "constraint")
+    if "check" in criteria:
+        with complaining(complaints, "check"):
+            load_object(criteria["check"])
+    complaints.raise_if_any()
+
+
 def cases_of(
     entry: ProblemEntry, number: int, overrides: Mapping[str, Any], points: list[dict[str, Any]], folder: Path
 ) -> list[LoadedCase]:
     overrides, search_set = {**dict(dotted(entry.set)), **overrides}, dict(dotted(entry.search_set))
+    criteria = entry.model_dump(mode="json", include=set(Criteria.model_fields), exclude_defaults=True)
+    is_a_setting = entry.objective in get_args(ObjectiveName)
+    if is_a_setting and overrides.setdefault("placement.objective", criteria.pop("objective")) != entry.objective:
+        raise InputError("objective and placement.objective are both given, expected one of the two.")
     if clashes := sorted(overrides.keys() & points[0].keys()):
         raise InputError(*(f"{key} is both set and swept, expected one of the two." for key in clashes))
     unswept = load_problem(beside(folder, "problems", entry.name), overrides)
     tables, label = digest(problem_rows(unswept)), problem_label(entry)
-    criteria = entry.model_dump(mode="json", include=set(Criteria.model_fields), exclude_defaults=True)
+    _check_criteria(relocated(criteria, folder.joinpath))
     code, cases, complaints = code_digests(criteria, folder), [], Complaints()
     for point in points:
         with complaining(complaints, "sweep"):
             problem = at_point(unswept, point)
-            if entry.check:
-                load_object(relocated(entry.check, folder.joinpath))
-                problem.with_check(entry.check)  # each run applies it, where the file has travelled to
             with complaining(complaints, "search_set"):
                 searched = changed(problem, search_set)
                 record = Case(
@@ -88,4 +103,6 @@ def cases_of(
                 case = LoadedCase(record, unswept, problem, searched, tables, code)
                 cases.append(case.with_record(yardstick=case.yardstick()))
     complaints.raise_if_any()
+    if entry.check and not all(case.problem.settings.power_flow.enabled for case in cases):
+        raise InputError("check takes the place of the power flow, but power_flow.enabled is off.")
     return cases

@@ -52,6 +52,7 @@ class RunOptions(SettingsTable):
     methods: OneOrMore[Literal["analytic", "montecarlo"]] | None = None
     years: Years | None = None
     surrogates: OneOrMore[str] = (NO_SURROGATE,)
+    features: str | None = None
 
 
 class SearchOptions(RunOptions):
@@ -63,6 +64,8 @@ class SearchOptions(RunOptions):
 class Criteria(SettingsTable):
     """What designs are judged by. At the top of the file these hold for every problem that does not give its own."""
 
+    objective: str | None = None
+    constraints: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()
     check: str | None = None
 
 

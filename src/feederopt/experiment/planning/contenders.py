@@ -16,6 +16,8 @@ from feederopt.reliability.methods import Method, choose_method
 if TYPE_CHECKING:
     from feederopt.surrogate.surrogate import Surrogate
 
+_WITHOUT_FEATURES = frozenset({NO_SURROGATE, "rule"})
+
 
 def entry_label(entry: Entry) -> str:
     if isinstance(entry, DesignEntry):
@@ -33,7 +35,9 @@ def contenders_of(entry: Entry, file: ExperimentFile, problem_labels: Sequence[s
     methods, surrogates, years = options.pop("methods") or [None], options.pop("surrogates"), options.pop("years")
     if entry.years and methods == ("analytic",):
         raise InputError("years is given, but the analytic method simulates no years.")
-    options["problems"] = _chosen(entry, problem_labels)
+    features, options["problems"] = options.pop("features"), _chosen(entry, problem_labels)
+    if entry.features and set(surrogates) <= _WITHOUT_FEATURES:
+        raise InputError("features is given, but there is no surrogate to learn from them.")
     contenders = []
     for subject, method, surrogate in product(_subjects(entry), methods, surrogates):
         variant = [method] if len(methods) > 1 else []
@@ -44,6 +48,7 @@ def contenders_of(entry: Entry, file: ExperimentFile, problem_labels: Sequence[s
                 method=method,
                 years=None if method == "analytic" else years,
                 surrogate=None if surrogate == NO_SURROGATE else surrogate,
+                features=None if surrogate in _WITHOUT_FEATURES else features,
                 **subject,
                 **options,
             )
@@ -80,10 +85,13 @@ def method_of(contender: Contender, problem: Problem) -> Method:
     )
 
 
-def checked_surrogate(source: str | Path, problem: Problem) -> "Surrogate":
+def checked_surrogate(source: str | Path, problem: Problem, features: str | None) -> "Surrogate":
     """Builds its classifier too, without training it."""
+    from feederopt.surrogate import rule
     from feederopt.surrogate.surrogate import Surrogate
 
-    surrogate = Surrogate(source)
-    surrogate.definition.classifier(surrogate.form_for(problem), seed=0)
+    surrogate = Surrogate(source, features=features)
+    form = surrogate.form_for(problem)
+    if surrogate.definition.estimator != rule.ESTIMATOR:
+        surrogate.definition.classifier(form, seed=0)
     return surrogate

@@ -13,7 +13,7 @@ from feederopt.experiment.planning import user_files
 from feederopt.experiment.planning.cases import LoadedCase, cases_of, complaining, problem_label
 from feederopt.experiment.planning.config import INSTALLED, Criteria, ExperimentFile, read_experiment_file
 from feederopt.experiment.planning.contenders import checked_surrogate, contenders_of, entry_label, method_of
-from feederopt.experiment.planning.provenance import ALWAYS_HASHED, digest, package_versions
+from feederopt.experiment.planning.provenance import ALWAYS_HASHED, digest, module_digest, package_versions
 from feederopt.experiment.planning.suite import conditions_of, is_shipped_algorithm, with_known_best, with_suite
 from feederopt.experiment.planning.sweeps import sweep_points
 from feederopt.experiment.planning.wildcards import expanded
@@ -22,9 +22,12 @@ from feederopt.experiment.storing.records import Contender, Manifest
 from feederopt.experiment.storing.shipped import shipped_runs
 from feederopt.files.problems import load_devices
 from feederopt.network.devices import Design
+from feederopt.own_code import load_object
 from feederopt.reliability.effects import simulated_effects
 from feederopt.report.text import counted
 from feederopt.search.plugins.registry import make_algorithm
+
+_FOR_SEARCHES = frozenset({"evaluations", "time_limit_s", "by_count", "objective", "constraints"})
 
 
 @dataclass(eq=False)
@@ -90,7 +93,7 @@ class Plan:
                 "contenders": [contender.model_dump(exclude_defaults=True) for contender in self.contenders],
                 "designs": [[device.to_dict() for device in design] for design in self.designs.values()],
                 "files": {name: digest(content) for name, (_, content) in self.files.items()},
-                "modules": {name: digest(source) for name, source in self.module_sources.items()},
+                "modules": {name: module_digest(name, source) for name, source in self.module_sources.items()},
                 "scoring": self.file.scoring.model_dump(),
                 **self.file.model_dump(include={"shipped"}, exclude_defaults=True),
             }
@@ -175,7 +178,9 @@ def _check_distinct(labels: Iterable[str], nouns: str, complaints: Complaints) -
 
 
 def _files_of(case: LoadedCase, contender: Contender) -> list[str]:
-    code = user_files.code_files_in([case.record.criteria, contender.algorithm, contender.parameters])
+    code = user_files.code_files_in(
+        [case.record.criteria, contender.algorithm, contender.parameters, contender.features]
+    )
     surrogate = contender.surrogate
     return [*code, surrogate] if surrogate and not user_files.names_a_module(surrogate) else code
 
@@ -201,9 +206,13 @@ def _prepare_surrogate(plan: Plan, contender: Contender) -> None:
     path = None if user_files.names_a_module(name) else user_files.beside(plan.path.parent, "surrogates", name)
     if path:
         plan.files[name] = path.name, user_files.read_input(path)
+    if features := contender.features:
+        plan.files |= user_files.read_code_files(features, plan.path.parent)
+        load_object(user_files.relocated(features, plan.path.parent.joinpath))
+        plan.module_sources |= user_files.module_sources_in(features)
     for case in (case for case in plan.cases if case.record.problem in contender.problems):
         problem = case.searched if contender.algorithm else case.problem
-        surrogate = checked_surrogate(path or name, problem)
+        surrogate = checked_surrogate(path or name, problem, features)
         plan.module_sources |= user_files.module_sources_in(surrogate.definition.model_dump(mode="json"))
 
 
@@ -226,18 +235,19 @@ def _check_all_is_used(plan: Plan, complaints: Complaints) -> None:
     file, searches = plan.file, [contender for contender in plan.contenders if contender.algorithm]
     if file.years and not any(contender.years for contender in plan.contenders):
         complaints.add("years is given, but every run is analytic.")
-    for name in sorted(file.model_fields_set & {"evaluations", "time_limit_s", "by_count"}) if not searches else ():
+    if file.features and not any(contender.features for contender in plan.contenders):
+        complaints.add("features is given, but there is no surrogate to learn from them.")
+    given = file.model_fields_set | {key for entry in file.problems for key in entry.model_dump(exclude_defaults=True)}
+    for name in sorted(given & _FOR_SEARCHES) if not searches else ():
         complaints.add(f"{name} is given, but there are no algorithms.")
     for case in plan.cases:
         label = case.record.problem
         if not any(label in contender.problems for contender in plan.contenders):
             complaints.add(f"problem {label}: no algorithm or design has it among its problems.")
-        elif not any(label in contender.problems for contender in searches):
-            for key in (key for key in ("search_set", "evaluations") if getattr(case.record, key)):
-                complaints.add(f"problem {label}: {key} is given, but no algorithm runs on it.")
-    if searches and any(case.searched.settings.placement.objective != "total_cost" for case in plan.cases):
-        warn("Runs are compared by total cost, which placement.objective does not minimise.")
-    if "scoring" in file.model_fields_set and not (searches and any(simulated_effects(c.problem) for c in plan.cases)):
+        elif case.record.search_set and not any(label in contender.problems for contender in searches):
+            complaints.add(f"problem {label}: search_set is given, but no algorithm runs on it.")
+    is_simulated = any(simulated_effects(c.problem) or c.searched.settings.placement.risk_measure for c in plan.cases)
+    if "scoring" in file.model_fields_set and not (searches and is_simulated):
         warn("scoring is not used: it applies to searches on problems that need simulation.")
 
 

@@ -10,7 +10,6 @@ from feederopt.bundled import Shelf, bundled, locate
 from feederopt.errors import InputError
 from feederopt.experiment.planning.provenance import digest
 from feederopt.files.output.replacing import replace_files
-from feederopt.own_code import load_object
 
 _IN_FILE = re.compile(r"(?P<path>.+\.py):(?P<name>[\w.]+)")
 _IN_MODULE = re.compile(r"(?P<module>[A-Za-z_][\w.]*):[\w.]+")
@@ -55,10 +54,7 @@ def read_code_files(value: Any, folder: Path) -> dict[str, tuple[str, bytes]]:
 
 
 def code_digests(value: Any, folder: Path) -> dict[str, str]:
-    """A hash of the source behind each reference to code in nested tables and lists, which must all load."""
-    for reference in _texts_in(relocated(value, folder.joinpath)):
-        if ":" in reference:
-            load_object(reference)
+    """A hash of the source behind each reference to code in nested tables and lists, once it has been loaded."""
     sources = {path: content for path, (_, content) in read_code_files(value, folder).items()}
     return {name: digest(source) for name, source in (sources | module_sources_in(value)).items()}
 

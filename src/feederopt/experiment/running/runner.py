@@ -100,6 +100,8 @@ def _check_options(workers: int | None, scheduler: str | None) -> None:
 def _collect(earlier: Results, coming: Generator[Run, None, None], progress: Progress) -> Results:
     """Store each run as it comes. results.csv is rewritten as often as takes a small share of the time."""
     runs, table_is_due = list(earlier.runs), 0.0
+    # Runs stored without their objective are compared by total cost, and so must the rest of their experiment be.
+    is_by_cost = any(run.status == "ok" and earlier.is_search(run.contender) and not run.objective for run in runs)
 
     def so_far() -> Results:
         return replace(earlier, runs=sorted(runs, key=lambda run: run.number))
@@ -107,6 +109,8 @@ def _collect(earlier: Results, coming: Generator[Run, None, None], progress: Pro
     try:
         with closing(coming):
             for run in coming:
+                if is_by_cost:
+                    run = run.model_copy(update={"objective": None, "objective_value": None})
                 with finishing():
                     store.save_run(earlier, run)
                     runs.append(run)

@@ -24,6 +24,8 @@ from feederopt.experiment.storing.records import Contender, Run
 from feederopt.experiment.storing.shipped import ShippedRun
 from feederopt.network.devices import Design
 from feederopt.own_code import forget_loaded_files
+from feederopt.placement.objectives import MEASURES, measure_of
+from feederopt.placement.scorer import Scorer
 from feederopt.placement.space import DesignSpace
 from feederopt.problem import Problem
 from feederopt.reliability.effects import simulated_effects
@@ -31,6 +33,7 @@ from feederopt.reliability.indices import HOURS
 from feederopt.search.optimize import optimize
 
 _IMPORTED_IN_SEARCHES = ("feederopt.search.algorithms.memetic", "highspy", "moocore", "scipy.sparse")
+_WITHOUT_RISK = {"placement.objective": "total_cost", "placement.cvar_of": None, "placement.max_cvar": None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,16 +111,16 @@ def _options(task: Task, problem: Problem, places: dict[str, Path]) -> dict[str,
     """
     contender, seed = task.contender, task.identity["seed"]
     method, surrogate = method_of(contender, problem), places.get(contender.surrogate or "", contender.surrogate)
+    features = relocated(contender.features, places.__getitem__)
     with warnings.catch_warnings(action="ignore"), suppress(InputError):
         evaluate(problem, method=method, years=None if method == "analytic" else 2)
-        if surrogate:
-            checked_surrogate(surrogate, problem)
+    classifier = checked_surrogate(surrogate, problem, features) if surrogate else None
     for module in _IMPORTED_IN_SEARCHES if contender.algorithm else ():
         import_module(module)
     # For users' classifiers that draw from the global generators; `optimize` sees to their algorithms.
     random.seed(seed)
     np.random.seed(seed % 2**32)  # noqa: NPY002
-    return {"method": method, "years": contender.years, "seed": seed, "surrogate": surrogate}
+    return {"method": method, "years": contender.years, "seed": seed, "surrogate": classifier}
 
 
 def _evaluate(task: Task, places: dict[str, Path]) -> dict[str, Any]:
@@ -139,20 +142,23 @@ def _search(task: Task, places: dict[str, Path]) -> dict[str, Any]:
     name, parameters = relocated([contender.algorithm, contender.parameters], places.__getitem__)
     options |= contender.model_dump(include={"evaluations", "time_limit_s", "by_count"})
     started = working_clock_s()
-    result = optimize(task.searched, name, parameters=parameters, **options)
+    result = optimize(task.searched, name, parameters=parameters, **task.criteria, **options)
     wall_seconds = working_clock_s() - started
-    # A proof holds for the problem that was searched, and for the measure that was minimised.
-    proof_holds = task.searched is task.problem and task.problem.settings.placement.objective == "total_cost"
+    proof_holds = task.searched is task.problem
+    scored = _scored_alike(task, result.devices, result.evaluation)
     front = result.front
     designs = [[device.to_dict() for device in design] for design in front.designs] if front else []
-    return _figures(_scored_alike(task, result.devices, result.evaluation)) | {
+    return _figures(scored) | {
         "method": result.method,
+        "objective": result.objective,
+        "objective_value": result.objective_value if scored is result.evaluation else _objective_value(task, scored),
         "evaluations": result.evaluations,
+        "analytic_evaluations": result.analytic_evaluations,
         "seconds": result.seconds,
         "wall_seconds": wall_seconds,
         "proven_optimal": result.proven_optimal and proof_holds,
         "lower_bound": result.lower_bound if proof_holds else None,
-        "trace": [(point.evaluations, point.seconds, point.total_cost) for point in result.trace],
+        "trace": [(point.evaluations, point.seconds, point.objective_value) for point in result.trace],
         "by_count": result.by_count,
         "front": front and {"objectives": front.objectives, "points": front.points.tolist(), "designs": designs},
         "surrogate": result.details.get("surrogate"),
@@ -176,6 +182,26 @@ def _scored_alike(task: Task, design: Design, by_search: Evaluation | None = Non
     if task.searched is task.problem and by_search and by_search.method == "analytic":
         return by_search
     return evaluate(task.problem, design, method="analytic")
+
+
+def _objective_value(task: Task, scored: Evaluation) -> float:
+    """What the search's objective makes of a design that was scored alike."""
+    placement = task.searched.settings.placement
+    objective = measure_of(task.criteria.get("objective", placement.objective))
+    if objective.name == "total_cost":
+        return scored.total_cost
+    # The design is one of the search's candidates, on the problem without the search's other settings.
+    problem = replace(task.problem, settings=task.problem.settings.model_copy(update={"placement": placement}))
+    measures = {name: getattr(scored, name) for name in ("total_cost", "device_cost", "investment")}
+    measures |= {name: value or 0.0 for name, value in scored.system.to_dict().items() if name in MEASURES}
+    if placement.risk_measure:
+        history = task.scoring.model_dump()
+        measures["cvar"] = evaluate(problem, scored.devices, method="montecarlo", **history).cvar
+    scorer = Scorer(problem.with_settings(_WITHOUT_RISK))
+    scores = scorer.score(scorer.space.encode(scored.devices))
+    all_measures = scores.measures | {name: np.array([value]) for name, value in measures.items()}
+    scores = scorer.scores_from(all_measures, scores.genes, lambda total: scored.load_totals[None, :, total].copy())
+    return float(objective.of(scores)[0])
 
 
 def _figures(evaluation: Evaluation) -> dict[str, Any]:

@@ -63,6 +63,7 @@ class Contender(Record):
     method: str | None = None
     years: int | None = None
     surrogate: str | None = None
+    features: str | None = None
     evaluations: int | None = None
     time_limit_s: float | None = None
     by_count: bool = False
@@ -132,7 +133,7 @@ class Run(Record):
     load_hours: dict[str, tuple[float, float]] = {}
     """Hours out a year, before and after."""
     trace: list[tuple[int, float, float]] = []
-    """Evaluations, seconds and cost at each improvement, under the search's own fitness."""
+    """Evaluations, seconds and objective at each improvement, under the search's own fitness."""
     by_count: list[float | None] | None = None
     front: StoredFront | None = None
     surrogate: dict[str, Any] | None = None
