@@ -25,8 +25,9 @@ shipped-runs: .venv/installed
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
+# Compiling every module of the dependencies in advance would double the time to install.
 .venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python

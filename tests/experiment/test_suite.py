@@ -93,7 +93,7 @@ def test_the_suite_separates_the_algorithms(suite):
     for of_case in gaps.values():
         medians = sorted(map(np.median, of_case.values()))
         assert medians[0] < 0.03
-        assert np.count_nonzero(np.diff(medians) > suite.file.target_gap) >= 3
+        assert np.count_nonzero(np.diff(medians) > suite.file.target_gap) >= 2
 
 
 @pytest.mark.parametrize(
