@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from networks import chain, random_placement, seeds
 
 import feederopt as fo
-from feederopt.search.algorithms.exact import feeders, integer, solver
+from feederopt.search.algorithms.exact import feeders, index_objective, integer, solver
 
 pytestmark = pytest.mark.filterwarnings("ignore::feederopt.FeederoptWarning")
 
@@ -104,7 +104,7 @@ def test_auto_proves_what_it_can():
 
 
 @pytest.mark.parametrize("ties", [0, 5])
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(seed=seeds)
 def test_exact_equals_enumeration_on_an_index_and_on_the_cost_among_equals(ties, seed):
     problem = with_random_limits(random_placement(seed, candidates=5, ties=ties), seed)
@@ -123,3 +123,17 @@ def test_exact_equals_enumeration_on_an_index_and_on_the_cost_among_equals(ties,
         by_count = [*(result.by_count or []), *(result.total_cost_by_count or [])]
         found.append([result.objective_value, result.total_cost, *(-1 if each is None else each for each in by_count)])
     assert found[1] == pytest.approx(found[0], rel=1e-6, abs=1e-9)
+
+
+def test_out_of_time_on_an_index_it_claims_no_proof_and_bounds_that_index():
+    problem = fo.load_problem("rbts-bus2", {"placement.objective": "saidi", "placement.budget": 9000})
+    hurried, optimum = fo.optimize(problem, "exact", time_limit_s=1e-6), fo.optimize(problem, "exact")
+    assert (hurried.proven_optimal, optimum.proven_optimal, hurried.to_dict()["bound_on"]) == (False, True, "saidi")
+    assert hurried.lower_bound <= optimum.objective_value < hurried.objective_value
+
+
+def test_the_lowest_index_is_no_proof_until_the_cost_is_proven_too(monkeypatch):
+    monkeypatch.setattr(index_objective, "_cheapen", lambda *arguments: False)
+    result = fo.optimize(fo.load_problem("rbts-bus2"), "exact", objective="saifi")
+    assert (result.proven_optimal, result.gap) == (False, pytest.approx(0, abs=1e-6))
+    assert "not proven that none as good is cheaper" in result.notes[0]

@@ -68,12 +68,14 @@ class ClassifiedFaults:
             self._remembered.clear()
         models, remembered = self._space.models_of(population), self._remembered
         keys = self._keys.of(models).tolist()
-        for model, of_design in zip(models, keys, strict=True):
+        for genes, model, of_design in zip(population, models, keys, strict=True):
             if new := [feeder for feeder, key in enumerate(of_design) if key not in remembered]:
                 labels, _, predicted = self._classified(model, np.array(new))
                 price = float(self._space.problem.settings.costs.energy_per_kwh)
                 totals = _book(self._first_input, np.array(new), self._outages, labels, predicted, price)
                 remembered.update(zip((of_design[feeder] for feeder in new), totals, strict=True))
+                if self._remembered_loads:  # they were asked for before, so they will be again
+                    self._remember_loads(genes, {of_design[feeder]: feeder for feeder in new}, predicted)
         found = np.array([remembered[key] for of_design in keys for key in of_design])
         return np.asarray(found.reshape(len(keys), self._feeders, TOTALS).sum(axis=1))
 
@@ -87,10 +89,13 @@ class ClassifiedFaults:
         for row, of_design in enumerate(keys):
             if new := [feeder for feeder, key in enumerate(of_design) if key not in remembered]:
                 predicted = self._classified(models[row], np.array(new))[2]
-                found = self._loads.of_design(self._tables_as(predicted), self._work, population[row])
-                remembered.update((of_design[feeder], found[:, of_feeder[feeder]]) for feeder in new)
+                self._remember_loads(population[row], {of_design[feeder]: feeder for feeder in new}, predicted)
             loads[row, on_feeders] = np.concatenate([remembered[key][total] for key in of_design])
         return loads
+
+    def _remember_loads(self, genes: Genes, feeders: dict[int, int], predicted: IntArray) -> None:
+        found = self._loads.of_design(self._tables_as(predicted), self._work, genes)
+        self._remembered_loads.update((key, found[:, self._loads_of_feeder[feeder]]) for key, feeder in feeders.items())
 
     def _tables_as(self, predicted: IntArray) -> Tables:
         """The kernel's tables, with each input's faults moved to the input that is predicted for it."""

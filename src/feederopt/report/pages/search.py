@@ -40,9 +40,10 @@ def search_section(result: "Optimization") -> Section:
     if len(result.trace) > 1:
         blocks.append(_progress(result))
     if result.by_count:
-        label, word = measure_label(result.objective), _objective_word(result)
+        label, word = measure_label(result.objective), objective_word(result)
         line = Line(label, list(range(len(result.by_count))), result.by_count, style="line+points")
-        blocks.append(Chart(f"{word[0].upper()}{word[1:]} against device count", "New devices", label, [line]))
+        title = f"{'Cost' if result.objective == 'total_cost' else word} against device count"
+        blocks.append(Chart(title, "New devices", label, [line]))
         blocks.append(Table(f"Best {word} by device count", *by_count_table(result)))
     if result.front:
         blocks.extend(_front(result.front))
@@ -54,12 +55,12 @@ def by_count_table(result: "Optimization") -> tuple[list[str], list[list[float |
     return ["New devices", *columns], [[count, *row] for count, row in enumerate(zip(*columns.values(), strict=True))]
 
 
-def _objective_word(result: "Optimization") -> str:
+def objective_word(result: "Optimization") -> str:
     return "cost" if result.objective == "total_cost" else measure_label(result.objective).split(" (")[0]
 
 
 def _verdict(result: "Optimization") -> Fact:
-    is_cost, word = result.objective == "total_cost", _objective_word(result)
+    is_cost, word = result.objective == "total_cost", objective_word(result)
     if result.proven_optimal:
         return Fact("Optimality", "proven", "no design costs less" if is_cost else f"no design has a lower {word}")
     if result.gap is None or not result.lower_bound:
@@ -72,7 +73,7 @@ def _progress(result: "Optimization") -> Chart:
     evaluations = [max(point.evaluations, 1) for point in result.trace]
     values = [point.objective_value for point in result.trace]
     line = Line("Best so far", [*evaluations, max(result.evaluations, 1)], [*values, values[-1]], style="steps")
-    label, note = f"Lowest {_objective_word(result)} so far", "The values are those of the search's own fitness."
+    label, note = f"Lowest {objective_word(result)} so far", "The values are those of the search's own fitness."
     return Chart("Progress of the search", "Evaluations", label, [line], log_x=True, note=note)
 
 

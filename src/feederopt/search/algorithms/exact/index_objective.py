@@ -21,7 +21,8 @@ def search_for_index(search: Search, cost_weight: float = 0.0) -> Search:
     """A search whose plain objective is the scaled index. What a solver offers to it goes to `search` too."""
     scorer, scale = search.scorer, _scale(search.scorer)
     weights = {name: scale * weight for name, weight in scorer.objective_with_cost(cost_weight).items()}
-    inner = Search(scorer.weighted(weights), search.rng, None, search.seconds_left, search.by_count is not None)
+    seconds = max(search.seconds_left, 1e-9)
+    inner = Search(scorer.weighted(weights), search.rng, None, seconds, search.by_count is not None)
     inner.interruption, inner.progress = search.interruption, search.progress
     for known in (search.best, *(search.by_count or {}).values()):
         inner.record(known.genes[None], inner.scorer.score(known.genes), 0)
