@@ -220,3 +220,12 @@ def test_an_algorithm_that_asks_the_analytic_model_by_itself_is_counted_too():
             fo.PlacementProblem(search.problem, method="analytic").evaluate(some_designs(search.space, 7))
 
     assert fo.optimize(fo.load_problem("four-load"), Peeking(), years=100).analytic_evaluations == 7
+
+
+def test_the_text_names_the_objective_both_counts_and_the_ends_of_a_front(cli):
+    front = ["--algorithm", "nsga2", "--param", 'objectives=["investment", "saifi", "saidi"]', "--evaluations", 300]
+    text = cli("optimize", "four-load", "--objective", "saidi", "--by-count", *front).out
+    for words in ("Minimised SAIDI (h): ", "Best SAIDI by number of new devices", "least saifi", "knee"):
+        assert words in text
+    simulated = cli("optimize", "four-load", "--set", "storms.per_year=3", "--years", 20, "--evaluations", 3).out
+    assert " by the analytic model, in " in simulated

@@ -9,10 +9,11 @@ from feederopt.cli.terminal import Cell, print_json, print_table
 from feederopt.evaluation import LOAD_COLUMNS, Evaluation
 from feederopt.reliability.indices import HOURS, INDEX_LABELS
 from feederopt.reliability.montecarlo.simulation import Simulation
-from feederopt.report.pages.search import METHOD_NAMES
+from feederopt.report.pages.search import METHOD_NAMES, by_count_table, front_note, measure_label, objective_word
 from feederopt.report.text import as_shown, counted, describe_design, format_cell
 
 if TYPE_CHECKING:
+    from feederopt.search.front import Front
     from feederopt.search.result import Optimization
     from feederopt.surrogate.surrogate import Surrogate
 
@@ -65,9 +66,10 @@ def _print_evaluation(evaluation: Evaluation) -> None:
 
 
 def _print_optimization(result: "Optimization") -> None:
+    aided = f", and {result.analytic_evaluations:,} by the analytic model," if result.analytic_evaluations else ""
     print(
         f"{result.evaluation.problem.name}: {result.algorithm} with {METHOD_NAMES[result.method]} fitness, "
-        f"{counted(result.evaluations, 'evaluation')} in {result.seconds:.2f} s"
+        f"{counted(result.evaluations, 'evaluation')}{aided} in {result.seconds:.2f} s"
     )
     print(f"Design: {describe_design('optimized')}.")
     print(f"Figures below: {_describe_method(result.evaluation)}")
@@ -76,17 +78,21 @@ def _print_optimization(result: "Optimization") -> None:
     _print_money(result.evaluation)
     _print_surrogate(result.details.get("surrogate"))
     if result.by_count:
-        print_table("Best cost by number of new devices", ["Devices", "Total cost"], enumerate(result.by_count))
-    if front := result.front:
-        rows = [[*point, "knee" * (row == front.knee)] for row, point in enumerate(front.points.tolist())]
-        shown = [row for number, row in enumerate(rows) if row[-1] or number % (1 + len(rows) // 30) == 0]
-        title = f"Pareto front: {len(shown)} of {len(rows)} designs, hypervolume {front.hypervolume:.6g}"
-        print_table(title, [*front.objectives, ""], shown)
+        headers, rows = by_count_table(result)
+        print_table(f"Best {objective_word(result)} by number of new devices", ["Devices", *headers[1:]], rows)
+    if result.front:
+        _print_front(result.front)
     print()
+    is_cost = result.objective == "total_cost"
+    if not is_cost:
+        print(f"Minimised {measure_label(result.objective)}: {format_cell(result.objective_value)}.")
+    for name, value in result.constraints.items():
+        print(f"The constraint {name} is met, at {format_cell(value)}.")
     if result.proven_optimal:
         print("This design is proven optimal.")
     elif result.gap is not None and result.lower_bound:
-        print(f"No design costs less than {format_cell(result.lower_bound)}, a gap of {result.gap:.3%}.")
+        below = "costs less than" if is_cost else f"has {objective_word(result)} below"
+        print(f"No design {below} {format_cell(result.lower_bound)}, a gap of {result.gap:.3%}.")
     else:
         print("This is the best design found; it is not proven optimal.")
     if result.counts_tried is not None:
@@ -95,11 +101,19 @@ def _print_optimization(result: "Optimization") -> None:
         print(note)
 
 
+def _print_front(front: "Front") -> None:
+    rows = [[*point, front_note(front, row)] for row, point in enumerate(front.points.tolist())]
+    shown = [row for number, row in enumerate(rows) if row[-1] or number % (1 + len(rows) // 30) == 0]
+    volume = f"{'about ' * front.hypervolume_is_estimate}{front.hypervolume:.6g}"
+    title = f"Pareto front: {len(shown)} of {len(rows)} designs, hypervolume {volume}"
+    print_table(title, [*front.objectives, ""], shown)
+
+
 def _print_surrogate(report: dict[str, Any] | None) -> None:
     if not report or not report.get("states"):
         return
     rows: list[tuple[str, Cell]] = [
-        (f"Accuracy on {report['held_out']} held-out states", report["accuracy"]),
+        (f"Accuracy on {report['held_out']} test cases", report["accuracy"]),
         *(
             (f"  {true}, taken for {guess}", count)
             for true, guesses in report["confusion"].items()

@@ -30,7 +30,7 @@ Parameters = Annotated[
 ]
 SurrogateName = Annotated[
     str | None,
-    Option("--surrogate", metavar="NAME", help="svm, mlp, pnn, rbf, som, lvq, rule, a .toml or a saved model."),
+    Option("--surrogate", metavar="NAME", help="svm, mlp, pnn, rbf, som, lvq, linear-svm, rule, or a file."),
 ]
 SurrogateFile = Annotated[
     Path | None, Option("--save-surrogate", metavar="FILE", help="Keep the trained surrogate, for --surrogate FILE.")

@@ -30,6 +30,7 @@ def optimize(
     by_count: Annotated[bool, typer.Option("--by-count", help="Give the best result for each device count.")] = False,
     surrogate: options.SurrogateName = None,
     check: options.CheckName = None,
+    features: options.FeaturesName = None,
     save_surrogate: options.SurrogateFile = None,
     out: options.OutFolder = None,
     assignments: options.Assignments = None,
@@ -42,7 +43,7 @@ def optimize(
     from feederopt.search.result import SearchInterrupted
 
     problem = options.open_problem(problem_name, assignments, check)
-    classifier = options.open_surrogate(surrogate, save_surrogate)
+    classifier = options.open_surrogate(surrogate, save_surrogate, features)
     try:
         with progress_bar("Searching") as progress:
             result = search.optimize(
