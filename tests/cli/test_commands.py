@@ -39,7 +39,7 @@ def test_a_written_design_evaluates_to_the_same_cost(cli, tmp_path):
             "evaluate four-load --years 99 --set planned.rate=0.1 --set placement.cvar_of=saidi",
             ["Planned outages", "CVaR"],
         ),
-        ("evaluate oberrhein-storms --years 99 --surrogate svm", ["held-out", "Raw prediction", "analysed exactly"]),
+        ("evaluate oberrhein-storms --years 99 --surrogate svm", ["test cases", "Raw prediction", "analysed exactly"]),
         ("explain four-load-recloser --fault 4 a", ["clears the fault on 4", "clears the fault on a", "waiting"]),
         ("explain four-load-recloser --fault 4 --temporary", ["goes away", "momentary interruption only"]),
         ("conform greedy", ["keeps to the constraints", "passed"]),
