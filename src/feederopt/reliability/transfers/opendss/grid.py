@@ -17,7 +17,7 @@ from feederopt.reliability.transfers.opendss.parts import PHASES, Regulator, Sur
 from feederopt.reliability.transfers.opendss.wiring import ALWAYS, NEVER, Link, Wiring
 
 Records = NDArray[Any]
-Matrices = NDArray[np.complex128]
+Matrices = NDArray[np.complexfloating]
 
 _TERM = np.dtype([("to", "u4"), ("of", "u4"), ("factor", "c16")])
 _SOURCE = np.dtype([("bus", "i8"), ("volts", "c16", 3)])
@@ -105,8 +105,8 @@ class _Builder:
         self.ends, self.needs = np.hsplit(np.array(list(branches)), 2)
         self.link_of = {wiring.elements[link.element].full_name: link for link in self.links}
         self.base_v = np.ones(self.buses)
-        for name, bus in self.bus.items():
-            self.base_v[bus] = wiring.base_v.get(name) or 1.0
+        for name, number in self.bus.items():
+            self.base_v[number] = wiring.base_v.get(name) or 1.0
 
     def grid(self, limits: PhaseLimits, load_class: IntArray) -> Grid:
         near, far = self.ends.ravel(), self.ends[:, ::-1].ravel()
@@ -236,7 +236,7 @@ class _Builder:
         return np.array(rows, _SWITCHER), switch_of, np.array([True, *(is_on[each.capacitor] for each in switchers)])
 
 
-def _mutual(matrices: FloatArray) -> FloatArray:
+def _mutual(matrices: NDArray[np.floating]) -> FloatArray:
     return np.asarray(matrices[:, 0, 1] + matrices[:, 1, 2] + matrices[:, 0, 2])
 
 

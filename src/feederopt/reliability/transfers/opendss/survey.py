@@ -125,4 +125,5 @@ def _switcher(engine: Any, control: Element) -> Switcher:
     on_v, off_v = (float(value("vmin")), float(value("vmax"))) if _is_yes(value("voltoverride")) else (0.0, math.inf)
     on_v, off_v = (on, off) if kind == "voltage" else (on_v, off_v)
     on_var, off_var = (1e3 * on, 1e3 * off) if kind == "kvar" else (math.inf, -math.inf)
-    return Switcher(*control.acts_on, int(value("terminal")) - 1, on_v * ratio, off_v * ratio, on_var, off_var)
+    capacitor, watched = control.acts_on
+    return Switcher(capacitor, watched, int(value("terminal")) - 1, on_v * ratio, off_v * ratio, on_var, off_var)

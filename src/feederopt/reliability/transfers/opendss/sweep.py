@@ -44,7 +44,8 @@ class Flow(NamedTuple):
     more_var: FloatArray
     """What each phase of a generator draws to hold its voltage. Entry 0 is for all other shunts."""
     is_on: BoolArray
-    count: IntArray
+    reached: IntArray
+    """One entry: how many of `order` there are."""
 
 
 def allocate_flow(grid: Grid) -> Flow:
@@ -141,7 +142,7 @@ def _trace(grid: Grid, flow: Flow, is_met: BoolArray) -> None:
             if done == count:
                 break
             bus, done = grid.far_bus[uint(flow.order[uint(done)])], done + 1
-    flow.count[0] = count
+    flow.reached[0] = count
 
 
 @inner_kernel
@@ -186,7 +187,7 @@ def _draw(grid: Grid, flow: Flow, levels: FloatArray) -> None:
         current = volts * complex(w * scale, -(var + flow.more_var[each.holder]) * scale)
         values[currents + each.node] += current
         values[currents + each.other_node] -= current
-    for at in range(flow.count[0] - 1, -1, -1):
+    for at in range(flow.reached[0] - 1, -1, -1):
         way = flow.order[uint(at)]
         if grid.is_regulated[uint(way >> 1)]:
             for node in range(3 * grid.far_bus[way], 3 * grid.far_bus[way] + 3):
@@ -197,7 +198,7 @@ def _draw(grid: Grid, flow: Flow, levels: FloatArray) -> None:
 @inner_kernel
 def _spread_voltages(grid: Grid, flow: Flow, sweep: int) -> float:
     values, moved = flow.values, 0.0
-    for at in range(flow.count[0]):
+    for at in range(flow.reached[0]):
         way = flow.order[uint(at)]
         first = uint(3 * grid.far_bus[uint(way)])
         before = values[first], values[first + uint(1)], values[first + uint(2)]
@@ -306,7 +307,7 @@ def _headroom(
     """As a share of the limit of current, and in pu below and above."""
     current = fall = rise = 1.0
     currents = len(flow.gain)
-    for at in range(flow.count[0]):
+    for at in range(flow.reached[0]):
         way = flow.order[uint(at)]
         far = grid.far_bus[uint(way)]
         is_rated, is_own = is_met[grid.branch_condition[uint(way >> 1)]], is_met[grid.bus_condition[uint(far)]]
