@@ -13,6 +13,7 @@ from .files.writing import save_devices as save_devices
 from .network.devices import Device as Device, Kind as Kind
 from .placement.deap_toolbox import deap_toolbox as deap_toolbox
 from .placement.pymoo_problem import PlacementProblem as PlacementProblem
+from .plan.plan import Plan as Plan
 from .problem import Problem as Problem
 from .reliability.chronological.explanation import explain as explain
 from .reliability.transfers.own import Transfer as Transfer

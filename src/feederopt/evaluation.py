@@ -28,6 +28,9 @@ from feederopt.reliability.montecarlo.statistics import cvar
 if TYPE_CHECKING:
     import pandas as pd
 
+    from feederopt.plan.build_order import Step
+    from feederopt.plan.plan import Plan
+    from feederopt.rules import Breach
     from feederopt.surrogate.surrogate import Surrogate
 
 LOAD_COLUMNS = ("failure_rate", "outage_h", "momentary_rate", "ens_kwh", "interruption_cost")
@@ -121,6 +124,30 @@ class Evaluation:
         return self.device_cost + interruption_cost_factor(settings.costs) * risk if measure == "total_cost" else risk
 
     @cached_property
+    def plan(self) -> "Plan":
+        """The changes explained: their worth, the bill of materials, who is worse off, the build order and a map."""
+        from feederopt.plan.outcome import Outcome
+        from feederopt.plan.plan import Plan
+
+        before, after = (Outcome(e.system, e.total_cost, e.load_totals, e.simulation) for e in (self.before, self))
+        return Plan(self.problem, self.devices, self.changes, before, after)
+
+    @property
+    def breaches(self) -> "list[Breach]":
+        """The rules of protection that the new devices break, whether the rules are on or off."""
+        return self.plan.breaches
+
+    @property
+    def worse_off(self) -> list[str]:
+        """The ids of the loads with more interruptions or more hours out than today, the worst first."""
+        return self.plan.worse_off
+
+    @property
+    def build_order(self) -> "list[Step]":
+        """A step for each `change`, the best for its price first, with the `investment` and `benefit` up to it."""
+        return self.plan.build_order
+
+    @cached_property
     def loads(self) -> "pd.DataFrame":
         """A row for each load: failure_rate, outage_h, momentary_rate, ens_kwh and interruption_cost, all a year."""
         import pandas as pd
@@ -147,7 +174,7 @@ class Evaluation:
             "investment": self.investment,
             "benefit": self.benefit,
             "before": {"system": self.before.system.to_dict(), "total_cost": self.before.total_cost},
-            "changes": [change.to_dict() for change in self.changes],
+            **self.plan.to_dict(),
             **({"seed": self.seed, **self.simulation.to_dict()} if self.simulation else {}),
             **({} if self.cvar is None else {"cvar": self.cvar}),
             **({"planned": self.planned.to_dict()} if self.planned else {}),

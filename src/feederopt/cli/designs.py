@@ -1,14 +1,26 @@
 """How an evaluated or an optimised design is written and printed."""
 
 import sys
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from feederopt.cli.outputs import deliver
 from feederopt.cli.terminal import Cell, print_json, print_table
+from feederopt.errors import listing
 from feederopt.evaluation import LOAD_COLUMNS, Evaluation
 from feederopt.reliability.indices import HOURS, INDEX_LABELS
 from feederopt.reliability.montecarlo.simulation import Simulation
+from feederopt.report.pages.plan import (
+    bill_table,
+    build_summary,
+    described,
+    devices_of,
+    missing_data,
+    tidy,
+    worse_off_summary,
+    years_table,
+)
 from feederopt.report.pages.search import METHOD_NAMES, by_count_table, front_note, measure_label, objective_word
 from feederopt.report.text import as_shown, counted, describe_design, format_cell
 
@@ -20,6 +32,7 @@ if TYPE_CHECKING:
 _FEEDER_INDICES = ("saifi", "saidi", "caidi", "maifi", "ens_kwh", "interruption_cost")
 _YEARLY_INDICES = ("saifi", "saidi", "maifi", "ens_kwh", "interruption_cost")
 _WORST_LOADS = 10
+_MOST_CHANGES, _MOST_EXAMPLES = 40, 3
 
 
 def deliver_design(
@@ -63,6 +76,7 @@ def _print_evaluation(evaluation: Evaluation) -> None:
     _print_details(evaluation)
     _print_money(evaluation)
     _print_surrogate(evaluation.surrogate)
+    _print_caveats(evaluation)
 
 
 def _print_optimization(result: "Optimization") -> None:
@@ -82,6 +96,7 @@ def _print_optimization(result: "Optimization") -> None:
         print_table(f"Best {objective_word(result)} by number of new devices", ["Devices", *headers[1:]], rows)
     if result.front:
         _print_front(result.front)
+    _print_caveats(result.evaluation)
     print()
     is_cost = result.objective == "total_cost"
     if not is_cost:
@@ -89,7 +104,8 @@ def _print_optimization(result: "Optimization") -> None:
     for name, value in result.constraints.items():
         print(f"The constraint {name} is met, at {format_cell(value)}.")
     if result.proven_optimal:
-        print("This design is proven optimal.")
+        caveat = " It breaks rules of protection, as listed above." * bool(result.evaluation.breaches)
+        print(f"This design is proven optimal.{caveat}")
     elif result.gap is not None and result.lower_bound:
         below = "costs less than" if is_cost else f"has {objective_word(result)} below"
         print(f"No design {below} {format_cell(result.lower_bound)}, a gap of {result.gap:.3%}.")
@@ -134,11 +150,46 @@ def _print_changes(evaluation: Evaluation) -> None:
     if not evaluation.changes:
         print("\nNo change: keep the installed design.")
         return
-    rows = [
-        (each.action, " -> ".join(filter(None, [each.old, each.new])), each.section, each.bus, each.investment)
-        for each in evaluation.changes
-    ]
-    print_table("Changes", ["Action", "Device", "Section", "At bus", "Price"], rows, most_rows=200)
+    plan = evaluation.plan
+    explained = {(each.section, each.bus): each for each in plan.changes}
+    has_peaks = all(each.peak_kw is not None for each in plan.changes)
+    has_amps = any(each.peak_a for each in plan.changes)
+    headers = ["Action", "Device", "Section", "At bus", "Customers", "Peak kW" if has_peaks else "Average kW"]
+    headers += [*["Peak A"] * has_amps, "Price", "Worth", "Benefit so far", *["Year"] * bool(plan.years)]
+    rows: list[list[Cell]] = []
+    for step in plan.build_order:
+        each = explained[step.change.section, step.change.bus]
+        load = [each.peak_kw if has_peaks else each.average_kw, *[each.peak_a] * has_amps]
+        figures = map(tidy, [each.customers, *load, each.investment, each.worth, step.benefit])
+        action = each.action + " +" * step.with_next
+        rows.append([action, devices_of(each, "->"), each.section, each.bus, *figures, step.year][: len(headers)])
+    print_table("Changes, in the order to build them", headers, rows, most_rows=_MOST_CHANGES)
+    together = ["+ Build it together with the next."] * any(step.with_next for step in plan.build_order[:_MOST_CHANGES])
+    for line in filter(None, [*together, *build_summary(plan), *missing_data(plan), plan.model_note]):
+        print(line)
+    for table in [bill_table(plan), *([years_table(plan)] if plan.years else [])]:
+        print_table(table.title, table.headers, table.rows)
+
+
+def _print_caveats(evaluation: Evaluation) -> None:
+    """Who is worse off, and which rules are broken."""
+    if not evaluation.changes:
+        return
+    plan = evaluation.plan
+    print(f"\n{worse_off_summary(plan)}")
+    for each in plan.worse_off_loads[:_MOST_EXAMPLES]:
+        rate = f"{each.failure_rate_before:.3g} -> {each.failure_rate:.3g} interruptions"
+        hours = f"{each.outage_h_before:.3g} -> {each.outage_h:.3g} h a year"
+        print(f"  {each.load}: {rate}, {hours}{f' ({described(each.cause)})' if each.cause else ''}")
+    if not plan.breaches:
+        print("No new device breaks a rule of protection.")
+        return
+    counts = listing(f"{count:,} of {rule}" for rule, count in Counter(each.rule for each in plan.breaches).items())
+    print(f"Breaches of the rules of protection: {counts}.")
+    for breach in plan.breaches[:_MOST_EXAMPLES]:
+        print(f"  {breach.section} at {breach.bus}: {breach.reason}")
+    if not evaluation.problem.settings.rules.enabled:
+        print("The rules are off. A search keeps them with --set rules.enabled=true.")
 
 
 def _print_indices(evaluation: Evaluation) -> None:

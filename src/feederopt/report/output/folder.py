@@ -10,7 +10,7 @@ from pathlib import Path
 from feederopt.errors import InputError, listing, warn
 from feederopt.files.output.destinations import check_writable, is_input, refuse_inputs
 from feederopt.files.output.replacing import Content, as_bytes, blaming, replace_files
-from feederopt.report.output.recognition import DEVICES, FIGURES, PAGE, RESULTS, TABLES, WORKBOOK, recognised_files
+from feederopt.report.output.recognition import DEVICES, FIGURES, MAP, PAGE, RESULTS, TABLES, WORKBOOK, recognised_files
 
 _RESULTS_RECORD = ".feederopt-results"
 _PROBLEM_FILE, _EXPERIMENT_FILE = "problem.toml", "experiment.json"
@@ -21,7 +21,7 @@ class ReportFolder:
 
     record_name = ".feederopt-files"
     own_names = re.compile(
-        "|".join([*map(re.escape, (PAGE, WORKBOOK, DEVICES, RESULTS)), rf"({FIGURES}|{TABLES})/[\w.-]*\w"])
+        "|".join([*map(re.escape, (PAGE, WORKBOOK, DEVICES, MAP, RESULTS)), rf"({FIGURES}|{TABLES})/[\w.-]*\w"])
     )
     """No other file is ever replaced or deleted, whatever the list says."""
 
@@ -41,6 +41,7 @@ class ReportFolder:
     def check_ahead(self, *more_names: str, subfolders: Collection[str] = (FIGURES, TABLES)) -> None:
         """Before the work, when the names of the figures and tables are not yet known."""
         earlier = [name for name in self._written if name.partition("/")[0] in subfolders]
+        earlier += [MAP] * (DEVICES in more_names and MAP in self._written)
         later = [f"{each}/.any.{'csv' if each == TABLES else 'svg'}" for each in subfolders]
         self._check(dict.fromkeys([PAGE, WORKBOOK, *more_names, *earlier, *later]))
 

@@ -13,6 +13,7 @@ from feederopt.report.text import slug
 
 PAGE, WORKBOOK, DEVICES, RESULTS = "report.html", "report.xlsx", "devices.csv", "results.csv"
 FIGURES, TABLES = "figures", "tables"
+MAP = "plan.geojson"
 
 Rows = Sequence[Sequence[object]]
 

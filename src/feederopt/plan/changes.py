@@ -1,0 +1,116 @@
+"""What lies behind each change, what it is worth, and the bill of materials."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from feederopt.arrays import FloatArray
+from feederopt.economics.changes import Change
+from feederopt.network.devices import Kind
+from feederopt.plan.partial_plans import PartialPlans
+from feederopt.problem import Problem
+from feederopt.reliability.indices import COST
+from feederopt.reliability.slots import sums_above, sums_behind
+
+
+@dataclass(frozen=True)
+class ExplainedChange(Change):
+    """A change, with what lies behind its position and what it is worth."""
+
+    feeder: str
+    phases: int
+    customers: float
+    average_kw: float
+    peak_kw: float | None
+    """The sum of the loads' peaks, or None if any of them has none."""
+    peak_a: float | None
+    """The current in each phase at that peak, or None without the peak or the voltage."""
+    worth: float
+    """What the total cost would rise by if the plan left out this change alone."""
+
+
+@dataclass(frozen=True)
+class BillItem:
+    """The devices of one kind and number of phases that are installed, or removed."""
+
+    action: Literal["install", "remove"]
+    kind: Kind
+    phases: int
+    count: int
+    unit_price: float
+
+    @property
+    def price(self) -> float:
+        return self.count * self.unit_price
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "price": self.price}
+
+
+def explain_changes(partial: PartialPlans) -> list[ExplainedChange]:
+    network, worths, explained = partial.problem.network, _worths(partial), []
+    behind, voltage_kv = _loads_behind(partial.problem).tolist(), _voltage_kv(partial.problem).tolist()
+    for slot, change in partial.changes.items():
+        position = int(partial.slots.position[slot])
+        customers, average_kw, peak_kw, peak_kvar = behind[position // 2]
+        phases, kv = int(network.sections.phases[position // 2]), voltage_kv[position]
+        peak_a = math.hypot(peak_kw, peak_kvar) / (phases * kv / math.sqrt(3)) if kv > 0 else math.nan
+        explained.append(
+            ExplainedChange(
+                **vars(change),
+                feeder=network.feeder_ids[partial.slots.feeder[slot]],
+                phases=phases,
+                customers=int(customers) if customers.is_integer() else customers,
+                average_kw=average_kw,
+                peak_kw=None if math.isnan(peak_kw) else peak_kw,
+                peak_a=None if math.isnan(peak_a) else peak_a,
+                worth=worths[slot],
+            )
+        )
+    return explained
+
+
+def bill_of_materials(changes: Iterable[ExplainedChange]) -> list[BillItem]:
+    """A replacement counts twice: as a device that is installed, and one that is removed."""
+    counts: Counter[tuple[Literal["install", "remove"], Kind, int, float]] = Counter()
+    for change in changes:
+        if change.new:
+            counts["install", change.new, change.phases, change.install_price] += 1
+        if change.old:
+            counts["remove", change.old, change.phases, change.remove_price] += 1
+    return [BillItem(*key[:3], count, key[3]) for key, count in sorted(counts.items())]
+
+
+def _worths(partial: PartialPlans) -> dict[int, float]:
+    worths, all_made = {}, ~partial.none_made()
+    for feeder, slots in partial.by_feeder.items():
+        rises = partial.rises(feeder, all_made, [(slot,) for slot in slots])[:, COST].tolist()
+        for slot, rise in zip(slots, rises, strict=True):
+            worths[slot] = partial.cost_factor * rise - partial.changes[slot].lifetime_cost
+    return worths
+
+
+def _loads_behind(problem: Problem) -> FloatArray:
+    """[section, customers, average kW, peak kW or peak kvar]. A peak that is missing makes its sums NaN."""
+    loads, sections = problem.network.loads, problem.network.sections
+    power_factor = np.where(np.isnan(loads.power_factor), problem.settings.power_flow.power_factor, loads.power_factor)
+    peak_kvar = loads.peak_kw * np.tan(np.arccos(power_factor))
+    # A last row takes the loads on source buses.
+    own = np.zeros((len(sections) + 1, 4))
+    np.add.at(own, loads.section, np.column_stack([loads.customers, loads.average_kw, loads.peak_kw, peak_kvar]))
+    return sums_behind(sections.parent, own[:-1])
+
+
+def _voltage_kv(problem: Problem) -> FloatArray:
+    """Line to line at each position. A problem gives only that of the source, so it is NaN behind a transformer."""
+    network, sections = problem.network, problem.network.sections
+    of_source = dict(zip(network.sources.buses, network.sources.voltage_kv.tolist(), strict=True))
+    of_feeder = np.array([of_source[sections.near_bus[head]] for head in network.heads.tolist()])
+    own = np.array([[kind == "transformer"] for kind in sections.kind], dtype=float)
+    passed = sums_above(sections.parent, own)
+    is_transformed = np.hstack([passed - own, passed]).ravel() > 0
+    return np.where(is_transformed, np.nan, of_feeder[network.feeder_of(np.arange(2 * len(sections)) // 2)])

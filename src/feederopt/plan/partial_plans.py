@@ -1,0 +1,109 @@
+"""Scores the designs between today's and a plan, in which only some of the changes are made."""
+
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+
+from feederopt.arrays import BoolArray, FloatArray, IntArray
+from feederopt.compiled import lean_kernel
+from feederopt.economics.changes import Change
+from feederopt.economics.present_value import interruption_cost_factor
+from feederopt.network.devices import Design
+from feederopt.problem import Problem
+from feederopt.reliability.analytic.exposure import expected_exposure
+from feederopt.reliability.analytic.kernel import Tables, Workspace, score_feeder, tables_for, workspace_for
+from feederopt.reliability.indices import COST, TOTALS
+from feederopt.reliability.modes import failure_modes
+from feederopt.reliability.outages import HOURS_OUT, SUSTAINED
+from feederopt.reliability.protection import ABSENT, Behaviour, behaviour_of, devices_by_position, steps_for
+from feederopt.reliability.slots import slots_at
+
+_ROUNDING = 1e-12
+
+
+class PartialPlans:
+    """By the analytic model, one feeder at a time. Unlike a search's designs, these may hold any device anywhere.
+
+    A change goes by the number of its slot, and `is_made` says of each slot whether it has the plan's device.
+    """
+
+    def __init__(self, problem: Problem, design: Design, changes: Sequence[Change]) -> None:
+        today, planned = (devices_by_position(problem, each) for each in (problem.installed, design))
+        self.problem, self.slots = problem, slots_at(problem, np.array([*today, *planned], dtype=np.int64))
+        positions = self.slots.position.tolist()
+        self.today, self.planned = ([each.get(position) for position in positions] for each in (today, planned))
+        changed = np.searchsorted(positions, [problem.network.position(each.section, each.bus) for each in changes])
+        self.changes = dict(zip(changed.tolist(), changes, strict=True))
+        self.by_feeder: dict[int, list[int]] = {}
+        """The changes of each feeder that has any."""
+        for slot, feeder in zip(self.changes, self.slots.feeder[changed].tolist(), strict=True):
+            self.by_feeder.setdefault(feeder, []).append(slot)
+        self.cost_factor = interruption_cost_factor(problem.settings.costs)
+
+        devices = [*self.today, *self.planned]
+        steps = steps_for(problem, devices)
+        self._behaviour = behaviour_of(devices, problem.settings.operation, steps)
+        self._tables = tables_for(self.slots, steps, expected_exposure(self.slots, steps, failure_modes(problem)))
+        self._work = workspace_for(self.slots)
+
+    def none_made(self) -> BoolArray:
+        return np.zeros(len(self.slots), np.bool_)
+
+    def slots_of(self, feeder: int) -> slice:
+        return slice(*self.slots.feeder_start[feeder : feeder + 2].tolist())
+
+    def rises(self, feeder: int, is_made: BoolArray, moves: Sequence[Sequence[int]]) -> FloatArray:
+        """[move, total]: how far the totals rise with each move, which makes or undoes some changes of the feeder."""
+        totals = self._score(feeder, is_made, [(), *moves])[0]
+        rises = totals[1:] - totals[0]
+        return np.where(np.abs(rises) > _ROUNDING * np.abs(totals[0]), rises, 0.0)
+
+    def saving(self) -> float:
+        """The yearly interruption cost that all changes together save."""
+        rises = (self.rises(feeder, self.none_made(), [slots])[0, COST] for feeder, slots in self.by_feeder.items())
+        return 0.0 - float(sum(rises))
+
+    def outages(self, feeder: int, is_made: BoolArray, move: Sequence[int], at_slots: IntArray) -> FloatArray:
+        """[slot, interruptions or hours]: what the loads at some slots of the feeder suffer after a move."""
+        count, within = self._score(feeder, is_made, [move])[1], self.slots_of(feeder)
+        taken, booked = self._work.zones.slot[:count], self._work.outages[:count, [SUSTAINED, HOURS_OUT]]
+        edges = np.zeros((within.stop - within.start + 1, 2))
+        edges[taken - within.start] = booked
+        np.subtract.at(edges, self.slots.end[taken] - within.start, booked)
+        return np.asarray(edges.cumsum(axis=0)[at_slots - within.start])
+
+    def _score(self, feeder: int, is_made: BoolArray, moves: Sequence[Sequence[int]]) -> tuple[FloatArray, int]:
+        starts, members = np.cumsum([0, *map(len, moves)]), np.fromiter(chain.from_iterable(moves), np.int64)
+        totals, tables, heads = np.zeros((len(moves), TOTALS)), self._tables, self.slots.feeder_start
+        count = _score_moves(tables, self._work, self._behaviour, heads, feeder, is_made, starts, members, totals)
+        return totals, count
+
+
+@lean_kernel
+def _score_moves(
+    tables: Tables,
+    work: Workspace,
+    behaviour: Behaviour,
+    feeder_start: IntArray,
+    feeder: int,
+    is_made: BoolArray,
+    starts: IntArray,
+    members: IntArray,
+    totals: FloatArray,
+) -> int:
+    """Returns the number of zones after the last move, which are left in the workspace with their outages."""
+    zones, count = work.zones, 0
+    for move in range(len(totals)):
+        for slot in members[starts[move] : starts[move + 1]]:
+            is_made[slot] = not is_made[slot]
+        count = 0
+        for slot in range(feeder_start[feeder], feeder_start[feeder + 1]):
+            device = slot + len(is_made) * is_made[slot]
+            zones.slot[count], zones.role[count] = slot, behaviour.role[device]
+            zones.clears[count], zones.first_step[count] = behaviour.clears[device], behaviour.first_step[device]
+            count += behaviour.role[device] != ABSENT
+        score_feeder(tables, feeder, work, count, totals[move])
+        for slot in members[starts[move] : starts[move + 1]]:
+            is_made[slot] = not is_made[slot]
+    return count
