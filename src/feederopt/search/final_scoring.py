@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from feederopt.reliability.methods import Method
 from feederopt.search.operators.sparse import single_changes
 from feederopt.search.state import Search
 
+if TYPE_CHECKING:
+    from feederopt.surrogate.surrogate import Surrogate
+
 _MARGINS = (0.002, 0.005, 0.01, 0.02, 0.03, 0.045, 0.06, 0.08, 0.1, 0.125, 0.15, 0.2)
 _MOST_CHANGES_FOR_SAFETY = 5
 
@@ -26,8 +30,13 @@ class FinalScoring:
     Users' own constraints are treated likewise.
     """
 
-    def __init__(self, search: Search, years: int | None, seed: int) -> None:
+    def __init__(self, search: Search, years: int | None, seed: int, surrogate: "Surrogate | None" = None) -> None:
         self._search, self._years, self.seed = search, years, seed
+        simulated = search.scorer.simulated
+        # With a costly check, scoring exactly would take longer than the whole search. The audit then stands in.
+        self._surrogate = (
+            surrogate if simulated and not search.scorer.classic and simulated.evaluator.check.is_costly else None
+        )
         self._limited_indices = search.problem.settings.placement.reliability_limits
         self._fallbacks: dict[tuple[int, float], tuple[float, Genes]] = {}
         """By limit and margin: the objective and the genes of the best design that has so much to spare."""
@@ -44,16 +53,19 @@ class FinalScoring:
 
     def best(self) -> tuple[Evaluation, Scores]:
         """The best design which still meets the constraints when it is scored afresh."""
-        search, problem, years, seed = self._search, self._search.problem, self._years, self.seed
+        search, problem = self._search, self._search.problem
         if search.best.violation > 0:
             raise InfeasibleError(self._why_infeasible())
         method: Method = "montecarlo" if search.scorer.simulated else "analytic"
-        before = evaluate_alone(problem, problem.installed, method, years, seed)
+        evaluate = partial(
+            evaluate_alone, problem, method=method, years=self._years, seed=self.seed, surrogate=self._surrogate
+        )
+        before = evaluate(problem.installed)
         limits = limits_of(problem.settings.placement, _measures(before))
         limits = [limit for limit in limits if limit.measure in self._limited_indices]
         for rank, genes in enumerate(self._designs_to_try()):
             design = search.space.decode(genes)
-            after = before if design == problem.installed else evaluate_alone(problem, design, method, years, seed)
+            after = before if design == problem.installed else evaluate(design)
             scores, measures = self._scores(genes, after), _measures(after)
             meets_own = (scores.violations[0, len(search.scorer.limits) :] <= 0).all()
             if meets_own and all(limit.violation(measures[limit.measure]) <= 0 for limit in limits):

@@ -108,7 +108,7 @@ def optimize(
         # The clock starts here, after any wait for the global generators.
         search = Search(scorer, np.random.default_rng([seed, 2]), evaluations, time_limit_s, by_count, progress)
         analytic = AnalyticCount()
-        conclude = partial(_result, name, search, FinalScoring(search, years, seed), surrogate, analytic)
+        conclude = partial(_result, name, search, FinalScoring(search, years, seed, surrogate), surrogate, analytic)
         with search.interruption.listening():
             with nullcontext() if scorer.method == "analytic" else analytic.counting():
                 _run(algorithm, search)

@@ -54,6 +54,11 @@ class Training(SettingsTable):
     audit_share: Share | None = None
     """Of the simulated years. 0 gives raw predictions, and None lets the held-out accuracy decide."""
 
+    def for_costly_check(self) -> "Training":
+        """Where each sample is a slow flow, it starts from fewer, and learns the rest from its doubts."""
+        fewer = {"samples": 20, "held_out": 20, "rounds": 0}
+        return self.model_copy(update={key: fewer[key] for key in fewer.keys() - self.model_fields_set})
+
 
 class Definition(Step):
     description: str = ""

@@ -167,8 +167,7 @@ class Learner:
 
     def classify_frugally(self, features: Any, teacher: Teacher) -> IntArray:
         """`classify` for a teacher that costs more than a fit: it asks a few questions, learns, and looks again."""
-        labels = np.full(len(features), _UNSET) if self.is_trained else self.train(features, teacher)
-        rows, settings = np.flatnonzero(labels == _UNSET), self.definition.training
+        labels, rows, settings = np.full(len(features), _UNSET), np.arange(len(features)), self.definition.training
         while len(rows):
             with self.timing("prediction"):
                 labels[rows], is_sure = self.predict(features[rows])

@@ -24,8 +24,8 @@ from feederopt.surrogate.definition import Definition, Form
 from feederopt.surrogate.learner import Learner, confusion_of
 from feederopt.surrogate.transfers import OUTCOME_NAMES, ClassifierCheck
 
-# The labels of `states` simplify, which no held-out accuracy shows, and its audit needs no power flows as a rule.
-_LEAST_AUDIT_SHARE = {"transfers": 0.001, "states": 0.01}
+# The labels of `states` simplify, which no held-out accuracy shows, and runs on a costly check have few years.
+_LEAST_AUDIT_SHARE, _LEAST_AUDIT_SHARE_OF_QUICK_FLOWS = 0.01, 0.001
 
 
 class _ClassicSearch(NamedTuple):
@@ -133,6 +133,10 @@ class Surrogate:
         """
         own = OwnFeatures(system, self._features, exact) if self._features else None
         also = exact.fingerprint, name_of(self._features or "")
+        if exact.is_costly and not self._trained:
+            self.definition = self.definition.model_copy(
+                update={"training": self.definition.training.for_costly_check()}
+            )
         self._check = ClassifierCheck(exact, self._start(system, "transfers", also, rng).learner, own)
         return self._check
 
@@ -195,7 +199,8 @@ class Surrogate:
         assert self._trained
         truth, predicted = self._trained.learner.held_out_outcomes()
         mistaken = np.count_nonzero(truth != predicted) / max(len(truth), 1)
-        return min(1.0, _LEAST_AUDIT_SHARE[self._trained.learner.form] + float(mistaken) ** 2)
+        is_quick = self._trained.learner.form == "transfers" and not (self._check and self._check.is_costly)
+        return min(1.0, (_LEAST_AUDIT_SHARE_OF_QUICK_FLOWS if is_quick else _LEAST_AUDIT_SHARE) + float(mistaken) ** 2)
 
     def _start(self, system: PowerSystem, form: Form, also: Iterable[Any], rng: Generator) -> storage.Trained:
         digest = hashlib.sha256()

@@ -31,26 +31,33 @@ class ClassifierCheck(TransferCheck):
 
     def decide(self, transfers: Transfers) -> Verdicts:
         verdicts = self._exact.known.get(transfers.key)
-        new = transfers[rows := np.flatnonzero(verdicts == UNKNOWN)]
-        if len(new):
-            usual = self._exact.features(new)
-            features = self._own_features(new) if self._own_features else usual
-            classify = self._learner.classify_frugally if self._exact.is_costly else self._learner.classify
-            verdicts[rows] = verdicts_for(usual, classify(features, self._teacher(new)) == 1)
+        if len(rows := np.flatnonzero(verdicts == UNKNOWN)):
+            verdicts[rows] = self._classified(transfers[rows])
         self._learner.counts.update(states=len(transfers) - len(rows))
         self._off_grid += len(rows)
         solved = self._exact.known.get(transfers.key)
         return np.where(solved == UNKNOWN, verdicts, solved)
 
+    def _classified(self, transfers: Transfers) -> Verdicts:
+        learner, usual = self._learner, self._exact.features(transfers)
+        if not self.is_costly:
+            return verdicts_for(usual, learner.classify(usual, self._teacher(transfers)) == 1)
+        features, rows = self._own_features(transfers) if self._own_features else usual, np.arange(len(transfers))
+        labels = np.full(len(rows), UNKNOWN)
+        if not learner.is_trained:
+            labels = learner.train(features, self._teacher(transfers), _interest(usual))
+            learner.counts.update(states=int(np.count_nonzero(labels >= 0)))
+        rows = rows[labels < 0]
+        labels[rows] = learner.classify_frugally(features[rows], self._teacher(transfers[rows]))
+        return verdicts_for(usual, labels == 1)
+
     def predictions(self, sample: Sampler) -> Verdicts:
         learner = self._learner
-        if not learner.is_trained and (transfers := sample(learner.rng)):
-            usual = self._exact.features(transfers)
-            features = self._own_features(transfers) if self._own_features else usual
-            learner.train(features, self._teacher(transfers), _interest(usual))
-        learner.catch_up()
         if self.is_costly:
             return NO_PREDICTIONS
+        if not learner.is_trained and (transfers := sample(learner.rng)):
+            learner.train(transfers.features, self._teacher(transfers), _interest(transfers.features))
+        learner.catch_up()
         wanted = learner.fitted_on, FINE if self._off_grid > math.prod(FINE) / 2 else COARSE
         if learner.is_trained and wanted != self._grid_made_of:
             with learner.timing("prediction"):

@@ -40,8 +40,8 @@ class AuditedEngine(ChronologicalEngine):
 
     def tally(self, blocks: Iterable[Block]) -> Iterator[BlockTally]:
         for group in self.evaluated(blocks):
-            share = self._share()
-            audits = [_audit_of(block, chronology, share) for block, chronology in group]
+            share, fewest_years = self._share(), 0 if self._exact.check.is_costly else _FEWEST_YEARS_A_BLOCK
+            audits = [_audit_of(block, chronology, share, fewest_years) for block, chronology in group]
             evaluate = partial(self._exact.evaluate, [(audit.blank, audit.events) for audit in audits if audit])
             tallies = list_in_threads(self.tally_of_block, group, meanwhile=evaluate)
             for (_, chronology), raw, audit in zip(group, tallies, audits, strict=True):
@@ -59,9 +59,9 @@ class AuditedEngine(ChronologicalEngine):
         return replace(raw, counts=Counter({**raw.counts, "years_audited": len(years)}), audit=finding)
 
 
-def _audit_of(block: Block, chronology: Chronology, share: float) -> _Audit | None:
+def _audit_of(block: Block, chronology: Chronology, share: float, fewest_years: float) -> _Audit | None:
     """Less than a year is audited as a whole year with that probability."""
-    wanted = max(share * block.years, _FEWEST_YEARS_A_BLOCK)
+    wanted = max(share * block.years, fewest_years)
     if not share or block.rng.random() >= wanted:
         return None
     length = max(1, round(wanted))
