@@ -4,7 +4,7 @@ import hashlib
 import sys
 from importlib import import_module
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 from feederopt.errors import InputError, suggestion
@@ -23,6 +23,12 @@ def load_object(reference: str) -> Any:
     if not hasattr(module, name):
         raise InputError(f'{source} has nothing called "{name}".{suggestion(name, dir(module))}')
     return getattr(module, name)
+
+
+def reference_to(code: type | FunctionType) -> str | None:
+    """`file.py:Name` for what was loaded from a user's file, which no other process could import."""
+    module = sys.modules.get(code.__module__) if str(code.__module__).startswith(_FILE_MODULE_PREFIX) else None
+    return f"{module.__file__}:{code.__qualname__}" if module else None
 
 
 def name_of(code: Any) -> str:

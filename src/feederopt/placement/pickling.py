@@ -5,12 +5,11 @@ That check is built anew from the problem, and given the verdicts that it had. A
 
 import io
 import pickle
-import sys
 from types import FunctionType
 from typing import TYPE_CHECKING, Any
 
 from feederopt.engines import exact_evaluator
-from feederopt.own_code import load_object
+from feederopt.own_code import load_object, reference_to
 
 if TYPE_CHECKING:
     from feederopt.placement.space import DesignSpace
@@ -22,7 +21,7 @@ def packed(fitness: Any, space: "DesignSpace", exact: "StateEvaluator") -> bytes
 
     class Pickler(pickle.Pickler):
         def persistent_id(self, part: Any) -> str | None:
-            return names.get(id(part)) or _reference_to_own_file(part)
+            return names.get(id(part)) or (reference_to(part) if isinstance(part, type | FunctionType) else None)
 
     Pickler(file).dump((vars(exact.check.known), dict(exact.check.counts), fitness))
     return file.getvalue()
@@ -54,11 +53,3 @@ def _rebuilt_parts(space: "DesignSpace", exact: "StateEvaluator") -> dict[str, A
         "known": exact.check.known,
         "counts": exact.check.counts,
     }
-
-
-def _reference_to_own_file(part: Any) -> str | None:
-    """For a user's classifier that was named as `file.py:Name`, which no other process could import."""
-    module = sys.modules.get(part.__module__) if isinstance(part, type | FunctionType) else None
-    if module and module.__name__.startswith("feederopt_plugin_"):
-        return f"{module.__file__}:{part.__qualname__}"
-    return None

@@ -16,6 +16,7 @@ from contextlib import suppress
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from feederopt.child_python import start_python
 from feederopt.compiled import thread_count
 from feederopt.experiment.running.task import Task
 from feederopt.experiment.storing.records import Run
@@ -53,11 +54,11 @@ class Worker:
             if self._is_stopped:
                 return None
             if self._process is None or self._process.returncode is not None:
-                self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "feederopt.experiment.running.worker"],
-                    stdin=subprocess.PIPE,
+                self._process = start_python(
+                    "-m",
+                    "feederopt.experiment.running.worker",
+                    environment=self._environment,
                     stdout=subprocess.PIPE,
-                    env=self._environment,
                     **_own_process_group(),
                 )
             return self._process
@@ -111,8 +112,7 @@ def _end(process: "subprocess.Popen[bytes]") -> int | None:
 
 
 def _environment(threads: int, scratch: str) -> dict[str, str]:
-    return os.environ | {
-        "PYTHONPATH": os.pathsep.join(path or "." for path in sys.path),
+    return {
         "TMPDIR": scratch,
         # Users' code that goes through a set of names then takes them in one order.
         "PYTHONHASHSEED": "0",

@@ -19,6 +19,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import IO, Any
 
+from feederopt.child_python import start_python
 from feederopt.errors import FeederoptWarning, InputError, warn
 
 LONGEST_STEP_S = 300.0
@@ -82,14 +83,7 @@ def _idle_or_new() -> "subprocess.Popen[bytes]":
         while (process := _idle[os.getpid()].pop()).poll() is not None:
             _stop(process)
         return process
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        cwd=tempfile.gettempdir(),
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)},
-    )
+    return start_python("-m", __name__, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, cwd=tempfile.gettempdir())
 
 
 def _stop(process: "subprocess.Popen[bytes]") -> None:
