@@ -12,7 +12,7 @@ from feederopt.reliability.transfers.opendss.wiring import Wiring
 FEATURE_NAMES = ("current_headroom", "voltage_headroom", "least_headroom", "regulator_reserve")
 
 _CURRENT_SCALE, _VOLTAGE_SCALE_PU, _TAP_SCALE = 0.02, 0.01, 0.02
-_BUSES_FOR_A_JOB = 100_000
+_BUSES_FOR_A_JOB = 10_000
 
 
 class Estimator:
