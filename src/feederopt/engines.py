@@ -12,6 +12,7 @@ from feederopt.reliability.montecarlo.blocks import Engine
 
 if TYPE_CHECKING:
     from feederopt.reliability.restoration.evaluator import Evaluator, StateEvaluator
+    from feederopt.reliability.transfers.check import TransferCheck
     from feederopt.surrogate.surrogate import Surrogate
 
 
@@ -31,7 +32,7 @@ def engine_with(surrogate: "Surrogate", problem: Problem, design: Design, rng: G
     from feederopt.reliability.restoration.classified import ClassifiedStates, outcome_name
     from feederopt.reliability.restoration.layout import layout_of
 
-    exact = exact_evaluator(problem)
+    exact = exact_evaluator(problem, surrogate.costly_check_for(problem))
     if surrogate.form_for(problem) == "transfers":
         evaluator: Evaluator = evaluator_with(surrogate, exact, rng)
     else:
@@ -42,14 +43,14 @@ def engine_with(surrogate: "Surrogate", problem: Problem, design: Design, rng: G
     return AuditedEngine(design, evaluator, exact, surrogate.audit_share)
 
 
-def exact_evaluator(problem: Problem) -> "StateEvaluator":
+def exact_evaluator(problem: Problem, check: "TransferCheck | None" = None) -> "StateEvaluator":
     from feederopt.reliability.chronological.first_use import compile_side_by_side
     from feederopt.reliability.restoration.evaluator import StateEvaluator
     from feederopt.reliability.system import PowerSystem
     from feederopt.reliability.transfers.choice import check_for
 
     system = PowerSystem(problem)
-    evaluator = StateEvaluator(system, check_for(system))
+    evaluator = StateEvaluator(system, check or check_for(system))
     compile_side_by_side(evaluator)
     return evaluator
 

@@ -136,6 +136,8 @@ class Optimization:
             result["counts_tried"] = self.counts_tried
         if self.front:
             result["front"] = self.front.to_dict()
+        if self.evaluation.surrogate:
+            result["scoring_surrogate"] = result.pop("surrogate")
         return self.details | result
 
 

@@ -73,6 +73,7 @@ class Surrogate:
             raise InputError(f'The rule of {self.name} needs form = "transfers", and takes no features or parameters.')
         self._outcome_name: Callable[[int], str] = OUTCOME_NAMES.__getitem__
         self._check: TransferCheck | None = None
+        self._costly: tuple[Problem, TransferCheck] | None = None
         self._search: _ClassicSearch | None = None
 
     def save(self, path: str | Path) -> None:
@@ -123,6 +124,17 @@ class Surrogate:
             raise InputError(f"The surrogate {self.name} stands in for power flows, but power_flow.enabled is off.")
         return form
 
+    def costly_check_for(self, problem: Problem) -> TransferCheck | None:
+        """For the engine: the check that it last learnt from, with its counts cleared, if that was slow to set up.
+
+        Args:
+            problem: The problem at hand. There is no such check unless it is the very same.
+        """
+        if not self._costly or self._costly[0] is not problem:
+            return None
+        self._costly[1].counts.clear()
+        return self._costly[1]
+
     def transfer_check(self, exact: TransferCheck, system: PowerSystem, rng: Generator) -> TransferCheck:
         """For the engine: a check of transfers that this classifier answers.
 
@@ -133,6 +145,7 @@ class Surrogate:
         """
         own = OwnFeatures(system, self._features, exact) if self._features else None
         also = exact.fingerprint, name_of(self._features or "")
+        self._costly = (system.problem, exact) if exact.is_costly else None
         if exact.is_costly and not self._trained:
             self.definition = self.definition.model_copy(
                 update={"training": self.definition.training.for_costly_check()}
