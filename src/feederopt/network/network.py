@@ -40,6 +40,8 @@ class Sections(_ReadOnlyArrays):
     r_ohm: FloatArray
     x_ohm: FloatArray
     rating_a: FloatArray
+    feeder_name: tuple[str, ...]
+    """Empty but on the first section of a feeder that has a name."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -111,6 +113,17 @@ class Network:
     @cached_property
     def feeder_ids(self) -> tuple[str, ...]:
         return tuple(self.sections.ids[head] for head in self.heads)
+
+    @cached_property
+    def feeder_names(self) -> dict[str, str]:
+        """The name of each feeder that has one, by its id."""
+        return {self.sections.ids[head]: name for head in self.heads if (name := self.sections.feeder_name[head])}
+
+    @cached_property
+    def feeder_labels(self) -> dict[str, str]:
+        """What to show for each feeder's id: "North (S1)", or the id alone. Two feeders may share a name."""
+        named = {feeder: f"{name} ({feeder})" for feeder, name in self.feeder_names.items() if name != feeder}
+        return {feeder: named.get(feeder, feeder) for feeder in self.feeder_ids}
 
     @cached_property
     def section_end(self) -> IntArray:

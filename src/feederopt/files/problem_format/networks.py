@@ -1,6 +1,7 @@
 """Turns parsed tables into a network, complaining of all that does not fit together."""
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any, TypeVar
@@ -111,7 +112,29 @@ def _sections(table: Table, order: RadialOrder, complaints: Complaints) -> Secti
         failure_rate=_failure_rates(table, complaints)[order.rows],
         phases=np.array(table["phases"], dtype=np.int64)[order.rows],
         kind=tuple(table["kind"][row].lower() for row in order.rows),
+        feeder_name=_feeder_names(table, order),
     )
+
+
+def _feeder_names(table: Table, order: RadialOrder) -> tuple[str, ...]:
+    """A name may stand on any of a feeder's sections, or on all. It is kept on the first."""
+    # A no-break space or a line break in one row must not make it another name.
+    given, names = [" ".join(name.split()) for name in table["feeder_name"]], [""] * len(order.rows)
+    found: defaultdict[int, Counter[str]] = defaultdict(Counter)
+    head = 0
+    for section, (row, parent) in enumerate(zip(order.rows, order.parent, strict=True)):
+        head = section if parent == SUPPLY else head
+        if given[row]:
+            found[head][given[row]] += 1
+    clashes = []
+    for head, counts in found.items():
+        names[head] = given[order.rows[head]] or counts.most_common(1)[0][0]
+        if others := [f'"{name}"' for name in counts if name != names[head]]:
+            feeder = table["id"][order.rows[head]]
+            clashes.append(f'feeder {feeder} is called "{names[head]}", and not {listing(others, "or", most=3)}')
+    if clashes:
+        warn(f"{table.label}: sections of one feeder give different names, so {listing(clashes, most=5)}.")
+    return tuple(names)
 
 
 def _failure_rates(table: Table, complaints: Complaints) -> FloatArray:

@@ -40,6 +40,7 @@ SECTIONS = Schema(
         number("r_ohm", "a resistance in ohms").also("resistencia_ohm"),
         number("x_ohm", "a reactance in ohms").also("reactancia_ohm"),
         number("rating_a", "a current in amperes").also("ampacidad_a capacidad_a corriente_nominal_a"),
+        text("feeder_name").also("feeder alimentador nombre_alimentador"),
     ),
     aliases=("tramos", "secciones"),
 )
