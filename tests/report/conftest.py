@@ -11,7 +11,7 @@ SCRIPT = "</script><script>window.hacked = 1</script>"
 def hostile_problem():
     """Every name in it would do something if it were read as markup or as a formula."""
     image, formula = "<img src=x onerror=window.hacked=1>", "=1+1"
-    line = {"failure_rate": 0.2, "repair_h": 4}
+    line = {"failure_rate": 0.2, "repair_h": 4, "feeder_name": image}
     load = {"customers": 10, "average_kw": 100}
     rows = {
         "sources": [{"bus": "$a_{$"}],
@@ -25,7 +25,7 @@ def hostile_problem():
         "ties": [{"id": image, "bus_a": "007", "bus_b": None}],
     }
     costs = {"energy_per_kwh": 1.0, "horizon_years": 5, "install": {"switch": 300, "fuse": 100, "recloser": 900}}
-    return problem_from_rows(SCRIPT, rows, {"description": image, "costs": costs})
+    return problem_from_rows(SCRIPT, rows, {"description": image, "costs": costs | {"currency": image}})
 
 
 @pytest.fixture(scope="module")

@@ -62,6 +62,14 @@ def test_sections_take_the_hours_of_their_zone_or_of_the_loads_behind():
     np.testing.assert_array_equal(hours, [3, 1, 2, 6, np.nan])
 
 
+def test_only_the_new_device_that_breaks_a_rule_is_marked():
+    problem = tree(range(3), loads_at=(2,), devices=[{"section": "S2", "bus": 1, "kind": "switch"}])
+    problem = problem.with_settings({"rules.fuse_max_kw": 0.5})
+    design = problem.design([fo.Device("S2", "1", "fuse"), fo.Device("S3", "2", "fuse")])
+    devices = Diagram("", problem, design, np.ones(1), np.ones(1)).to_dict()["devices"]
+    assert [(each["section"], each["status"]) for each in devices if each["breaches"]] == [(1, "new")]
+
+
 def test_markers_tell_installed_new_and_removed_devices():
     installed = [{"section": f"S{bus}", "bus": bus - 1, "kind": "switch"} for bus in (2, 3, 4)]
     problem = tree(range(5), devices=installed)

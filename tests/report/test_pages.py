@@ -30,7 +30,7 @@ def test_an_optimised_design(open_report, tmp_path):
     (tmp_path / "report.html").write_text(page_html(design_page(result)), encoding="utf-8")
     page = open_report(tmp_path)
     assert f"{result.total_cost:,.0f}" in page.locator(".facts").first.inner_text()
-    assert page.locator("details", has_text="Price now").locator("tbody tr").count() == len(result.changes)
+    assert page.locator("figure", has_text="Price now").locator("tbody tr").count() == len(result.changes)
     assert {"cash-flow-by-year", "cost-against-device-count", "pareto-front-saidi-h"} <= set(drawn_charts(page))
 
     after = picture(page)
@@ -77,6 +77,22 @@ def test_five_thousand_sections_can_be_searched(open_report, tmp_path):
     assert page.locator(".tip").inner_text().startswith(f"Section {wanted},")
     page.get_by_role("button", name="Fit", exact=True).click()
     assert len(page.evaluate(in_view)) == 5000
+
+    page.get_by_role("button", name="Zoom in").click()
+    page.emulate_media(media="print")
+    page.wait_for_selector("body[data-printing]")
+    loads = page.locator("figure", has_text="those out longest first")
+    assert loads.locator("tbody tr:visible").count() == 25
+    assert f"the first 25 of {len(problem.network.loads):,} rows" in loads.inner_text()
+    assert page.locator(".paper-copy:visible .trace").count() >= page.locator(".chart").count() > 0
+    assert page.locator(".paper-copy canvas").is_visible()
+    assert page.locator(".key").is_visible()
+    assert page.get_by_text("operation.switching_h", exact=True).is_visible()
+    assert not page.locator(".controls").is_visible()
+    assert page.locator(".scroller").evaluate_all("all => all.every(each => each.scrollWidth <= each.clientWidth)")
+    page.emulate_media(media="screen")
+    page.wait_for_selector("body:not([data-printing])")
+    assert page.locator(".paper-copy, details:last-child[open]").count() == 0
 
 
 def test_an_experiment_with_hostile_labels(cli, open_report, hostile_problem, tmp_path):

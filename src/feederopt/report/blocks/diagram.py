@@ -13,12 +13,15 @@ from feederopt.network.devices import Design, Kind
 from feederopt.network.network import SUPPLY, Network
 from feederopt.problem import Problem
 from feederopt.report.blocks.layout import Layout, lay_out
+from feederopt.report.blocks.symbols import BREACH_COLOUR, SYMBOLS
+from feederopt.rules import breaches
 
-HOURS_COLOURS = ("#3f8fc5", "#6fbfa8", "#d9c33c", "#f08a2c", "#d63b2a", "#7d0f2c")
-NO_LOAD_COLOUR = "#b9c0c8"
+# Ever darker, so that the scale holds in grey.
+HOURS_COLOURS = ("#9fd0c7", "#b3ad8f", "#d0704f", "#b02a30", "#560b22")
+NO_LOAD_COLOUR = "#d9dde2"
 NOTE = (
     "A section takes the colour of the loads between the same devices, or else the mean of the loads behind it; "
-    "grey feeds no load."
+    "pale grey feeds no load."
 )
 
 
@@ -58,6 +61,14 @@ class Diagram:
         return [Marker(position, kind, "installed") for position, kind in kept.items()] + changed
 
     @cached_property
+    def marker_breaches(self) -> list[list[str]]:
+        """For each marker, why its device breaks the rules of protection."""
+        reasons: dict[int, list[str]] = {}
+        for breach in breaches(self.problem, self.design):
+            reasons.setdefault(self.problem.network.position(breach.section, breach.bus), []).append(breach.reason)
+        return [reasons.get(marker.position, []) if marker.status == "new" else [] for marker in self.markers]
+
+    @cached_property
     def marker_points(self) -> FloatArray:
         """Each device is drawn a little way into its section."""
         section, is_far = np.divmod(np.array([marker.position for marker in self.markers]), 2)
@@ -87,20 +98,24 @@ class Diagram:
             "toScale": layout.to_scale,
             "colours": HOURS_COLOURS,
             "noLoadColour": NO_LOAD_COLOUR,
+            "breachColour": BREACH_COLOUR,
+            "symbols": {kind: symbol._asdict() for kind, symbol in SYMBOLS.items()},
             "sections": _sections(network, layout),
             "sectionHours": {view: _rounded(section_hours(network, *shown)) for view, shown in views.items()},
             "loads": _loads(network),
             "loadHours": {view: _rounded(hours) for view, (_, hours) in views.items()},
             "mostHours": {view: float(hours.max(initial=0)) for view, (_, hours) in views.items()},
             "devices": [
-                {"section": marker.position // 2, "kind": marker.kind, "status": marker.status, "at": point}
-                for marker, point in zip(self.markers, self.marker_points.tolist(), strict=True)
+                {"section": position // 2, "kind": kind, "status": status, "at": point, "breaches": reasons}
+                for (position, kind, status), point, reasons in zip(
+                    self.markers, self.marker_points.tolist(), self.marker_breaches, strict=True
+                )
             ],
             "ties": [{"id": tie, "path": path.tolist()} for tie, path in self.tie_paths.items()],
             "sources": [{"id": source, "ends": ends.tolist()} for source, ends in layout.busbars],
             "feeders": [
-                {"id": feeder, "first": head, "end": int(network.section_end[head])}
-                for feeder, head in zip(network.feeder_ids, network.heads.tolist(), strict=True)
+                {"label": feeder, "first": head, "end": int(network.section_end[head])}
+                for feeder, head in zip(network.feeder_labels.values(), network.heads.tolist(), strict=True)
             ],
         }
 

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 from feederopt.report.blocks.charts import Chart
 from feederopt.report.blocks.diagram import Diagram
 from feederopt.report.blocks.ranks import RankDiagram
+from feederopt.report.text import format_column
 
 Cell: TypeAlias = str | int | float | None
 
@@ -20,6 +21,7 @@ class Table:
     note: str = ""
     rows_in_page: int = 500
     """The workbook has every row."""
+    rows_in_print: int = 40
     sheet: str = ""
     """A short name for its sheet in the workbook, if the title is long."""
     bold: Collection[tuple[int, int]] = ()
@@ -28,6 +30,10 @@ class Table:
     @property
     def records(self) -> list[dict[str, Cell]]:
         return [dict(zip(self.headers, row, strict=True)) for row in self.rows]
+
+    def texts(self, most_rows: int | None = None) -> list[tuple[str, ...]]:
+        """The rows as they are shown."""
+        return list(zip(*map(format_column, zip(*self.rows[:most_rows], strict=True)), strict=True))
 
     @property
     def numeric_columns(self) -> list[bool]:
@@ -77,6 +83,8 @@ class Page:
     design: str = ""
     """Which design the figures are those of, in words."""
     warnings: Sequence[str] = ()
+    recommendation: Sequence[str] = ()
+    """The paragraphs that come before all else."""
 
     def blocks(self) -> Iterator[tuple[Section, Block]]:
         return ((section, block) for section in self.sections for block in section.blocks)

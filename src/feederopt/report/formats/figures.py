@@ -1,7 +1,9 @@
 """Draws charts and diagrams with Matplotlib, as SVG and PDF files for papers."""
 
 import io
+import math
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,15 +13,16 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from feederopt.arrays import FloatArray
 from feederopt.errors import warn
-from feederopt.network.devices import Kind
 from feederopt.report.blocks.charts import Bars, Box, Chart, Line, Values
 from feederopt.report.blocks.diagram import HOURS_COLOURS, NO_LOAD_COLOUR, Diagram, section_hours
 from feederopt.report.blocks.page import Page
 from feederopt.report.blocks.ranks import RankDiagram
+from feederopt.report.blocks.symbols import BREACH_COLOUR, INK, SYMBOLS
 from feederopt.report.text import slug, unused_name
 
 _STYLE: Any = {
@@ -37,8 +40,6 @@ _WIDTH_IN, _BOTTOM_IN, _TOP_IN = 6.4, 0.52, 0.25
 _UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _NOT_IN_XML = bytes(set(range(32)) - set(b"\t\n\r"))
 _POINT_SHAPES = "osD^Xv*"
-_KIND_SHAPES = {Kind.SWITCH: "o", Kind.REMOTE_SWITCH: "h", Kind.FUSE: "D", Kind.RECLOSER: "^", Kind.BREAKER: "s"}
-_STATUS_COLOURS = {"installed": ("white", "#39424e"), "removed": ("white", "#d1195c"), "new": ("#111827", "white")}
 
 
 def figure_files(page: Page, formats: Sequence[str]) -> dict[str, bytes]:
@@ -206,7 +207,7 @@ def _diagram(diagram: Diagram) -> Figure:
         array=section_hours(network, diagram.design, diagram.hours_after),
         cmap=colours,
         norm=Normalize(0, diagram.hours_after.max(initial=0) or 1),
-        linewidths=0.7 if is_large else 2,
+        linewidths=1 if is_large else 2,
     )
     axes.add_collection(
         LineCollection(list(diagram.tie_paths.values()), colors="#7b8794", linewidths=0.7, linestyles=":")
@@ -214,10 +215,13 @@ def _diagram(diagram: Diagram) -> Figure:
     axes.add_collection(lines)
     for _, busbar in layout.busbars:
         axes.plot(*busbar.T, color="#111827", linewidth=4, marker="s", markersize=8 if layout.to_scale else 0)
-    _draw_devices(axes, diagram, size=3.5 if is_large else 7)
+    _draw_devices(axes, diagram, radius=float(np.clip(55 / math.sqrt(len(diagram.markers)), 1.5, 4)))
     if len(network.sections) <= 80:
         for name, middle in zip(network.sections.ids, 0.3 * layout.start + 0.7 * layout.bus, strict=True):
             axes.annotate(name, middle, xytext=(3, 3), textcoords="offset points", size=6)
+    for feeder in network.feeder_names:
+        at = (layout.bus if layout.to_scale else layout.start)[network.section_number[feeder]]
+        axes.annotate(network.feeder_labels[feeder], at, xytext=(5, -12), textcoords="offset points", size=7)
     axes.set_aspect("equal" if layout.to_scale else "auto")
     axes.set_axis_off()
     figure.colorbar(lines, figure.add_axes((0.9, 0.3, 0.015, 0.5)), label="Hours out a year")
@@ -225,14 +229,25 @@ def _diagram(diagram: Diagram) -> Figure:
     return figure
 
 
-def _draw_devices(axes: Axes, diagram: Diagram, size: float) -> None:
-    for status, (fill, edge) in _STATUS_COLOURS.items():
-        for kind, shape in _KIND_SHAPES.items():
-            chosen = [marker.kind == kind and marker.status == status for marker in diagram.markers]
-            if any(chosen):
-                # A removed device is drawn larger, so that it shows around the one that replaces it.
-                scale = {"installed": 0.8, "new": 1.1, "removed": 1.4}[status]
-                label = f"{status} {kind.replace('_', ' ')}"
-                axes.plot(
-                    *diagram.marker_points[chosen].T, shape, ms=size * scale, mfc=fill, mec=edge, mew=0.7, label=label
-                )
+def _draw_devices(axes: Axes, diagram: Diagram, radius: float) -> None:
+    """As on the page: filled if new, hollow if installed, crossed out if removed. Rare kinds lie on top."""
+    layers = defaultdict(list)
+    for number, marker in enumerate(diagram.markers):
+        layers[marker.status, marker.kind].append(number)
+    for (status, kind), numbers in sorted(layers.items(), key=lambda layer: (layer[0][0] == "new", -len(layer[1]))):
+        corners, colour = SYMBOLS[kind]
+        shape = Path([*corners, corners[0]], closed=True)
+        if status == "removed":
+            shape = Path.make_compound_path(shape, *(Path([(-side, -1.4), (side, 1.4)]) for side in (-1.4, 1.4)))
+        # A removed device is drawn larger, so that it shows around the one that replaces it.
+        scale, fill, edge, width = {
+            "installed": (0.8, "white", colour, 0.26),
+            "removed": (1.15, "white", INK, 0.2),
+            "new": (1, colour, INK, 0.13),
+        }[status]
+        size = 2 * scale * (max(radius, 3.5) if len(numbers) < 50 else radius) * np.abs(shape.vertices).max()
+        style: dict[str, Any] = {"marker": shape, "ms": size, "mfc": fill, "mec": edge, "mew": width * radius}
+        axes.plot(*diagram.marker_points[numbers].T, ls="", label=f"{status} {kind.replace('_', ' ')}", **style)
+    if breaching := [number for number, reasons in enumerate(diagram.marker_breaches) if reasons]:
+        style = {"ms": 3.9 * radius, "mfc": "none", "mec": BREACH_COLOUR, "mew": 0.3 * radius}
+        axes.plot(*diagram.marker_points[breaching].T, "o", label="breaks a rule of protection", **style)

@@ -10,7 +10,7 @@ from feederopt.report.blocks.charts import Chart
 from feederopt.report.blocks.page import Page
 from feederopt.report.blocks.ranks import RankDiagram
 from feederopt.report.formats.plotly_charts import plotly_figure
-from feederopt.report.text import format_cell, slug
+from feederopt.report.text import format_cell, slug, time_of_writing
 
 
 def page_html(page: Page) -> str:
@@ -36,4 +36,5 @@ def page_html(page: Page) -> str:
         scripts=scripts,
         diagram_note=diagram.NOTE,
         version=version("feederopt"),
+        date=f"{time_of_writing():%Y-%m-%d}",
     )

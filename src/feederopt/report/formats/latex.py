@@ -1,7 +1,6 @@
 """A table as LaTeX, for the booktabs package."""
 
-from feederopt.report.blocks.page import Cell, Table
-from feederopt.report.text import format_cell
+from feederopt.report.blocks.page import Table
 
 _ESCAPES = str.maketrans(
     {
@@ -20,8 +19,8 @@ _ESCAPES = str.maketrans(
 )
 
 
-def _cell(cell: Cell, is_bold: bool) -> str:
-    text = format_cell(cell).translate(_ESCAPES)
+def _cell(cell: str, is_bold: bool) -> str:
+    text = cell.translate(_ESCAPES)
     return rf"\textbf{{{text}}}" if is_bold else text
 
 
@@ -30,7 +29,7 @@ def latex_table(table: Table) -> str:
     alignment = "".join("r" if is_numeric else "l" for is_numeric in table.numeric_columns)
     header, *body = (
         " & ".join(_cell(cell, (row, column) in table.bold) for column, cell in enumerate(cells)) + r" \\"
-        for row, cells in enumerate((table.headers, *table.rows), start=-1)
+        for row, cells in enumerate((table.headers, *table.texts()), start=-1)
     )
     comments = [f"% {' '.join(text.split())}" for text in (table.title, table.note) if text]
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule", *body, r"\bottomrule"]

@@ -6,10 +6,11 @@ import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from datetime import UTC
 from typing import Any
 
 from feederopt.report.blocks.page import Block, Cell, Facts, Findings, Page, Table
-from feederopt.report.text import format_cell, unused_name
+from feederopt.report.text import Share, format_cell, time_of_writing, unused_name
 
 _MOST_SHEET_LETTERS = 27  # Excel allows 31, and a number may be added
 _MOST_ROWS = 1_048_575  # under the header
@@ -26,6 +27,7 @@ def tables_of(page: Page) -> list[Table]:
         tables.append(Table("Notes", ["On", "Note"], notes))
     rows: list[Sequence[Cell]] = [("Report", page.title, page.subtitle)]
     rows += [("Design", page.design, "")] * bool(page.design)
+    rows += [("In short", paragraph, "") for paragraph in page.recommendation]
     rows += [("Warnings", len(page.warnings), "See the next sheet.")] * bool(page.warnings)
     rows += [fact for _, block in page.blocks() if isinstance(block, Facts) for fact in block.facts]
     explained = [table for table in tables if table.note or table.sheet not in ("", table.title)]
@@ -48,12 +50,14 @@ def workbook_of(tables: Iterable[Table]) -> bytes:
 
     content, taken = io.BytesIO(), {"history"}  # a name that Excel keeps for itself
     with Workbook(content, {"in_memory": True}) as book:
+        book.set_properties({"created": time_of_writing().astimezone(UTC)})
         formats = {
             "header": book.add_format({"bold": True, "bottom": 1, "bg_color": "#eef1f4"}),
             # The text format keeps "=1+1" from turning into a formula when someone edits the cell.
             "text": book.add_format({"num_format": "@"}),
             "sentences": book.add_format({"num_format": "@", "text_wrap": True, "valign": "top"}),
             "large": book.add_format({"num_format": "#,##0"}),
+            "share": book.add_format({"num_format": "0.0%"}),
         }
         for table in tables:
             _fill(book.add_worksheet(unused_name(_sheet_name(table.sheet or table.title), taken)), table, formats)
@@ -84,4 +88,5 @@ def _write_cell(sheet: Any, row: int, column: int, cell: Cell, formats: dict[str
     elif isinstance(cell, bool):
         sheet.write_boolean(row, column, cell)
     elif cell is not None and math.isfinite(cell):
-        sheet.write_number(row, column, cell, formats["large"] if abs(cell) >= 1000 else None)
+        style = "share" if isinstance(cell, Share) else "large" if abs(cell) >= 1000 else ""
+        sheet.write_number(row, column, cell, formats.get(style))

@@ -5,25 +5,27 @@ from typing import TYPE_CHECKING
 
 from feederopt.evaluation import Evaluation
 from feederopt.files.writing import devices_text
-from feederopt.reliability.indices import HOURS, INDEX_LABELS, INTERRUPTIONS
+from feederopt.reliability.indices import HOURS, INDEX_LABELS
 from feederopt.report.blocks.diagram import Diagram
-from feederopt.report.blocks.page import Block, Cell, Fact, Facts, Page, Section, Table
+from feederopt.report.blocks.page import Fact, Facts, Page, Section, Table
 from feederopt.report.output.folder import ReportFolder
 from feederopt.report.output.recognition import DEVICES
 from feederopt.report.output.writing import write_report
+from feederopt.report.pages.breaches import breach_sections
 from feederopt.report.pages.cash_flow import cash_flow_section
+from feederopt.report.pages.inputs import describe_method, inputs_section, settings_table
+from feederopt.report.pages.plan import plan_files, plan_sections
+from feederopt.report.pages.recommendation import recommendation
+from feederopt.report.pages.reliability import reliability_tables
 from feederopt.report.pages.search import search_section
 from feederopt.report.pages.simulation import simulation_sections
 from feederopt.report.pages.weak_points import design_sections
-from feederopt.report.text import as_shown, as_written, counted, describe_design, dotted, format_cell, setting_rows
-from feederopt.studies.labels import feeders_of_sections
+from feederopt.report.text import Amount, as_shown, as_written, counted, describe_design, dotted, format_cell, with_unit
 
 if TYPE_CHECKING:
     from feederopt.search.result import Optimization
 
 _HEADLINE_INDICES = ("saifi", "saidi", "ens_kwh")
-_FEEDER_INDICES = ("saifi", "saidi", "caidi", "maifi", "ens_kwh", "interruption_cost")
-_LOAD_HEADERS = ("Interruptions", "Hours out", "Momentaries", "ENS (kWh)", "Interruption cost")
 
 
 def write_design_report(result: "Evaluation | Optimization", folder: str | Path) -> None:
@@ -48,138 +50,70 @@ def write_design_report(result: "Evaluation | Optimization", folder: str | Path)
 
 
 def write_design(result: "Evaluation | Optimization", folder: Path, *, with_devices: bool) -> None:
-    write_report(design_page(result), folder, {DEVICES: devices_text(result.devices)} if with_devices else {})
+    files = plan_files(result if isinstance(result, Evaluation) else result.evaluation)
+    write_report(design_page(result), folder, files | ({DEVICES: devices_text(result.devices)} if with_devices else {}))
 
 
 def design_page(result: "Evaluation | Optimization") -> Page:
-    evaluation = result if isinstance(result, Evaluation) else result.evaluation
+    evaluation, search = (result, None) if isinstance(result, Evaluation) else (result.evaluation, result)
     problem = evaluation.problem
     before, after = (design.load_totals[:, HOURS] for design in (evaluation.before, evaluation))
     diagram = Diagram("One-line diagram", problem, evaluation.devices, before, after)
-    sections = [Section("Summary", [Facts(_headlines(evaluation)), diagram])]
-    if evaluation.changes:
-        sections.append(Section("Changes", [_changes(evaluation)]))
-    sections.append(Section("Reliability", [_indices(evaluation), _feeders(evaluation), _loads(evaluation)]))
+    sections = [Section("Summary", [Facts(_headlines(evaluation))]), inputs_section(evaluation)]
+    sections.append(Section("Network", [diagram]))
+    sections += breach_sections(evaluation) + plan_sections(evaluation)
+    sections.append(Section("Reliability", reliability_tables(evaluation)))
     if evaluation.changes:
         sections.append(cash_flow_section(evaluation))
     if evaluation.simulation:
-        sections += simulation_sections(evaluation.simulation)
-    if not isinstance(result, Evaluation):
-        sections.append(search_section(result))
-    if surrogate := result.surrogate if isinstance(result, Evaluation) else result.details.get("surrogate"):
-        rows = [(key, value if isinstance(value, float) else as_written(value)) for key, value in dotted(surrogate)]
+        sections += simulation_sections(evaluation.simulation, problem.settings.costs.currency)
+    if search:
+        sections.append(search_section(search))
+    if surrogate := search.details.get("surrogate") if search else evaluation.surrogate:
+        rows = [
+            (key, as_shown(key, value) if isinstance(value, float) else as_written(value))
+            for key, value in dotted(surrogate)
+        ]
         sections.append(Section("Surrogate", [Table("Surrogate", ["Fact", "Value"], rows)]))
     sections += design_sections(evaluation)
-    sections.append(Section("Devices and settings", _inputs(evaluation), collapsed=True))
-    design = describe_design(evaluation.design_name if isinstance(result, Evaluation) else "optimized")
-    return Page(problem.name, _subtitle(evaluation), sections, design=design, warnings=evaluation.warnings)
+    sections.append(Section("Devices and settings", [_devices(evaluation), settings_table(problem)], collapsed=True))
+    return Page(
+        problem.name,
+        _subtitle(evaluation),
+        sections,
+        design=describe_design("optimized" if search else evaluation.design_name),
+        warnings=evaluation.warnings,
+        recommendation=recommendation(evaluation, search),
+    )
 
 
 def _subtitle(evaluation: Evaluation) -> str:
-    problem, simulation = evaluation.problem, evaluation.simulation
+    problem = evaluation.problem
     size = f"{counted(len(problem.network.sections), 'section')} and {counted(len(problem.network.loads), 'load')}"
-    method = "Analytic figures"
-    if simulation:
-        outcome = {None: "", True: "; converged", False: "; it did not converge"}[simulation.converged]
-        method = f"Figures from Monte Carlo over {simulation.years:,} years with seed {evaluation.seed}{outcome}"
-    return " ".join(f"{part.rstrip('.')}." for part in (problem.settings.description, size, method) if part)
+    parts = (problem.settings.description, size, describe_method(evaluation))
+    return " ".join(f"{part.rstrip('.')}." for part in parts if part)
 
 
 def _headlines(evaluation: Evaluation) -> list[Fact]:
-    def with_before(label: str, after: float | None, before: float | None, otherwise: str) -> Fact:
-        return Fact(label, after, f"before: {format_cell(before)}" if evaluation.changes else otherwise)
+    def with_before(label: str, name: str, after: object, before: object, otherwise: str) -> Fact:
+        new, old = (as_shown(name, getattr(each, name)) for each in (after, before))
+        return Fact(label, new, f"before: {format_cell(old)}" if evaluation.changes else otherwise)
 
-    horizon = f"over {counted(evaluation.problem.settings.costs.horizon_years, 'year')}"
-    facts = [with_before("Total cost", evaluation.total_cost, evaluation.before.total_cost, horizon)]
+    costs = evaluation.problem.settings.costs
+    horizon = f"over {counted(costs.horizon_years, 'year')}"
+    facts = [with_before(with_unit("Total cost", costs.currency), "total_cost", evaluation, evaluation.before, horizon)]
     if evaluation.changes:
-        facts.append(Fact("Benefit", evaluation.benefit, horizon))
-        facts.append(Fact("Investment now", evaluation.investment, counted(len(evaluation.changes), "change")))
+        changes = counted(len(evaluation.changes), "change")
+        facts.append(Fact(with_unit("Benefit", costs.currency), Amount(evaluation.benefit), horizon))
+        facts.append(Fact(with_unit("Investment now", costs.currency), Amount(evaluation.investment), changes))
     else:
         facts.append(Fact("Changes", "none", "this is the installed design"))
     return facts + [
-        with_before(
-            INDEX_LABELS[name], getattr(evaluation.system, name), getattr(evaluation.before.system, name), "a year"
-        )
+        with_before(INDEX_LABELS[name], name, evaluation.system, evaluation.before.system, "a year")
         for name in _HEADLINE_INDICES
     ]
 
 
-def _changes(evaluation: Evaluation) -> Table:
-    network = evaluation.problem.network
-    feeders, rows = feeders_of_sections(network), []
-    for change in evaluation.changes:
-        feeder = feeders[network.section_number[change.section]]
-        kinds = " → ".join(kind.replace("_", " ") for kind in (change.old, change.new) if kind)
-        rows.append((change.action, kinds, feeder, change.section, change.bus, change.investment, change.lifetime_cost))
-    return Table("Changes", ["Action", "Device", "Feeder", "Section", "At bus", "Price now", "With upkeep"], rows)
-
-
-def _indices(evaluation: Evaluation) -> Table:
-    before, after = evaluation.before.system.to_dict(), evaluation.system.to_dict()
-    names = [name for name in INDEX_LABELS if name in after]
-    columns: dict[str, list[Cell]] = {"Index": [INDEX_LABELS[name] for name in names]}
-    if evaluation.changes:
-        columns["Before"], columns["After"] = (
-            [as_shown(name, values.get(name)) for name in names] for values in (before, after)
-        )
-        columns["Change (%)"] = [_percent_change(before.get(name), after[name]) for name in names]
-    else:
-        columns["Value"] = [as_shown(name, after[name]) for name in names]
-    if simulation := evaluation.simulation:
-        intervals, level = simulation.intervals, f"{100 * simulation.settings.confidence:g} %"
-        for end, header in enumerate((f"{level} interval from", "to")):
-            columns[header] = [as_shown(name, ends[end]) if (ends := intervals.get(name)) else None for name in names]
-    if evaluation.planned:
-        columns["Planned outages"] = [as_shown(name, getattr(evaluation.planned, name)) for name in names]
-    return Table("Indices", list(columns), list(zip(*columns.values(), strict=True)), note="All values are per year.")
-
-
-def _percent_change(before: float | None, after: float | None) -> float | None:
-    return round(100 * (after / before - 1), 9) if before and after is not None else None
-
-
-def _feeders(evaluation: Evaluation) -> Table:
-    headers = ["Feeder", *(INDEX_LABELS[name] for name in _FEEDER_INDICES)]
-    rows = [[feeder, *(getattr(each, name) for name in _FEEDER_INDICES)] for feeder, each in evaluation.feeders.items()]
-    if evaluation.changes:
-        headers += ["SAIFI before", "SAIDI before"]
-        for row, before in zip(rows, evaluation.before.feeders.values(), strict=True):
-            row += [before.saifi, before.saidi]
-    if simulation := evaluation.simulation:
-        headers += _interval_headers("SAIFI", "SAIDI")
-        for row, intervals in zip(rows, simulation.feeder_intervals.values(), strict=True):
-            row += [end for name in ("saifi", "saidi") for end in intervals[name] or (None, None)]
-    return Table("Feeders", headers, rows, note=_interval_note(evaluation))
-
-
-def _loads(evaluation: Evaluation) -> Table:
-    loads, totals = evaluation.problem.network.loads, evaluation.load_totals
-    headers = ["Load", "Bus", "Customers", *_LOAD_HEADERS, *["Hours out before"] * bool(evaluation.changes)]
-    rows, order = [], (-totals[:, HOURS]).argsort(kind="stable")
-    for load in order.tolist():
-        customers, hours_before = float(loads.customers[load]), float(evaluation.before.load_totals[load, HOURS])
-        row: list[Cell] = [loads.ids[load], loads.bus[load], int(customers) if customers.is_integer() else customers]
-        rows.append([*row, *totals[load].tolist(), hours_before][: len(headers)])
-    if simulation := evaluation.simulation:
-        headers += _interval_headers("Interruptions", "Hours out")
-        for row, ends in zip(rows, simulation.load_intervals[order][:, [INTERRUPTIONS, HOURS]], strict=True):
-            row += ends.ravel().tolist()
-    note = f"Per year, those out longest first. {_interval_note(evaluation)}"
-    return Table("Loads", headers, rows, note=note.strip())
-
-
-def _interval_headers(*names: str) -> list[str]:
-    return [f"{name}, {end}" for name in names for end in ("low", "high")]
-
-
-def _interval_note(evaluation: Evaluation) -> str:
-    level = 100 * evaluation.problem.settings.simulation.confidence
-    return f"Low and high are the ends of the {level:g} % confidence interval." if evaluation.simulation else ""
-
-
-def _inputs(evaluation: Evaluation) -> list[Block]:
+def _devices(evaluation: Evaluation) -> Table:
     devices = [(device.section, device.bus, str(device.kind)) for device in evaluation.devices]
-    return [
-        Table("Devices", ["section", "bus", "kind"], devices, note="Breakers at feeder heads are implied."),
-        Table("Settings", ["Setting", "Value"], setting_rows(evaluation.problem.settings.model_dump(mode="json"))),
-    ]
+    return Table("Devices", ["section", "bus", "kind"], devices, note="Breakers at feeder heads are implied.")

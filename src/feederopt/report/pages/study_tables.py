@@ -1,11 +1,20 @@
 """A study's tables as blocks of a page."""
 
+import re
+from collections.abc import Mapping
+
 from feederopt.report.blocks.page import Cell, Table
-from feederopt.report.text import as_shown
+from feederopt.report.text import MONEY, as_shown, with_unit
 from feederopt.studies.study import TitledTable, cells_of
 
 _CAPITALS = "saifi saidi caidi maifi asai asui asifi asidi ens aens caifi ctaidi acci npv irr aic cv ks cemi"
 _SPELLINGS = {word: word.upper() for word in _CAPITALS.split()} | {"h": "(h)", "kwh": "(kWh)", "kw": "(kW)"}
+_UNITS = {
+    "h": re.compile(r"(system_)?(saidi|caidi|asidi|ctaidi)(_saved|_without_major_events)?"),
+    "1/year": re.compile(
+        r"(failure|momentary|temporary)_rate|(system_)?[sam][as]ifi(_e|_saved|_without_major_events)?"
+    ),
+}
 _MOST_TAB_LETTERS = 16
 
 
@@ -15,17 +24,28 @@ def label(name: str) -> str:
     return "MAIFI_E" if name == "maifi_e" else text[:1].upper() + text[1:]
 
 
-def shown_rows(table: TitledTable) -> list[list[Cell]]:
+def header(name: str, currency: str | None = None) -> str:
+    """The label of a figure, with its unit."""
+    units = (unit for unit, names in _UNITS.items() if names.fullmatch(name))
+    return with_unit(label(name), currency if MONEY.fullmatch(name) else next(units, None))
+
+
+def shown_rows(table: TitledTable, feeder_labels: Mapping[str, str] | None = None) -> list[list[Cell]]:
     """The brief form of a table, as the terminal and the page show it."""
-    names, rows = list(table.brief.columns), cells_of(table.brief)
+    brief = table.brief
+    if feeder_labels and "feeder" in brief:
+        brief = brief.assign(feeder=[feeder_labels.get(feeder, feeder) for feeder in brief["feeder"]])
+    names, rows = list(brief.columns), cells_of(brief)
     if "figure" in names:
         return [[figure, as_shown(figure, value)] for figure, value in rows]
     return [list(map(as_shown, names, row)) for row in rows]
 
 
-def table_block(table: TitledTable) -> Table:
-    rows = shown_rows(table)
+def table_block(
+    table: TitledTable, currency: str | None = None, feeder_labels: Mapping[str, str] | None = None
+) -> Table:
+    rows = shown_rows(table, feeder_labels)
     if "figure" in table.brief:
-        rows = [[label(str(figure)), value] for figure, value in rows]
+        rows = [[header(str(figure), currency), value] for figure, value in rows]
     sheet = table.title if len(table.title) <= _MOST_TAB_LETTERS else label(table.name)
-    return Table(table.title, [label(name) for name in table.brief.columns], rows, sheet=sheet)
+    return Table(table.title, [header(name, currency) for name in table.brief.columns], rows, sheet=sheet)

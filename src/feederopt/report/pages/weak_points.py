@@ -11,7 +11,7 @@ from feederopt.report.pages.study_tables import table_block
 from feederopt.studies.study import tables_of
 from feederopt.studies.weak_points.ranking import rank_installed
 
-_ROWS = 25
+_ROWS, _PRINTED_ROWS = 25, 15
 _NEXT_DEVICES = 5
 _SHEETS = {"devices": "Worth of devices", "next_devices": "Next devices"}
 # Scoring every device is skipped where it would delay the page by more than a second or two; see effort_of_moves.
@@ -26,13 +26,18 @@ def design_sections(evaluation: Evaluation) -> list[Section]:
         warnings.simplefilter("always", FeederoptWarning)
         study = rank_installed(problem, "saidi", _NEXT_DEVICES * _may_add(evaluation), _MOST_EFFORT)
     warned = dict.fromkeys(str(each.message) for each in caught if each.category is FeederoptWarning)
-    tables = {table.name: table for table in tables_of(study)}
+    currency, feeders = problem.settings.costs.currency, problem.network.feeder_labels
+    tables = {table.name: table_block(table, currency, feeders) for table in tables_of(study)}
     analytic = ["These figures are analytic."] * (evaluation.method != "analytic" and not study.notes)
-    sections = replace(table_block(tables["sections"]), rows_in_page=_ROWS, sheet="Weak sections")
+    sections = replace(tables["sections"], rows_in_page=_ROWS, rows_in_print=_PRINTED_ROWS, sheet="Weak sections")
     weak: list[Block] = [*analytic, *study.notes, *weak_point_charts(study), sections]
     if evaluation.changes:
         weak.insert(0, "What remains once the changes are made.")
-    worth = [replace(table_block(tables[name]), sheet=sheet) for name, sheet in _SHEETS.items() if name in tables]
+    worth = [
+        replace(tables[name], rows_in_print=_PRINTED_ROWS, sheet=sheet)
+        for name, sheet in _SHEETS.items()
+        if name in tables
+    ]
     return [Section("Weak points", weak), *[Section("Worth of devices", [*worth, *warned])] * bool(worth)]
 
 

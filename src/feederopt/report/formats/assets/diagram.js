@@ -2,22 +2,15 @@
 "use strict";
 
 const INK = "#111827";
-const REMOVED = "#d1195c";
 const MUTED = "#5b6774";
 const TIE = "#8793a0";
 const MARGIN_PX = 36;
 const MOST_STRETCH = 6;
 const MOST_SECTION_PX = 170;
 const MOST_NAMED_SECTIONS = 250;
-const MOST_SECTIONS_WITH_LOADS = 1200;
-// Corners and first angle of each kind's polygon; a switch is round.
-const SHAPES = {
-  switch: [24, 0],
-  remote_switch: [6, 0],
-  fuse: [4, 0],
-  recloser: [3, -Math.PI / 2],
-  breaker: [4, Math.PI / 4],
-};
+const MOST_SECTIONS_WITH_LOADS = 400;
+const PRINT_RESOLUTION = 3;
+const MOST_PRINT_HEIGHT_PX = 800;
 
 const spoken = (kind) => kind.replace("_", " ");
 const rounded = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
@@ -31,23 +24,27 @@ function strokePath(pen, points, colour, width, dashes = []) {
   pen.stroke();
 }
 
-function drawDevice(pen, [x, y], kind, status, radius) {
-  const [corners, firstAngle] = SHAPES[kind];
-  const reach = radius * (corners < 6 ? 1.25 : 1);
+// A new device is filled, an installed one is hollow, and a removed one is crossed out.
+function drawDevice(pen, [x, y], { corners, colour }, status, radius) {
   pen.setLineDash([]);
   pen.beginPath();
-  for (let corner = 0; corner < corners; corner++) {
-    const angle = firstAngle + (2 * Math.PI * corner) / corners;
-    pen.lineTo(x + reach * Math.cos(angle), y + reach * Math.sin(angle));
-  }
+  for (const [right, up] of corners) pen.lineTo(x + radius * right, y - radius * up);
   pen.closePath();
-  pen.fillStyle = status === "new" ? INK : "white";
-  pen.strokeStyle = { installed: "#39424e", new: "white", removed: REMOVED }[status];
-  pen.lineWidth = radius > 3.5 ? 1.4 : 0.8;
+  pen.fillStyle = status === "new" ? colour : "white";
+  pen.strokeStyle = { installed: colour, new: INK, removed: MUTED }[status];
+  pen.lineWidth = radius * (status === "installed" ? 0.32 : 0.15);
   pen.fill();
   pen.stroke();
   if (status !== "removed") return;
-  for (const side of [-radius, radius]) strokePath(pen, [[x - side, y - radius], [x + side, y + radius]], REMOVED, 1.6);
+  const arm = 1.2 * radius;
+  for (const side of [-arm, arm]) strokePath(pen, [[x - side, y - arm], [x + side, y + arm]], INK, 0.28 * radius);
+}
+
+function drawRing(pen, [x, y], colour, radius) {
+  Object.assign(pen, { strokeStyle: colour, lineWidth: 0.2 * radius });
+  pen.beginPath();
+  pen.arc(x, y, radius, 0, 2 * Math.PI);
+  pen.stroke();
 }
 
 function drawDot(pen, [x, y], colour, radius) {
@@ -78,9 +75,9 @@ function colourRamp(stops, steps = 64) {
   });
 }
 
-function bySection(items, sectionOf) {
+function grouped(items, keyOf) {
   const groups = new Map();
-  for (const item of items) groups.set(sectionOf(item), [...(groups.get(sectionOf(item)) ?? []), item]);
+  for (const item of items) (groups.get(keyOf(item)) ?? groups.set(keyOf(item), []).get(keyOf(item))).push(item);
   return groups;
 }
 
@@ -90,11 +87,14 @@ class Diagram {
     this.canvas = element.querySelector(".stage > canvas");
     this.ramp = colourRamp(data.colours);
     this.all = [...data.sections.id.keys()];
-    this.loadsAt = bySection(data.loads.id.keys(), (load) => data.loads.section[load]);
-    this.devicesAt = bySection(data.devices, (device) => device.section);
+    this.loadsAt = grouped(data.loads.id.keys(), (load) => data.loads.section[load]);
+    this.devicesAt = grouped(data.devices, (device) => device.section);
     this.changed = [...new Set(data.devices.filter((each) => each.status !== "installed").map((each) => each.section))];
-    const [, [low, high]] = bounds(data.sections.bus);
-    this.canvas.style.height = `${data.toScale ? 640 : clamp(110 + 60 * (high - low), 220, 680)}px`;
+    // New devices lie on top, and among them the rare kinds.
+    const alike = grouped(data.devices, (device) => `${device.status} ${device.kind}`).values();
+    const isNew = ([device]) => device.status === "new";
+    this.layers = [...alike].sort((a, b) => isNew(a) - isNew(b) || b.length - a.length);
+    this.canvas.style.height = `${this.heightWithin(data.toScale ? 640 : 760)}px`;
     this.fillKey();
     this.wireControls();
     this.wirePointer();
@@ -103,7 +103,21 @@ class Diagram {
   }
 
   get size() {
-    return [this.canvas.clientWidth, this.canvas.clientHeight];
+    return this.paperSize ?? [this.canvas.clientWidth, this.canvas.clientHeight];
+  }
+
+  heightWithin(most, width = this.size[0]) {
+    const [across, up] = bounds([...this.sections.start, ...this.sections.end]).map(([low, high]) => high - low);
+    return clamp(this.toScale ? 2 * MARGIN_PX + (width * up) / (across || 1) : 110 + 60 * up, 220, most);
+  }
+
+  // The whole network after the changes, however the reader has zoomed or switched it.
+  onPaper(width) {
+    const [canvas, paperSize] = [document.createElement("canvas"), [width, this.heightWithin(MOST_PRINT_HEIGHT_PX, width)]];
+    const isTicked = (name) => name === "ties";
+    const topLabel = this.element.querySelector(".key .on-paper");
+    Object.assign(Object.create(this), { canvas, paperSize, topLabel, view: "after", chosen: null, isTicked }).fit(this.all);
+    return canvas;
   }
 
   isTicked(name) {
@@ -190,30 +204,33 @@ class Diagram {
       `${rounded(this.loads.averageKw[each])} kW, ${hours(each)} h out a year`;
     return [
       `Section ${id[section]}, from ${nearBus[section]} to ${farBus[section]}`,
+      `Feeder ${this.feeders.find((feeder) => section < feeder.end).label}`,
       `${rounded(failureRate[section])} faults a year`,
       ...(this.devicesAt.get(section) ?? []).map((device) => `${spoken(device.kind)}, ${device.status}`),
+      ...(this.devicesAt.get(section) ?? []).flatMap((device) => device.breaches).map((reason) => `Breach: ${reason}`),
       ...(this.loadsAt.get(section) ?? []).slice(0, 8).map(load),
     ];
   }
 
   draw() {
     const [width, height] = this.size;
-    Object.assign(this.canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
+    const resolution = this.paperSize ? PRINT_RESOLUTION : devicePixelRatio;
+    Object.assign(this.canvas, { width: width * resolution, height: height * resolution });
     const pen = this.canvas.getContext("2d");
-    pen.scale(devicePixelRatio, devicePixelRatio);
+    pen.scale(resolution, resolution);
     this.inView = this.all.filter((section) => {
       const [[x0, y0], [x1, y1]] = this.lineOf(section);
       return Math.max(x0, x1) > 0 && Math.min(x0, x1) < width && Math.max(y0, y1) > 0 && Math.min(y0, y1) < height;
     });
     const { before, after } = this.mostHours;
     this.topHours = (this.isTicked("shared") ? Math.max(before, after) : this.mostHours[this.view]) || 1;
-    this.topLabel.data = rounded(this.topHours);
+    this.topLabel.textContent = rounded(this.topHours);
     this.shownTies = this.isTicked("ties") ? this.ties : [];
     // Symbols shrink as more sections come into view.
     const radius = clamp(75 / Math.sqrt(this.inView.length), 1.8, 7);
     this.drawLines(pen, radius);
-    this.drawNames(pen, radius);
     this.drawDevices(pen, radius);
+    this.drawNames(pen, radius);
   }
 
   lineOf(section) {
@@ -233,7 +250,7 @@ class Diagram {
       drawDot(pen, this.toScreen(this.sections.bus[section]), "#66717d", 0.32 * radius);
       for (const load of this.loadsAt.get(section) ?? []) {
         const colour = this.colourOf(this.loadHours[this.view][load]);
-        drawDot(pen, this.toScreen(this.sections.bus[section]), colour, 0.75 * radius);
+        drawDot(pen, this.toScreen(this.sections.bus[section]), colour, 0.55 * radius);
       }
     }
     for (const { ends } of this.sources) {
@@ -242,18 +259,23 @@ class Diagram {
   }
 
   drawDevices(pen, radius) {
-    // Changes stay large enough to spot from afar, unless there are so many that they would hide the lines.
-    const changeRadius = Math.max(radius, clamp(50 / Math.sqrt(this.changed.length), 2, 5));
-    for (const { section, kind, status, at } of this.devices) {
-      const [x, y] = this.toScreen(at);
-      if (status === "installed" || (this.view === "before" && status === "removed")) {
-        pen.globalAlpha = radius < 2 ? 0.4 : 1;
-        drawDevice(pen, [x, y], kind, "installed", 0.85 * radius);
-        pen.globalAlpha = 1;
-      } else if (this.view === "after") {
-        const isReplaced = (other) => other.status === "new" && `${other.at}` === `${at}`;
-        const aside = status === "removed" && this.devicesAt.get(section).some(isReplaced) ? 1.7 * changeRadius : 0;
-        drawDevice(pen, [x - aside, y - aside], kind, status, changeRadius);
+    const inView = new Set(this.inView);
+    const layers = this.layers.map((layer) => layer.filter((device) => inView.has(device.section)));
+    // Symbols stay large enough to tell apart, unless there are so many that they would hide each other.
+    const room = (count) => 0.085 * Math.sqrt((this.size[0] * this.size[1]) / count);
+    const shared = room(layers.flat().length);
+    for (const layer of layers) {
+      const size = Math.max(radius, clamp(Math.max(shared, 0.4 * room(layer.length)), 2, 5.5));
+      for (const { section, kind, status, at, breaches } of layer) {
+        const [x, y] = this.toScreen(at);
+        if (status === "installed" || (this.view === "before" && status === "removed")) {
+          drawDevice(pen, [x, y], this.symbols[kind], "installed", 0.8 * size);
+        } else if (this.view === "after") {
+          const isReplaced = (other) => other.status === "new" && `${other.at}` === `${at}`;
+          const aside = status === "removed" && this.devicesAt.get(section).some(isReplaced) ? 1.9 * size : 0;
+          drawDevice(pen, [x - aside, y - aside], this.symbols[kind], status, size);
+          if (breaches.length) drawRing(pen, [x, y], this.breachColour, 1.9 * size);
+        }
       }
     }
   }
@@ -275,6 +297,10 @@ class Diagram {
       const [x, y] = this.toScreen(ends[0]);
       write(id, [x, y - 15], INK, true);
     }
+    for (const { label, first } of this.feeders.filter((feeder) => feeder.label !== this.sections.id[feeder.first])) {
+      const [x, y] = this.toScreen(this.toScale ? this.sections.bus[first] : this.sections.start[first]);
+      write(label, [x + 8, y + radius + 9], INK);
+    }
     if (this.inView.length > MOST_NAMED_SECTIONS) return;
     for (const section of this.inView) {
       const [[x0, y0], [x1, y1]] = [this.sections.start[section], this.sections.bus[section]].map((at) => this.toScreen(at));
@@ -295,21 +321,24 @@ class Diagram {
     const key = this.element.querySelector(".key");
     const entry = (...parts) => key.appendChild(document.createElement("span")).append(...parts);
     const symbol = (label, draw) => {
-      const canvas = Object.assign(document.createElement("canvas"), { width: 44, height: 44 });
-      canvas.getContext("2d").scale(2, 2);
+      const canvas = Object.assign(document.createElement("canvas"), { width: 22 * PRINT_RESOLUTION, height: 22 * PRINT_RESOLUTION });
+      canvas.getContext("2d").scale(PRINT_RESOLUTION, PRINT_RESOLUTION);
       draw(canvas.getContext("2d"));
       entry(canvas, label);
     };
-    const scale = Object.assign(document.createElement("span"), { className: "scale" });
+    const [scale, onScreen, onPaper] = ["scale", "on-screen", "on-paper"].map((className) => Object.assign(document.createElement("span"), { className }));
     scale.style.background = `linear-gradient(to right, ${this.colours})`;
-    this.topLabel = new Text();
-    entry("Hours out a year: 0", scale, this.topLabel);
+    this.topLabel = onScreen;
+    entry("Hours out a year: 0", scale, onScreen, onPaper);
     for (const status of ["new", "removed", "installed"]) {
       for (const kind of new Set(this.devices.filter((each) => each.status === status).map((each) => each.kind))) {
-        symbol(`${status} ${spoken(kind)}`, (pen) => drawDevice(pen, [11, 11], kind, status, 6.5));
+        symbol(`${status} ${spoken(kind)}`, (pen) => drawDevice(pen, [11, 11], this.symbols[kind], status, 6));
       }
     }
-    symbol("load", (pen) => drawDot(pen, [11, 11], this.colours[0], 4.5));
+    if (this.devices.some((device) => device.breaches.length)) {
+      symbol("breaks a rule of protection", (pen) => drawRing(pen, [11, 11], this.breachColour, 9));
+    }
+    symbol("load", (pen) => drawDot(pen, [11, 11], this.colours[2], 3.5));
     if (this.ties.length) symbol("open tie", (pen) => strokePath(pen, [[0, 11], [22, 11]], TIE, 1, [4, 4]));
   }
 
@@ -320,7 +349,7 @@ class Diagram {
       this.fit(feeder ? this.all.slice(feeder.first, feeder.end) : this.all);
     };
     const actions = { in: () => this.zoom(1.6), out: () => this.zoom(1 / 1.6), fit: fitFeeder, next: () => this.nextChange() };
-    this.feeders.forEach((feeder, number) => feeders.add(new Option(`Feeder ${feeder.id}`, number)));
+    this.feeders.forEach((feeder, number) => feeders.add(new Option(`Feeder ${feeder.label}`, number)));
     feeders.hidden = this.feeders.length < 2;
     feeders.addEventListener("change", fitFeeder);
     search.addEventListener("change", () => search.value.trim() && this.find(search.value.trim()));
