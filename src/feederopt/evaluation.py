@@ -158,6 +158,8 @@ class Evaluation:
     def to_dict(self) -> dict[str, Any]:
         """What `feederopt evaluate --json` prints."""
         feeders = {feeder: indices.to_dict() for feeder, indices in self.feeders.items()}
+        for feeder, name in self.problem.network.feeder_names.items():
+            feeders[feeder]["name"] = name
         loads = [dict(zip(LOAD_COLUMNS, row, strict=True)) for row in self.load_totals.tolist()]
         if self.simulation:
             for feeder, intervals in self.simulation.feeder_intervals.items():

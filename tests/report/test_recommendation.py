@@ -92,9 +92,18 @@ def test_placeholders_are_marked_until_they_are_changed():
     assert dict(found["Inputs"].rows)["Currency"].startswith("not stated")
 
 
-@pytest.mark.parametrize("title", ["Feeders", "Sections, by what their faults cause in a year"])
+@pytest.mark.parametrize("title", ["Changes", "Feeders", "Sections, by what their faults cause in a year"])
 def test_a_feeder_is_shown_by_name(best, title):
     assert tables(best)[title].records[0]["Feeder"] == "North (S1)"
+
+
+def test_commands_show_names_and_keep_ids_as_keys(cli, tmp_path):
+    fo.save_problem(problem_with({"costs.currency": "EUR"}), tmp_path)
+    for command in ("check", "evaluate"):
+        assert cli(command, tmp_path, "--json").json["feeders"]["S1"]["name"] == "North"
+    printed = cli("weak-points", tmp_path).out
+    assert all(words in printed for words in ("North (S1)", "50.0 %", "(EUR)"))
+    assert cli("weak-points", tmp_path, "--json").json["sections"]["S2"]["feeder"] == "S1"
 
 
 def test_a_stated_date_makes_the_files_repeatable_and_the_workbook_keeps_every_digit(monkeypatch):

@@ -21,8 +21,9 @@ from feederopt.report.pages.plan import (
     worse_off_summary,
     years_table,
 )
+from feederopt.report.pages.reliability import index_label, load_headers
 from feederopt.report.pages.search import METHOD_NAMES, by_count_table, front_note, measure_label, objective_word
-from feederopt.report.text import as_shown, counted, describe_design, format_cell
+from feederopt.report.text import Amount, Share, as_shown, counted, describe_design, format_cell, with_unit
 
 if TYPE_CHECKING:
     from feederopt.search.front import Front
@@ -136,7 +137,7 @@ def _print_surrogate(report: dict[str, Any] | None) -> None:
             for guess, count in guesses.items()
             if true != guess or len(report["confusion"]) <= 2
         ),
-        ("Share of states analysed exactly", report["share_exact"]),
+        ("Share of states analysed exactly", as_shown("share", report["share_exact"])),
         ("Training (s)", report["training_s"]),
         ("Prediction (s)", report["prediction_s"]),
     ]
@@ -197,7 +198,13 @@ def _print_indices(evaluation: Evaluation) -> None:
     values = [design.system.to_dict() for design in designs.values()]
     names = [name for name in INDEX_LABELS if name in values[0]]
     headers = ["Index", *designs]
-    rows: list[list[Cell]] = [[INDEX_LABELS[name], *(as_shown(name, each[name]) for each in values)] for name in names]
+    rows: list[list[Cell]] = [
+        [
+            index_label(name, evaluation.problem.settings.costs.currency),
+            *(as_shown(name, each[name]) for each in values),
+        ]
+        for name in names
+    ]
     if simulation := evaluation.simulation:
         headers.append(f"{100 * simulation.settings.confidence:g} % interval")
         intervals = simulation.intervals
@@ -223,23 +230,31 @@ def _print_money(evaluation: Evaluation) -> None:
             ("Benefit", evaluation.benefit),
         ]
     horizon = counted(evaluation.problem.settings.costs.horizon_years, "year")
-    print_table(f"Present value over {horizon}", ["", "Amount"], rows)
+    print_table(
+        f"Present value over {horizon}",
+        ["", with_unit("Amount", evaluation.problem.settings.costs.currency)],
+        [(label, Amount(amount)) for label, amount in rows],
+    )
 
 
 def _print_details(evaluation: Evaluation) -> None:
+    labels, currency = evaluation.problem.network.feeder_labels, evaluation.problem.settings.costs.currency
     feeders = [
-        [feeder, *(getattr(indices, name) for name in _FEEDER_INDICES)]
+        [labels[feeder], *(as_shown(name, getattr(indices, name)) for name in _FEEDER_INDICES)]
         for feeder, indices in evaluation.feeders.items()
     ]
     if len(feeders) > 1:
-        print_table("Feeders", ["Feeder", *(INDEX_LABELS[name].split(" (")[0] for name in _FEEDER_INDICES)], feeders)
+        print_table(
+            "Feeders, per year", ["Feeder", *(index_label(name, currency) for name in _FEEDER_INDICES)], feeders
+        )
     ids, totals = evaluation.problem.network.loads.ids, evaluation.load_totals
     worst = (-totals[:, HOURS]).argsort(kind="stable")[:_WORST_LOADS]
     title = "Loads" if len(ids) <= _WORST_LOADS else f"The {_WORST_LOADS} loads that are out longest"
-    print_table(title, ["Load", *LOAD_COLUMNS], [[ids[load], *totals[load].tolist()] for load in worst])
+    rows = [[ids[load], *map(as_shown, LOAD_COLUMNS, totals[load].tolist())] for load in worst]
+    print_table(f"{title}, per year", ["Load", *load_headers(currency)], rows)
     if evaluation.simulation:
         _print_years(evaluation.simulation)
-    if shares := [(n, share) for n, share in (evaluation.system.cemi or {}).items() if share and share > 5e-4]:
+    if shares := [(n, Share(share)) for n, share in (evaluation.system.cemi or {}).items() if share and share > 5e-4]:
         print_table("CEMI", ["More than n interruptions", "Share of customers"], shares)
 
 
@@ -248,7 +263,9 @@ def _print_years(simulation: Simulation) -> None:
     for name in dict.fromkeys([*_YEARLY_INDICES, *simulation.settings.yearly_limits]):
         if found := simulation.distributions[name]:
             quantiles = [as_shown(name, found.quantiles[share]) for share in (0.05, 0.5, 0.95)]
-            rows.append([INDEX_LABELS[name], *quantiles, found.cvar, found.limit, found.chance_above_limit])
+            rows.append(
+                [INDEX_LABELS[name], *quantiles, found.cvar, found.limit, as_shown("chance", found.chance_above_limit)]
+            )
     headers = ["Index", "5 %", "Median", "95 %", f"CVaR {100 * simulation.settings.cvar_level:g} %"]
     headers += ["Limit", "Chance above"] if simulation.settings.yearly_limits else []
     print_table("From year to year", headers, [row[: len(headers)] for row in rows])

@@ -10,7 +10,7 @@ from typer import Option
 from feederopt.cli.outputs import deliver
 from feederopt.cli.terminal import print_json, print_table
 from feederopt.errors import InputError, WriteError, warn
-from feederopt.report.text import describe_design
+from feederopt.report.text import describe_design, with_unit
 
 if TYPE_CHECKING:
     from feederopt.problem import Problem
@@ -62,7 +62,7 @@ def _write_study(study: "Study", out: Path) -> None:
 
 
 def _print_study(study: "Study", most_rows: int) -> None:
-    from feederopt.report.pages.study_tables import shown_rows
+    from feederopt.report.pages.study_tables import shown_rows, unit_of
     from feederopt.studies.study import tables_of
 
     print(f"{study.title}: {study.subject}")
@@ -71,6 +71,7 @@ def _print_study(study: "Study", most_rows: int) -> None:
     print(study.basis)
     for table in tables_of(study):
         if table.on_screen:
-            print_table(table.title, list(table.brief.columns), shown_rows(table), most_rows)
+            headers = [with_unit(name, unit_of(name, study.currency)) for name in table.brief.columns]
+            print_table(table.title, headers, shown_rows(table, study.feeder_labels), most_rows)
     if study.notes:
         print("", *study.notes, sep="\n")

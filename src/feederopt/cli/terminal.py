@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from feederopt.errors import with_gathered_warnings
 from feederopt.progress import Progress, no_progress
-from feederopt.report.text import format_cell
+from feederopt.report.text import format_column
 
 Cell = str | int | float | None
 
@@ -34,7 +34,7 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Cell
 
     rows, columns = list(rows), []
     for number, header in enumerate(headers):
-        cells = [format_cell(row[number]) for row in rows[:most_rows]]
+        cells = format_column([row[number] for row in rows[:most_rows]])
         columns.append(Column(header, cells, any(isinstance(row[number], int | float) for row in rows), 0))
     console = Console(width=None if sys.stdout.isatty() or "COLUMNS" in os.environ else _WIDTH_OF_A_FILE)
     available = console.width

@@ -43,6 +43,9 @@ class Study(ABC):
     """The name of the devices' file, "installed", "proposed" or "reoptimized". None where devices play no part."""
     warnings: list[str] = field(default_factory=list, repr=False)
     """The problem's values that are hard to believe."""
+    currency: str | None = field(default=None, repr=False, metadata=UNLISTED)
+    feeder_labels: Mapping[str, str] = field(default_factory=dict, repr=False, metadata=UNLISTED)
+    """What pages and the terminal show for each feeder's id."""
 
     @property
     @abstractmethod

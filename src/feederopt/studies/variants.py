@@ -43,7 +43,13 @@ def expected(problem: Problem, design: Design) -> Evaluation:
 
 def subject_of(problem: Problem, design: Design) -> dict[str, Any]:
     """The fields in which a study says what it is about."""
-    return {"subject": problem.name, "design": name_of_design(problem, design), "warnings": doubts(problem, design)}
+    return {
+        "subject": problem.name,
+        "design": name_of_design(problem, design),
+        "warnings": doubts(problem, design),
+        "currency": problem.settings.costs.currency,
+        "feeder_labels": problem.network.feeder_labels,
+    }
 
 
 def analytic_notes(problem: Problem) -> list[str]:

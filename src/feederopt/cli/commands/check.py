@@ -24,6 +24,7 @@ def check(
     from feederopt.cli.terminal import print_json, print_table
     from feederopt.errors import InputError, warn, with_gathered_warnings
     from feederopt.files.review import totals
+    from feederopt.report.text import as_shown
 
     problem = options.open_problem(problem_name, assignments)
     if problem.settings.power_flow.enabled:
@@ -38,11 +39,16 @@ def check(
     messages = with_gathered_warnings()
     whole, feeders = totals(problem)
     if as_json:
+        for feeder, name in problem.network.feeder_names.items():
+            feeders[feeder]["name"] = name
         print_json({"problem": problem.name, "total": whole, "feeders": feeders})
         return
     rows = [
-        [name, *(round(sums[key]) if key == "customers" else sums[key] for key in _HEADERS)]
-        for name, sums in [("Whole network", whole), *feeders.items()]
+        [name, *(round(sums[key]) if key == "customers" else as_shown(key, sums[key]) for key in _HEADERS)]
+        for name, sums in [
+            ("Whole network", whole),
+            *zip(problem.network.feeder_labels.values(), feeders.values(), strict=True),
+        ]
     ]
     print(f"{problem.name} is valid. Feeders: {len(feeders):,}. Ties: {whole['ties']:,}. Warnings: {len(messages)}.")
     print_table("Totals by feeder", ["Feeder", *_HEADERS.values()], rows)

@@ -82,7 +82,11 @@ def cases_of(
     if clashes := sorted(overrides.keys() & points[0].keys()):
         raise InputError(*(f"{key} is both set and swept, expected one of the two." for key in clashes))
     unswept = load_problem(beside(folder, "problems", entry.name), overrides)
-    tables, label = digest(problem_rows(unswept)), problem_label(entry)
+    # Names change no result, and results are stored for problems whose column of names went unread.
+    rows = problem_rows(unswept)
+    for section in rows["sections"]:
+        section.pop("feeder_name", None)
+    tables, label = digest(rows), problem_label(entry)
     _check_criteria(relocated(criteria, folder.joinpath))
     code, cases, complaints = code_digests(criteria, folder), [], Complaints()
     for point in points:

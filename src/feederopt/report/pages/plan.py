@@ -10,13 +10,13 @@ from feederopt.reliability.effects import simulated_effects
 from feederopt.report.blocks.charts import Chart, Line
 from feederopt.report.blocks.page import Block, Cell, Section, Table
 from feederopt.report.output.recognition import MAP
-from feederopt.report.text import counted
+from feederopt.report.text import Amount, counted, with_unit
 
 if TYPE_CHECKING:
     from feederopt.plan.plan import Plan
 
 _MOST_MARKED_STEPS = 60
-_ROWS = 200
+_ROWS, _PRINTED_CHANGES = 200, 300
 
 
 def plan_sections(evaluation: Evaluation) -> list[Section]:
@@ -61,7 +61,7 @@ def changes_table(plan: "Plan") -> Table:
     columns: dict[str, list[Cell]] = {
         "Action": [each.action for each in changes],
         "Device": [devices_of(each) for each in changes],
-        "Feeder": [each.feeder for each in changes],
+        "Feeder": [plan.problem.network.feeder_labels[each.feeder] for each in changes],
         "Section": [each.section for each in changes],
         "At bus": [each.bus for each in changes],
         "Phases": [each.phases for each in changes],
@@ -89,7 +89,9 @@ def changes_table(plan: "Plan") -> Table:
             f"{power_factor:g} where a load states none."
         )
     rows = list(zip(*columns.values(), strict=True))
-    return Table("Changes", list(columns), rows, note=" ".join(notes + missing_data(plan)), rows_in_page=_ROWS)
+    return Table(
+        "Changes", list(columns), rows, note=" ".join(notes + missing_data(plan)), rows_in_print=_PRINTED_CHANGES
+    )
 
 
 def missing_data(plan: "Plan") -> list[str]:
@@ -248,13 +250,12 @@ def _words(kind: str) -> str:
 
 
 def _money(plan: "Plan", header: str) -> str:
-    currency = plan.problem.settings.costs.currency
-    return f"{header} ({currency})" if currency else header
+    return with_unit(header, plan.problem.settings.costs.currency)
 
 
-def tidy(value: float | None) -> float | None:
-    """A whole number, so that it is shown without decimals."""
-    return int(value) if value is not None and float(value).is_integer() else value
+def tidy(value: float | None) -> Amount | None:
+    """Marked for the digits of money, load or customers."""
+    return None if value is None else Amount(value)
 
 
 def _rise(before: float, after: float) -> float:

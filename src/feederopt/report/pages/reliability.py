@@ -7,7 +7,6 @@ from feederopt.report.text import Share, as_shown, with_unit
 from feederopt.studies.labels import feeders_of_loads
 
 _FEEDER_INDICES = ("saifi", "saidi", "caidi", "maifi", "ens_kwh", "interruption_cost")
-_LOAD_HEADERS = ("Interruptions", "Hours out", "Momentaries", "ENS (kWh)")
 
 
 def reliability_tables(evaluation: Evaluation) -> list[Table]:
@@ -16,6 +15,11 @@ def reliability_tables(evaluation: Evaluation) -> list[Table]:
 
 def index_label(name: str, currency: str | None) -> str:
     return with_unit(INDEX_LABELS[name], currency if name == "interruption_cost" else None)
+
+
+def load_headers(currency: str | None) -> list[str]:
+    """Those of `LOAD_COLUMNS`."""
+    return ["Interruptions", "Hours out", "Momentaries", "ENS (kWh)", index_label("interruption_cost", currency)]
 
 
 def _indices(evaluation: Evaluation) -> Table:
@@ -64,8 +68,8 @@ def _feeders(evaluation: Evaluation) -> Table:
 def _loads(evaluation: Evaluation) -> Table:
     network, totals = evaluation.problem.network, evaluation.load_totals
     loads, feeders = network.loads, feeders_of_loads(network)
-    cost = index_label("interruption_cost", evaluation.problem.settings.costs.currency)
-    headers = ["Load", "Bus", "Customers", *_LOAD_HEADERS, cost, *["Hours out before"] * bool(evaluation.changes)]
+    figures = load_headers(evaluation.problem.settings.costs.currency)
+    headers = ["Load", "Bus", "Customers", *figures, *["Hours out before"] * bool(evaluation.changes)]
     rows, order = [], (-totals[:, HOURS]).argsort(kind="stable")
     for load in order.tolist():
         row: list[Cell] = [loads.ids[load], loads.bus[load], as_shown("customers", float(loads.customers[load]))]

@@ -24,11 +24,11 @@ def write_study(study: Study, folder: str | Path) -> None:
 
 
 def study_page(study: Study) -> Page:
-    tables = tables_of(study)
+    tables = [(table_block(table, study.currency, study.feeder_labels), table.on_screen) for table in tables_of(study)]
     sections = [
         Section("Summary", [*study.notes, *charts_of(study)]),
-        Section("Results", [table_block(table) for table in tables if table.on_screen]),
-        Section("More tables", [table_block(table) for table in tables if not table.on_screen], collapsed=True),
+        Section("Results", [table for table, on_screen in tables if on_screen]),
+        Section("More tables", [table for table, on_screen in tables if not on_screen], collapsed=True),
     ]
     return Page(
         f"{study.title}: {study.subject}",

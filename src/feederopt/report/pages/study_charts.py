@@ -8,6 +8,7 @@ import pandas as pd
 
 from feederopt.report.blocks.charts import Bars, Chart, Line
 from feederopt.report.pages.study_tables import label
+from feederopt.report.text import with_unit
 from feederopt.studies.compliance.check import Compliance
 from feederopt.studies.diagrams.solution import DiagramSolution
 from feederopt.studies.logs.history import History
@@ -61,16 +62,19 @@ def cash_flow_charts(study: TieRanking) -> list[Chart]:
         Bars("Outlay", flow["year"].tolist(), (-flow["outlay"]).tolist(), colour=1),
         Bars("Interruptions avoided", flow["year"].tolist(), flow["saving"].tolist(), colour=2),
     ]
+    amount = with_unit("Amount", study.currency)
     return [
-        Chart("Running present value of each option", "Year", "Amount", lines, y_marks={"break-even": 0}),
-        Chart(f"Cash flow of {first}", "Year", "Amount", bars),
+        Chart("Running present value of each option", "Year", amount, lines, y_marks={"break-even": 0}),
+        Chart(f"Cash flow of {first}", "Year", amount, bars),
     ]
 
 
 def compliance_charts(study: Compliance) -> list[Chart]:
     charts = []
     for noun, frame in {"Feeder": study.feeders, "Load": study.loads}.items():
-        chances = (100 * frame["chance"]).set_axis([f"{name}, {index.upper()}" for name, index in frame.index])
+        labels = study.feeder_labels if noun == "Feeder" else {}
+        names = [f"{labels.get(name, name)}, {index.upper()}" for name, index in frame.index]
+        chances = (100 * frame["chance"]).set_axis(names)
         charts += _ranking(f"{noun}s likeliest to break a limit", noun, "Chance in a year, %", chances)
     return charts
 

@@ -24,10 +24,14 @@ def label(name: str) -> str:
     return "MAIFI_E" if name == "maifi_e" else text[:1].upper() + text[1:]
 
 
-def header(name: str, currency: str | None = None) -> str:
-    """The label of a figure, with its unit."""
+def unit_of(name: str, currency: str | None) -> str | None:
+    """That of a figure whose name does not end in one."""
     units = (unit for unit, names in _UNITS.items() if names.fullmatch(name))
-    return with_unit(label(name), currency if MONEY.fullmatch(name) else next(units, None))
+    return currency if MONEY.fullmatch(name) else next(units, None)
+
+
+def header(name: str, currency: str | None = None) -> str:
+    return with_unit(label(name), unit_of(name, currency))
 
 
 def shown_rows(table: TitledTable, feeder_labels: Mapping[str, str] | None = None) -> list[list[Cell]]:
