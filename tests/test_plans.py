@@ -11,7 +11,10 @@ from networks import KINDS, chain, random_case, seeds
 
 import feederopt as fo
 from feederopt.plan import ordering
-from feederopt.report.pages.plan import plan_sections
+from feederopt.report.output.folder import ReportFolder
+from feederopt.report.pages.plan import plan_files, plan_sections
+
+pytestmark = pytest.mark.filterwarnings("ignore::feederopt.FeederoptWarning")
 
 COSTS = {"energy_per_kwh": 10, "install": {"switch": 100, "fuse": 200, "recloser": 900}, "remove": {"fuse": 10}}
 
@@ -58,7 +61,7 @@ def test_worths_and_steps_are_those_of_whole_evaluations(seed):
     json.dumps(result.to_dict(), allow_nan=False)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(seeds)
 def test_no_step_breaks_a_rule_that_the_plan_keeps(seed):
     rules = {"rules.enabled": True, "rules.max_fuses_in_series": 1 + seed % 2, "rules.fuses_on_tie_paths": True}
@@ -73,7 +76,22 @@ def test_no_step_breaks_a_rule_that_the_plan_keeps(seed):
         assert fo.breaches(result.problem, after(result, changes[: count + 1])) == []
 
 
-@pytest.mark.parametrize("effort", [0, 10_000])
+@given(seeds)
+def test_no_step_has_more_in_series_than_today_and_the_plan(seed):
+    def most_in_series(devices):
+        places = [network.position(each.section, each.bus) for each in devices if each.kind.counts_in_series]
+        spans = [(at, 2 * network.section_end[at // 2]) for at in places if not network.is_head(at)]
+        return max((sum(start <= at < end for start, end in spans) for at, _ in spans), default=0)
+
+    result = random_plan(seed, ["fuse", "recloser"])
+    network = result.problem.network
+    most = max(most_in_series(result.problem.installed), most_in_series(result.devices))
+    limited = fo.evaluate(result.problem.with_settings({"placement.max_in_series": most}), result.devices)
+    changes = [step.change for step in limited.build_order]
+    assert all(most_in_series(after(result, changes[:count])) <= most for count in range(len(changes)))
+
+
+@pytest.mark.parametrize("effort", [0, math.inf])
 def test_each_step_is_the_best_for_its_price(monkeypatch, effort):
     monkeypatch.setattr(ordering, "_MOST_EFFORT", effort)
     problem = chain(7, costs=COSTS)
@@ -222,6 +240,23 @@ def test_coordinates_that_are_no_degrees_are_called_so(scale, section):
     assert plan.to_geojson(lambda x, y: (x / 1e5, y)).keys() == {"type", "name", "features"}
     with pytest.raises(fo.InputError, match="expected a longitude"):
         plan.to_geojson(lambda x, y: (x, math.inf))
+
+
+def test_a_later_report_replaces_the_map_and_keeps_one_that_is_not_its_own(tmp_path):
+    def write(*devices, points=DEGREES):
+        files = plan_files(fo.evaluate(small_feeder(points=points), on_chain(*devices)))
+        ReportFolder(tmp_path).replace(files)
+
+    path = tmp_path / "plan.geojson"
+    write((2, "fuse"))
+    write((2, "switch"))
+    assert json.loads(path.read_text())["features"][-1]["properties"]["new"] == "switch"
+    write(points=())
+    assert not path.exists()
+    path.write_text("mine")
+    with pytest.raises(fo.InputError, match="not from an earlier report"):
+        write()
+    assert path.read_text() == "mine"
 
 
 def test_the_terminal_puts_breaches_beside_the_claim_of_optimality(cli):

@@ -23,8 +23,8 @@ TOTAL_OF_MEASURE = {
     "ens_kwh": indices.ENERGY_KWH,
 }
 
-# All of a feeder's changes are scored again after each step, as long as they times its slots are no more than this.
-_MOST_EFFORT = 10_000
+# All of a feeder's changes are scored again after each step, if at that rate the plan would scan no more slots.
+_MOST_EFFORT = 10_000_000
 # Beyond that only the leading ones are, so many at a time, and all of them once this share of them has been made.
 _LEADERS, _SHARE_BETWEEN_SCANS = 8, 0.1
 # Changes that do not pay alone are tried in all pairs if they are so few, and else each with the next ones.
@@ -89,8 +89,9 @@ class _Feeder:
     def best(self, money: float, *, afresh: bool = False) -> _Package | None:
         """Where money is short, it goes only to what improves the supply."""
         within, pending = self._partial.slots_of(self._feeder), len(self._pending)
-        is_small, since = pending * (within.stop - within.start) <= _MOST_EFFORT, self._steps - self._scanned_at
-        if pending and (afresh or since > (0 if is_small else _SHARE_BETWEEN_SCANS * pending)):
+        effort = pending * (within.stop - within.start) * len(self._partial.changes)
+        between_scans = 0 if effort <= _MOST_EFFORT else _SHARE_BETWEEN_SCANS * pending
+        if pending and (afresh or self._steps - self._scanned_at > between_scans):
             self._scan()
         queue = self._queue
         while queue and pending:

@@ -1,13 +1,32 @@
 """Which old fuses and reclosers must go before a new device can come, if every step is to keep the rules."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from feederopt.arrays import BoolArray
-from feederopt.network.devices import Kind
+from feederopt.arrays import BoolArray, IntArray
+from feederopt.compiled import by_reference, inner_kernel, lean_kernel
+from feederopt.network.devices import Device, Kind
 from feederopt.plan.partial_plans import PartialPlans
 
-# The rows of a table of what stands at each slot.
+# What a device counts as.
 _FUSE, _RECLOSER, _IN_SERIES = range(3)
+# How far a change is. One that is begun waits for others.
+_PENDING, _BEGUN, _MADE = range(3)
+
+
+@by_reference
+class _Paths(NamedTuple):
+    """One feeder, with its slots numbered from its head."""
+
+    parent: IntArray
+    end: IntArray
+    today: BoolArray
+    """[slot, what its device counts as]"""
+    planned: BoolArray
+    most_fuses: int
+    most_in_series: int
+    bars_reclosers: bool
 
 
 class Prerequisites:
@@ -15,89 +34,106 @@ class Prerequisites:
 
     def __init__(self, partial: PartialPlans, feeder: int) -> None:
         settings, within = partial.problem.settings, partial.slots_of(feeder)
-        self._first, self._end = within.start, partial.slots.end[within] - within.start
-        self._is_made = np.zeros(len(self._end), np.bool_)
-        self._today, self._planned = (
-            _table_of([device.kind if device else None for device in devices[within]])
-            for devices in (partial.today, partial.planned)
+        self._first, size = within.start, within.stop - within.start
+        rules, most_in_series = settings.rules, settings.placement.max_in_series
+        self._paths = paths = _Paths(
+            partial.slots.parent[within] - self._first,
+            partial.slots.end[within] - self._first,
+            _counted_as(partial.today[within]),
+            _counted_as(partial.planned[within]),
+            most_fuses=rules.max_fuses_in_series if rules.enabled else size,
+            most_in_series=size if most_in_series is None else most_in_series,
+            bars_reclosers=rules.enabled and not rules.reclosers_behind_fuses,
         )
-        self._leaving = self._today & ~self._planned
-        rules = settings.rules
-        self._most_fuses = rules.max_fuses_in_series if rules.enabled else None
-        self._bars_reclosers = rules.enabled and not rules.reclosers_behind_fuses
-        self._most_in_series = settings.placement.max_in_series
-        self._is_free = not self._leaving.any()
-        self._known: dict[int, tuple[int, ...]] = {}
+        self._is_free = not ((rules.enabled or most_in_series is not None) and (paths.today & ~paths.planned).any())
+        self._progress, self._work = np.full(size, _PENDING), np.zeros((3, size), np.int64)
 
     def leading_to(self, changes: tuple[int, ...]) -> tuple[int, ...]:
         """These changes and all that they still wait for, in an order that keeps the rules."""
         if self._is_free:
             return changes
-        if changes[1:]:
-            return self._work_out(changes)
-        if changes[0] not in self._known:
-            self._known[changes[0]] = self._work_out(changes)
-        return self._known[changes[0]]
+        progress, (order, waiting, in_series), count = self._progress.copy(), self._work, 0
+        for change in changes:
+            count += _make_way(self._paths, change - self._first, progress, order[count:], waiting, in_series)
+        return tuple(self._first + slot for slot in order[:count].tolist())
 
     def make(self, change: int) -> None:
-        slot, first = change - self._first, self._first
-        self._is_made[slot] = True
-        if self._known and (self._today[:, slot] != self._planned[:, slot]).any():
-            touched = set((first + np.flatnonzero(self._sharing_a_path(slot))).tolist())
-            self._known = {key: order for key, order in self._known.items() if touched.isdisjoint(order)}
-        elif self._known:
-            self._known = {key: order for key, order in self._known.items() if change not in order}
-        self._is_free = not (self._leaving & ~self._is_made).any()
-
-    def _work_out(self, changes: tuple[int, ...]) -> tuple[int, ...]:
-        is_made, is_begun, order = self._is_made.copy(), self._is_made.copy(), []
-        waiting = [change - self._first for change in reversed(changes)]
-        while waiting:
-            slot = waiting[-1]
-            is_begun[slot] = True
-            if is_made[slot]:
-                waiting.pop()
-            elif len(blockers := np.flatnonzero(self._in_the_way(slot, is_made) & ~is_begun)):
-                waiting.append(int(blockers[0]))
-            else:
-                is_made[slot] = True
-                order.append(self._first + slot)
-        return tuple(order)
-
-    def _in_the_way(self, slot: int, is_made: BoolArray) -> BoolArray:
-        """The devices that the plan takes out, and that would put a new one at this slot in breach."""
-        found, new = np.zeros(len(is_made), np.bool_), self._planned[:, slot]
-        if not new.any():
-            return found
-        standing = np.where(is_made, self._planned, self._today)
-        standing[:, slot] = new
-        leaving = self._leaving & standing
-        if self._bars_reclosers and new[_RECLOSER]:
-            found[:slot] |= leaving[_FUSE, :slot] & (self._end[:slot] > slot)
-        if self._bars_reclosers and new[_FUSE]:
-            found[slot : self._end[slot]] |= leaving[_RECLOSER, slot : self._end[slot]]
-        if self._most_fuses is not None and new[_FUSE]:
-            found |= leaving[_FUSE] & self._on_crowded_path(slot, standing[_FUSE], self._most_fuses)
-        if self._most_in_series is not None and new[_IN_SERIES] and not self._today[_IN_SERIES, slot]:
-            found |= leaving[_IN_SERIES] & self._on_crowded_path(slot, standing[_IN_SERIES], self._most_in_series)
-        return found
-
-    def _on_crowded_path(self, slot: int, counts: BoolArray, most: int) -> BoolArray:
-        """The slots on those paths through this one on which too many devices count."""
-        size = len(counts)
-        in_series = np.cumsum(counts - np.bincount(self._end[counts], minlength=size + 1)[:size])
-        crowded = np.zeros(size + 1, np.int64)
-        crowded[slot + 1 : self._end[slot] + 1] = in_series[slot : self._end[slot]] > most
-        so_far = crowded.cumsum()
-        return np.asarray(so_far[self._end] > so_far[:size])
-
-    def _sharing_a_path(self, slot: int) -> BoolArray:
-        return np.asarray((self._end > slot) & (np.arange(len(self._end)) < self._end[slot]))
+        self._progress[change - self._first] = _MADE
 
 
-def _table_of(kinds: list[Kind | None]) -> BoolArray:
-    table = np.array(
+def _counted_as(devices: list[Device | None]) -> BoolArray:
+    kinds = [None, *(device.kind if device else None for device in devices[1:])]  # no rule counts the feeder head
+    return np.array(
         [(kind == Kind.FUSE, kind == Kind.RECLOSER, bool(kind and kind.counts_in_series)) for kind in kinds]
     )
-    table[0] = False  # no rule counts the feeder head
-    return np.ascontiguousarray(table.T)
+
+
+@lean_kernel
+def _make_way(
+    paths: _Paths, change: int, progress: IntArray, order: IntArray, waiting: IntArray, in_series: IntArray
+) -> int:
+    """Make a change after those that are in its way. Fills `order` with them all, and returns their number."""
+    waiting[0], depth, count = change, int(progress[change] == _PENDING), 0
+    while depth:
+        slot = waiting[depth - 1]
+        progress[slot] = _MADE
+        blocker = _in_the_way(paths, slot, progress, in_series)
+        if blocker < 0:
+            order[count], depth, count = slot, depth - 1, count + 1
+        else:
+            progress[slot], waiting[depth], depth = _BEGUN, blocker, depth + 1
+    return count
+
+
+@inner_kernel
+def _in_the_way(paths: _Paths, slot: int, progress: IntArray, in_series: IntArray) -> int:
+    """A device that the plan has yet to take out, and that puts the new one at this slot in breach; or else -1."""
+    found = -1
+    if paths.bars_reclosers and paths.planned[slot, _RECLOSER]:
+        found = _leaving_above(paths, slot, progress, _FUSE)
+    if paths.bars_reclosers and paths.planned[slot, _FUSE]:
+        for behind in range(slot, paths.end[slot]):
+            if _is_leaving(paths, behind, progress, _RECLOSER):
+                return behind
+    if found < 0 and paths.planned[slot, _FUSE]:
+        found = _crowding(paths, slot, progress, in_series, _FUSE, paths.most_fuses)
+    if found < 0 and paths.planned[slot, _IN_SERIES] and not paths.today[slot, _IN_SERIES]:
+        found = _crowding(paths, slot, progress, in_series, _IN_SERIES, paths.most_in_series)
+    return found
+
+
+@inner_kernel
+def _crowding(paths: _Paths, slot: int, progress: IntArray, in_series: IntArray, counted: int, most: int) -> int:
+    """A device that is leaving, on a path through this slot that has too many of its like; or else -1."""
+    above, so_far = paths.parent[slot], 0
+    while above > 0:
+        so_far += _stands(paths, above, progress, counted)
+        above = paths.parent[above]
+    in_series[paths.parent[slot]] = so_far
+    for behind in range(slot, paths.end[slot]):
+        stands = _stands(paths, behind, progress, counted)
+        in_series[behind] = in_series[paths.parent[behind]] + stands
+        if stands and in_series[behind] > most and (found := _leaving_above(paths, behind, progress, counted)) >= 0:
+            return found
+    return -1
+
+
+@inner_kernel
+def _leaving_above(paths: _Paths, slot: int, progress: IntArray, counted: int) -> int:
+    """The one nearest to the source, which makes way on most paths, from this slot up; or else -1."""
+    found = -1
+    while slot > 0:
+        if _is_leaving(paths, slot, progress, counted):
+            found = slot
+        slot = paths.parent[slot]
+    return found
+
+
+@inner_kernel
+def _stands(paths: _Paths, slot: int, progress: IntArray, counted: int) -> bool:
+    return bool(paths.planned[slot, counted] if progress[slot] == _MADE else paths.today[slot, counted])
+
+
+@inner_kernel
+def _is_leaving(paths: _Paths, slot: int, progress: IntArray, counted: int) -> bool:
+    return bool(progress[slot] == _PENDING and paths.today[slot, counted] and not paths.planned[slot, counted])
