@@ -52,9 +52,10 @@ class BillItem:
 
 
 def explain_changes(partial: PartialPlans) -> list[ExplainedChange]:
-    network, worths, explained = partial.problem.network, _worths(partial), []
+    network, explained = partial.problem.network, []
+    rises = partial.rises_by_change(~partial.none_made())[:, COST].tolist()
     behind, voltage_kv = _loads_behind(partial.problem).tolist(), _voltage_kv(partial.problem).tolist()
-    for slot, change in partial.changes.items():
+    for (slot, change), rise in zip(partial.changes.items(), rises, strict=True):
         position = int(partial.slots.position[slot])
         customers, average_kw, peak_kw, peak_kvar = behind[position // 2]
         phases, kv = int(network.sections.phases[position // 2]), voltage_kv[position]
@@ -68,7 +69,7 @@ def explain_changes(partial: PartialPlans) -> list[ExplainedChange]:
                 average_kw=average_kw,
                 peak_kw=None if math.isnan(peak_kw) else peak_kw,
                 peak_a=None if math.isnan(peak_a) else peak_a,
-                worth=worths[slot],
+                worth=partial.cost_factor * rise - change.lifetime_cost,
             )
         )
     return explained
@@ -83,15 +84,6 @@ def bill_of_materials(changes: Iterable[ExplainedChange]) -> list[BillItem]:
         if change.old:
             counts["remove", change.old, change.phases, change.remove_price] += 1
     return [BillItem(*key[:3], count, key[3]) for key, count in sorted(counts.items())]
-
-
-def _worths(partial: PartialPlans) -> dict[int, float]:
-    worths, all_made = {}, ~partial.none_made()
-    for feeder, slots in partial.by_feeder.items():
-        rises = partial.rises(feeder, all_made, [(slot,) for slot in slots])[:, COST].tolist()
-        for slot, rise in zip(slots, rises, strict=True):
-            worths[slot] = partial.cost_factor * rise - partial.changes[slot].lifetime_cost
-    return worths
 
 
 def _loads_behind(problem: Problem) -> FloatArray:

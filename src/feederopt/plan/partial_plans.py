@@ -13,7 +13,7 @@ from feederopt.network.devices import Design
 from feederopt.problem import Problem
 from feederopt.reliability.analytic.exposure import expected_exposure
 from feederopt.reliability.analytic.kernel import Tables, Workspace, score_feeder, tables_for, workspace_for
-from feederopt.reliability.indices import COST, TOTALS
+from feederopt.reliability.indices import COST, INTERRUPTIONS, MOMENTARIES, TOTALS
 from feederopt.reliability.modes import failure_modes
 from feederopt.reliability.outages import HOURS_OUT, SUSTAINED
 from feederopt.reliability.protection import ABSENT, Behaviour, behaviour_of, devices_by_position, steps_for
@@ -57,7 +57,14 @@ class PartialPlans:
         """[move, total]: how far the totals rise with each move, which makes or undoes some changes of the feeder."""
         totals = self._score(feeder, is_made, [(), *moves])[0]
         rises = totals[1:] - totals[0]
-        return np.where(np.abs(rises) > _ROUNDING * np.abs(totals[0]), rises, 0.0)
+        scale = np.abs(totals[0])
+        scale[MOMENTARIES] += scale[INTERRUPTIONS]  # they are the difference of two counts
+        return np.where(np.abs(rises) > _ROUNDING * scale, rises, 0.0)
+
+    def rises_by_change(self, is_made: BoolArray) -> FloatArray:
+        """[change, total]: the same for each change alone, in the order of `changes`."""
+        rises = [self.rises(feeder, is_made, [(slot,) for slot in slots]) for feeder, slots in self.by_feeder.items()]
+        return np.concatenate([np.zeros((0, TOTALS)), *rises])
 
     def saving(self) -> float:
         """The yearly interruption cost that all changes together save."""
