@@ -12,12 +12,12 @@ from feederopt.evaluation import LOAD_COLUMNS, Evaluation
 from feederopt.reliability.indices import HOURS, INDEX_LABELS
 from feederopt.reliability.montecarlo.simulation import Simulation
 from feederopt.report.pages.plan import (
+    as_amount,
     bill_table,
     build_summary,
     described,
     devices_of,
     missing_data,
-    tidy,
     worse_off_summary,
     years_table,
 )
@@ -161,7 +161,7 @@ def _print_changes(evaluation: Evaluation) -> None:
     for step in plan.build_order:
         each = explained[step.change.section, step.change.bus]
         load = [each.peak_kw if has_peaks else each.average_kw, *[each.peak_a] * has_amps]
-        figures = map(tidy, [each.customers, *load, each.investment, each.worth, step.benefit])
+        figures = map(as_amount, [each.customers, *load, each.investment, each.worth, step.benefit])
         action = each.action + " +" * step.with_next
         rows.append([action, devices_of(each, "->"), each.section, each.bus, *figures, step.year][: len(headers)])
     print_table("Changes, in the order to build them", headers, rows, most_rows=_MOST_CHANGES)

@@ -95,6 +95,7 @@ def _lines(network: Network) -> Iterator[_Feature]:
             "feature": "section",
             "section": sections.ids[number],
             "feeder": network.feeder_ids[feeder],
+            "feeder_name": network.feeder_names.get(network.feeder_ids[feeder]),
             "from_bus": near,
             "to_bus": far,
             "kind": sections.kind[number] or None,

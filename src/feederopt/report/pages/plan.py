@@ -10,7 +10,7 @@ from feederopt.reliability.effects import simulated_effects
 from feederopt.report.blocks.charts import Chart, Line
 from feederopt.report.blocks.page import Block, Cell, Section, Table
 from feederopt.report.output.recognition import MAP
-from feederopt.report.text import Amount, counted, with_unit
+from feederopt.report.text import Amount, counted, money, with_unit
 
 if TYPE_CHECKING:
     from feederopt.plan.plan import Plan
@@ -44,10 +44,10 @@ def plan_files(evaluation: Evaluation) -> dict[str, str]:
 def bill_table(plan: "Plan") -> Table:
     items = plan.bill_of_materials
     rows: list[list[Cell]] = [
-        [item.action, _words(item.kind), item.phases, item.count, tidy(item.unit_price), tidy(item.price)]
+        [item.action, _words(item.kind), item.phases, item.count, as_amount(item.unit_price), as_amount(item.price)]
         for item in items
     ]
-    rows.append(["total", "", "", sum(item.count for item in items), "", tidy(sum(item.price for item in items))])
+    rows.append(["total", "", "", sum(item.count for item in items), "", as_amount(sum(item.price for item in items))])
     headers = ["Action", "Device", "Phases", "Count", _money(plan, "Unit price"), _money(plan, "Price")]
     note = "A replacement counts as one device installed and one removed."
     has_replacement = any(change.action == "replace" for change in plan.changes)
@@ -68,14 +68,14 @@ def changes_table(plan: "Plan") -> Table:
         "Customers": [each.customers for each in changes],
     }
     if not all(has_peaks):
-        columns["Average (kW)"] = [tidy(each.average_kw) for each in changes]
+        columns["Average (kW)"] = [as_amount(each.average_kw) for each in changes]
     if any(has_peaks):
-        columns["Peak (kW)"] = [tidy(each.peak_kw) for each in changes]
+        columns["Peak (kW)"] = [as_amount(each.peak_kw) for each in changes]
         if any(each.peak_a is not None for each in changes):
-            columns["Peak (A)"] = [tidy(each.peak_a) for each in changes]
-    columns[_money(plan, "Price now")] = [tidy(each.investment) for each in changes]
-    columns[_money(plan, "With upkeep")] = [tidy(each.lifetime_cost) for each in changes]
-    columns[_money(plan, "Worth")] = [tidy(each.worth) for each in changes]
+            columns["Peak (A)"] = [as_amount(each.peak_a) for each in changes]
+    columns[_money(plan, "Price now")] = [as_amount(each.investment) for each in changes]
+    columns[_money(plan, "With upkeep")] = [as_amount(each.lifetime_cost) for each in changes]
+    columns[_money(plan, "Worth")] = [as_amount(each.worth) for each in changes]
     notes = [
         "Customers and load are those behind the device. Worth is what the total cost would rise by if this change "
         "alone were left out, so the worths do not add up to the benefit."
@@ -148,7 +148,7 @@ def worse_off_table(plan: "Plan") -> Table:
 
 def years_table(plan: "Plan") -> Table:
     rows = [
-        (each.year, each.changes, *map(tidy, (each.budget, each.spent, each.carried_over, each.benefit)))
+        (each.year, each.changes, *map(as_amount, (each.budget, each.spent, each.carried_over, each.benefit)))
         for each in plan.years
     ]
     headers = [
@@ -172,11 +172,11 @@ def build_summary(plan: "Plan") -> list[str]:
         count, step = next(stop for stop in stops if stop[1].benefit >= 0.8 * whole.benefit)
         if count < len(steps):
             first = f"The first {count:,} of {len(steps):,} steps bring" if count > 1 else "The first step brings"
-            benefit, money = 100 * step.benefit / whole.benefit, 100 * step.investment / whole.investment
-            share = f"{money:.0f}" if money >= 1 or not money else "under 1"
+            benefit, spent = 100 * step.benefit / whole.benefit, 100 * step.investment / whole.investment
+            share = f"{spent:.0f}" if spent >= 1 or not spent else "under 1"
             sentences.append(f"{first} {benefit:.0f} % of the benefit for {share} % of the investment.")
     if plan.years and (left := [step.change.investment for step in steps if step.year is None]):
-        amount = f"{sum(left):,.0f} {plan.problem.settings.costs.currency or ''}".strip()
+        amount = money(sum(left), plan.problem.settings.costs.currency)
         sentences.append(f"The yearly budgets leave out {counted(len(left), 'change')}, with a price of {amount}.")
     return sentences
 
@@ -233,9 +233,9 @@ def _steps_table(plan: "Plan") -> Table:
         "Device": [devices_of(step.change) for step in steps],
         "Section": [step.change.section for step in steps],
         "At bus": [step.change.bus for step in steps],
-        _money(plan, "Price"): [tidy(step.change.investment) for step in steps],
-        _money(plan, "Spent so far"): [tidy(step.investment) for step in steps],
-        _money(plan, "Benefit so far"): [tidy(step.benefit) for step in steps],
+        _money(plan, "Price"): [as_amount(step.change.investment) for step in steps],
+        _money(plan, "Spent so far"): [as_amount(step.investment) for step in steps],
+        _money(plan, "Benefit so far"): [as_amount(step.benefit) for step in steps],
         "SAIFI": [step.saifi for step in steps],
         "SAIDI (h)": [step.saidi for step in steps],
     }
@@ -253,8 +253,7 @@ def _money(plan: "Plan", header: str) -> str:
     return with_unit(header, plan.problem.settings.costs.currency)
 
 
-def tidy(value: float | None) -> Amount | None:
-    """Marked for the digits of money, load or customers."""
+def as_amount(value: float | None) -> float | None:
     return None if value is None else Amount(value)
 
 
