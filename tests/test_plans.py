@@ -80,7 +80,7 @@ def test_no_step_breaks_a_rule_that_the_plan_keeps(seed):
 def test_no_step_has_more_in_series_than_today_and_the_plan(seed):
     def most_in_series(devices):
         places = [network.position(each.section, each.bus) for each in devices if each.kind.counts_in_series]
-        spans = [(at, 2 * network.section_end[at // 2]) for at in places if not network.is_head(at)]
+        spans = [(at, 2 * int(network.section_end[at // 2])) for at in places if not network.is_head(at)]
         return max((sum(start <= at < end for start, end in spans) for at, _ in spans), default=0)
 
     result = random_plan(seed, ["fuse", "recloser"])

@@ -113,8 +113,10 @@ def _crowding(paths: _Paths, slot: int, progress: IntArray, in_series: IntArray,
     for behind in range(slot, paths.end[slot]):
         stands = _stands(paths, behind, progress, counted)
         in_series[behind] = in_series[paths.parent[behind]] + stands
-        if stands and in_series[behind] > most and (found := _leaving_above(paths, behind, progress, counted)) >= 0:
-            return found
+        if stands and in_series[behind] > most:
+            found = _leaving_above(paths, behind, progress, counted)
+            if found >= 0:
+                return found
     return -1
 
 
