@@ -53,7 +53,7 @@ def _inputs(arguments: Mapping[str, Any]) -> "Inputs":
 def _check_destinations(arguments: Mapping[str, Any], kind_of_out: object) -> None:
     from feederopt.files.saving import check_destination
     from feederopt.report.output.folder import ReportFolder
-    from feederopt.report.output.recognition import DEVICES, FIGURES, PAGE, TABLES, WORKBOOK
+    from feederopt.report.output.recognition import DEVICES, FIGURES, MAP, PAGE, TABLES, WORKBOOK
 
     out, save, surrogate_file = (arguments.get(name) for name in ("out", "save", "save_surrogate"))
     if out and kind_of_out is OutFolder:
@@ -67,7 +67,7 @@ def _check_destinations(arguments: Mapping[str, Any], kind_of_out: object) -> No
 
         check_surrogate_file(surrogate_file)
     if out and (other := save or surrogate_file):
-        parts = [(out / name).resolve() for name in (PAGE, WORKBOOK, DEVICES, FIGURES, TABLES)]
+        parts = [(out / name).resolve() for name in (PAGE, WORKBOOK, DEVICES, MAP, FIGURES, TABLES)]
         is_file = surrogate_file or other.suffix.lower() == ".xlsx"
         if other.resolve() in parts or (is_file and out.resolve().is_relative_to(other.resolve())):
             raise InputError(f"{other} is needed for the report in {out}. Choose another name for one of the two.")

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from feederopt.economics.changes import Change
 from feederopt.evaluation import Evaluation
@@ -11,6 +11,11 @@ from feederopt.reliability.indices import Indices
 from feederopt.reliability.methods import Method
 from feederopt.search.front import Front
 from feederopt.search.state import TracePoint
+
+if TYPE_CHECKING:
+    from feederopt.plan.build_order import Step
+    from feederopt.plan.plan import Plan
+    from feederopt.rules import Breach
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,26 @@ class Optimization:
     def changes(self) -> list[Change]:
         """What to install, replace or remove to get from the installed design to the best."""
         return self.evaluation.changes
+
+    @property
+    def plan(self) -> "Plan":
+        """The changes explained: their worth, the bill of materials, who is worse off, the build order and a map."""
+        return self.evaluation.plan
+
+    @property
+    def breaches(self) -> "list[Breach]":
+        """The rules of protection that the best design breaks, whether the rules are on or off."""
+        return self.evaluation.breaches
+
+    @property
+    def worse_off(self) -> list[str]:
+        """The ids of the loads with more interruptions or more hours out than today, the worst first."""
+        return self.evaluation.worse_off
+
+    @property
+    def build_order(self) -> "list[Step]":
+        """A step for each `change`, the best for its price first, with the `investment` and `benefit` up to it."""
+        return self.evaluation.build_order
 
     @property
     def system(self) -> Indices:

@@ -1,19 +1,20 @@
 """The worth of each installed device, and the best next ones."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from feederopt.arrays import FloatArray
+from feederopt.economics.changes import changes_between
 from feederopt.economics.present_value import interruption_cost_factor
 from feederopt.evaluation import Evaluation
-from feederopt.network.devices import Candidate, Device
+from feederopt.network.devices import Device
 from feederopt.placement.scorer import Scorer, Scores
+from feederopt.plan.partial_plans import PartialPlans
 from feederopt.problem import Problem
-from feederopt.studies.variants import expected
-from feederopt.studies.weak_points.moves import effort_of_moves, scores_of_moves
+from feederopt.reliability.indices import COST, ENERGY_KWH, HOURS, INTERRUPTIONS, MOMENTARIES
+from feederopt.studies.weak_points.moves import SLOTS_A_DEVICE, effort_of_moves, scores_of_moves
 
 SAVED = {
     "saifi": "saifi_saved",
@@ -28,16 +29,16 @@ _ROUNDING = 1e-12
 
 def installed_worth(today: Evaluation, most_effort: float = math.inf) -> pd.DataFrame | None:
     """What is lost without each device alone; None if that takes more than `most_effort`."""
-    problem, network = today.problem, today.problem.network
-    at_heads = [each for each in today.devices if network.is_head(network.position(each.section, each.bus))]
-    others = [each for each in today.devices if not network.is_head(network.position(each.section, each.bus))]
-    scorer, genes = Scorer(_keep_or_remove(problem, others)), np.arange(len(others))
-    if effort_of_moves(scorer.space, genes) > most_effort:
+    problem = today.problem
+    removals = changes_between(problem.installed, (), problem.network, problem.settings)
+    partial = PartialPlans(problem, (), removals)
+    if SLOTS_A_DEVICE * sum(len(slots) ** 2 for slots in partial.by_feeder.values()) > most_effort:
         return None
-    lost = -_savings(scorer, scores_of_moves(scorer, genes, np.zeros_like(genes)))
-    frame = pd.DataFrame(np.vstack([lost, _worth_at_heads(today, at_heads, others)]) + 0.0, columns=[*SAVED.values()])
-    frame["worth"] = frame["cost_saved"] * interruption_cost_factor(problem.settings.costs)
-    frame = _places([*others, *at_heads]).join(frame)
+    lost = partial.rises_by_change(partial.none_made())[:, [INTERRUPTIONS, HOURS, MOMENTARIES, ENERGY_KWH, COST]]
+    lost[:, :3] /= problem.network.loads.customers.sum() or np.inf
+    frame = pd.DataFrame(lost, columns=[*SAVED.values()])
+    frame["worth"] = frame["cost_saved"] * partial.cost_factor
+    frame = _places([device for slot in partial.changes if (device := partial.today[slot])]).join(frame)
     return frame.sort_values(["worth", "saidi_saved"], ascending=False, kind="stable", ignore_index=True)
 
 
@@ -64,14 +65,6 @@ def best_next(problem: Problem, count: int, most_effort: float = math.inf) -> pd
     return places.join(frame.loc[rows].reset_index(drop=True))
 
 
-def _keep_or_remove(problem: Problem, devices: list[Device]) -> Problem:
-    placement = problem.settings.placement.model_copy(update={"kinds": ()})
-    candidates = tuple(Candidate(device.section, device.bus) for device in devices)
-    return replace(
-        problem, candidates=candidates, settings=problem.settings.model_copy(update={"placement": placement})
-    )
-
-
 def _savings(scorer: Scorer, scores: Scores) -> FloatArray:
     """[move, SAVED], with what is only rounding made zero."""
     today = scorer.score(scorer.space.installed)
@@ -79,21 +72,6 @@ def _savings(scorer: Scorer, scores: Scores) -> FloatArray:
     # MAIFI is the difference of two counts, so its rounding is that of SAIFI.
     scale = np.array([today[measure][0] + (measure == "maifi") * today["saifi"][0] for measure in SAVED])
     return np.where(np.abs(saved) > _ROUNDING * scale, saved, 0.0)
-
-
-def _worth_at_heads(today: Evaluation, at_heads: list[Device], others: list[Device]) -> FloatArray:
-    """Against the plain breaker that would stand there. Feeders are independent, so one evaluation does for all."""
-    lost = np.zeros((len(at_heads), len(SAVED)))
-    if not at_heads:
-        return lost
-    network, plain = today.problem.network, expected(today.problem, tuple(others))
-    feeder_of_load, customers = network.feeder_of(network.loads.section), network.loads.customers
-    for row, device in enumerate(at_heads):
-        share = customers[feeder_of_load == network.feeder_ids.index(device.section)].sum() / (customers.sum() or 1)
-        for column, measure in enumerate(SAVED):
-            without, with_it = (getattr(each.feeders[device.section], measure) or 0.0 for each in (plain, today))
-            lost[row, column] = (without - with_it) * (1 if measure in ("ens_kwh", "interruption_cost") else share)
-    return lost
 
 
 def _places(devices: list[Device]) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from feederopt.reliability.analytic.kernel import Tables, Workspace
 
 _MOVES_A_TASK = 4096
 # Scoring a device takes about as long as passing over this many empty slots.
-_SLOTS_A_DEVICE = 50
+SLOTS_A_DEVICE = 50
 
 
 def scores_of_moves(scorer: Scorer, genes: IntArray, options: IntArray) -> Scores:
@@ -33,7 +33,7 @@ def effort_of_moves(space: DesignSpace, genes: IntArray) -> float:
     """A measure of how long `scores_of_moves` would take: the number of slots that it would pass over."""
     devices = np.bincount(_feeders_of(space, np.flatnonzero(space.installed)), minlength=len(space.slots))
     feeders = _feeders_of(space, genes)
-    return float((np.diff(space.slots.feeder_start)[feeders] + _SLOTS_A_DEVICE * devices[feeders]).sum())
+    return float((np.diff(space.slots.feeder_start)[feeders] + SLOTS_A_DEVICE * devices[feeders]).sum())
 
 
 def _feeders_of(space: DesignSpace, genes: IntArray) -> IntArray:
