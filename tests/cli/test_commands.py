@@ -7,7 +7,9 @@ import pytest
 def test_evaluate_prints_the_agreed_keys(cli):
     result = cli("evaluate", "rbts-bus2", "--method", "montecarlo", "--years", 500, "--seed", 4, "--json").json
     assert (result["years"], result["seed"]) == (500, 4)
-    assert result["system"].keys() == result["feeders"]["S12"].keys() == result["intervals"].keys() | {"cemi"}
+    feeder = result["feeders"]["S12"]
+    assert result["system"].keys() == feeder.keys() - {"intervals", "name"} == result["intervals"].keys() | {"cemi"}
+    assert feeder["intervals"].keys() == result["intervals"].keys()
     assert result["loads"]["LP1"].keys() >= {"failure_rate", "outage_h", "momentary_rate", "ens_kwh"}
     assert result["intervals"]["saidi"][0] < result["system"]["saidi"] < result["intervals"]["saidi"][1]
 
@@ -20,6 +22,7 @@ def test_a_written_design_evaluates_to_the_same_cost(cli, tmp_path):
     assert best["by_count"][len(best["devices"])] == {
         "count": len(best["devices"]),
         "total_cost": pytest.approx(34172.21),
+        "objective_value": pytest.approx(34172.21),
     }
     assert (tmp_path / "report.html").exists()
 
