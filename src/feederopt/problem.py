@@ -55,6 +55,13 @@ class Problem:
                 f'section_kinds.{kind}: no section is of kind "{kind}"; the sections have '
                 f"{listing(kinds) or 'no kinds'}.{suggestion(kind, kinds)}"
             )
+        for name, limits in self.settings.placement.stated_feeder_limits.items():
+            feeders = self.network.feeder_ids
+            for feeder in sorted(limits.keys() - feeders) if isinstance(limits, dict) else ():
+                complaints.add(
+                    f'placement.{name}: there is no feeder "{feeder}". A feeder has the id of its first section: '
+                    f"{listing(feeders, 'or')}.{suggestion(feeder, feeders)}"
+                )
         if self.own_check and not self.settings.power_flow.enabled:
             complaints.add("A check of transfers takes the place of the power flow, but power_flow.enabled is off.")
         complaints.raise_if_any()

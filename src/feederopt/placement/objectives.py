@@ -16,9 +16,9 @@ from feederopt.placement.scores import Scores
 
 MEASURES = (
     "total_cost", "interruption_cost", "device_cost", "investment", "new_devices", "excess_in_series",
-    "saifi", "saidi", "maifi", "ens_kwh",
+    "saifi", "saidi", "maifi", "ens_kwh", "breaches", "excess_on_feeders",
 )  # fmt: skip
-_BUILT_IN = (*MEASURES, "cvar")
+_BUILT_IN = (*(name for name in MEASURES if name not in ("breaches", "excess_on_feeders")), "cvar")
 
 # Values that agree in this many binary digits, about 8 decimal ones, are equal. The rest of a float can hold a cost.
 _DIGITS = 26

@@ -15,6 +15,7 @@ from feederopt.engines import evaluator_with, exact_evaluator
 from feederopt.errors import InputError
 from feederopt.placement import kernel, pickling
 from feederopt.placement.analytic_count import count_analytic
+from feederopt.placement.feeder_limits import FeederLimits
 from feederopt.placement.history_length import years_to_converge
 from feederopt.placement.limits import TOLERANCE, Limit, limits_of
 from feederopt.placement.loads import LoadScorer
@@ -53,11 +54,15 @@ _SLOTS_WORTH_A_THREAD = 200_000
 _PARTS_A_THREAD = 4
 # Beside an index, enough for a local search to notice a device that does no good.
 _COST_WEIGHT_IN_DESCENT = 1e-6
+_NEVER_REACHED = 1e30
 
 
 @by_reference
 class Criteria(NamedTuple):
-    """The objective and then each limit's violation, as sums @ weights + offsets."""
+    """The objective and then each limit's violation, as sums @ weights + offsets.
+
+    With limits for each feeder, the sums of `LIMITED_ON_FEEDERS` follow, which no whole design can have too much of.
+    """
 
     weights: FloatArray
     offsets: FloatArray
@@ -95,10 +100,15 @@ class Scorer:
         self._idle_workspaces: list[Workspace] = []
         self.weights, self.offsets = self._measure_weights()
         """Each measure is sums @ weights[:, measure] + offsets[measure]."""
+        self.feeder_limits: FeederLimits | None = None
+        if self.space.catalogue.has_feeder_limits:
+            self.feeder_limits = FeederLimits(self.space, partial(self._load_totals, self.space.installed[None].copy()))
+            if not self.is_chronological:
+                self.feeder_limits.hand_to_kernel()
         self._today = {
             name: float(row[0]) for name, row in self._measures_of(self.space.installed[None].copy()).items()
         }
-        self.limits = limits_of(problem.settings.placement, self._today)
+        self.limits = limits_of(problem.settings.placement, self._today, has_rules=self.space.catalogue.has_rules)
         self.objective = Measure(problem.settings.placement.objective)
         self.constraints: tuple[Measure, ...] = ()
         """Users' own. The problem's are the `limits`."""
@@ -204,6 +214,9 @@ class Scorer:
 
     def _measures_of(self, population: Genes) -> dict[str, FloatArray]:
         sums, settings = self.sums(population), self.problem.settings
+        if self.feeder_limits and self.is_chronological:
+            values = self.feeder_limits.values(population, partial(self._load_totals, population))
+            sums[:, kernel.EXCESS_ON_FEEDERS] = self.feeder_limits.violations(values).clip(0).sum(axis=(1, 2))
         if self.classic and self.classic.single_faults:
             sums[:, : indices.TOTALS] += self.classic.single_faults.totals(population)
         if self.simulated is None:
@@ -269,6 +282,9 @@ class Scorer:
             measure = MEASURES.index(limit.measure)
             weights.append(self.weights[:, measure] / limit.scale)
             offsets.append(limit.violation(self.offsets[measure]))
+        for column in kernel.LIMITED_ON_FEEDERS if self.feeder_limits else ():
+            weights.append(np.eye(kernel.SUMS)[column])
+            offsets.append(-_NEVER_REACHED)
         return Criteria(np.column_stack(weights), np.array(offsets))
 
     def objective_with_cost(self, cost_weight: float) -> dict[str, float]:
@@ -334,6 +350,8 @@ class Scorer:
             "investment": {kernel.INVESTMENT: 1},
             "new_devices": {kernel.NEW_DEVICES: 1},
             "excess_in_series": {kernel.EXCESS_IN_SERIES: 1},
+            "breaches": {kernel.BREACHES: 1},
+            "excess_on_feeders": {kernel.EXCESS_ON_FEEDERS: 1},
             "saifi": {indices.INTERRUPTIONS: per_customer},
             "saidi": {indices.HOURS: per_customer},
             "maifi": {indices.MOMENTARIES: per_customer},

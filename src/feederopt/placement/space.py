@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from feederopt.arrays import BoolArray, FloatArray, Genes, IntArray
-from feederopt.compiled import by_reference
+from feederopt.compiled import by_reference, kernel
 from feederopt.economics.changes import behave_alike, price_of, warn_of_free_kinds
 from feederopt.economics.present_value import device_cost_factor
 from feederopt.errors import InputError
@@ -18,6 +18,10 @@ from feederopt.problem import Problem
 from feederopt.reliability.indices import TOTALS
 from feederopt.reliability.protection import Behaviour, behaviour_of, devices_by_position, steps_for
 from feederopt.reliability.slots import slots_at, sums_above, sums_behind
+from feederopt.rules import SiteRules
+from feederopt.settings.placement import FEEDER_LIMITS
+
+IN_SERIES, FUSES, BARRED = range(3)
 
 
 class _Model(NamedTuple):
@@ -50,11 +54,23 @@ class Catalogue(NamedTuple):
     investment: FloatArray
     lifetime_cost: FloatArray
     most_in_series: int
+    has_rules: bool
+    """Whether a design can break a rule that concerns a path. The other rules have taken their options away."""
+    is_fuse: BoolArray
+    is_barred_behind_fuse: BoolArray
+    most_fuses: int
+    settled_behind: IntArray
+    """[slot, IN_SERIES or FUSES or BARRED]: the most such devices in settled slots on any path behind a slot."""
+    has_feeder_limits: bool
+    feeder_weights: FloatArray
+    feeder_offsets: FloatArray
+    """[feeder, setting]: a feeder's sum × weight + offset is its excess over a limit. The scorer fills them in."""
 
 
 class DesignSpace:
     """Option 0 of a candidate is nothing. Its installed device comes next, if any, and then its allowed kinds.
 
+    With the rules of protection on, a kind that breaks one wherever the other devices stand is no option.
     Candidates are in depth-first order, so those behind any one of them are a run.
     """
 
@@ -62,6 +78,8 @@ class DesignSpace:
         self.problem = problem
         self._present = devices_by_position(problem, problem.installed)
         kinds_at = self._candidate_kinds()
+        if problem.settings.rules.enabled:
+            kinds_at = self._within_rules(kinds_at)
         warn_of_free_kinds({kind for kinds in set(kinds_at.values()) for kind in kinds}, problem.settings.costs)
         self.positions = np.array(sorted(kinds_at), dtype=np.int64)
         self.slots = slots_at(problem, np.array([*kinds_at, *self._present], dtype=np.int64))
@@ -87,7 +105,22 @@ class DesignSpace:
     @cached_property
     def whole_catalogue(self) -> Catalogue:
         """The catalogue with the settled slots scanned too."""
-        return self.catalogue._replace(scanned=np.arange(len(self.slots)), feeder_start=self.slots.feeder_start)
+        return self.catalogue._replace(
+            scanned=np.arange(len(self.slots)),
+            feeder_start=self.slots.feeder_start,
+            settled_behind=np.zeros_like(self.catalogue.settled_behind),
+        )
+
+    @cached_property
+    def feeder_start(self) -> IntArray:
+        """The first candidate of each feeder, and last the number of candidates."""
+        return np.searchsorted(self.slot_of_gene, self.slots.feeder_start)
+
+    @cached_property
+    def most_new_by_feeder(self) -> IntArray:
+        """`max_feeder_devices`, or as many as a feeder has candidates."""
+        limits = self.problem.settings.placement.feeder_limits(self.problem.network.feeder_ids)
+        return np.minimum([float(each[0]) for each in limits], np.diff(self.feeder_start)).astype(np.int64)
 
     def per_option(self, of_models: NDArray[Any]) -> NDArray[Any]:
         """A property of models as [candidate, option]. Options past a candidate's last repeat it."""
@@ -168,6 +201,15 @@ class DesignSpace:
         positions = 2 * np.flatnonzero(network.sections.parent >= 0)
         return {position: usual for position in positions.tolist() if position not in breakers}
 
+    def _within_rules(self, kinds_at: dict[int, tuple[Kind, ...]]) -> dict[int, tuple[Kind, ...]]:
+        """A position that is left with nothing to choose is no candidate."""
+        sites = SiteRules(self.problem)
+        allowed = {
+            position: tuple(kind for kind in kinds if not any(sites.broken_by(kind, position // 2)))
+            for position, kinds in kinds_at.items()
+        }
+        return {position: kinds for position, kinds in allowed.items() if kinds or position in self._present}
+
     def _options(self, position: int, kinds: tuple[Kind, ...] | None) -> list[int]:
         settings, old = self.problem.settings, self._present.get(position)
         phases = int(self.problem.network.sections.phases[position // 2])
@@ -194,7 +236,9 @@ class DesignSpace:
         """The slots at and behind fixed devices whose faults no design changes, like most transformer fuses."""
         slots, is_open = self.slots, np.zeros((len(self.slots), 1))
         is_open[self.slot_of_gene] = is_open[slots.tie_terminals.slot] = 1
-        is_open[(slots.parent < 0) | (self.problem.settings.placement.max_in_series is not None)] = 1
+        # Settling changes how far a design counts as over `max_in_series`, and so the path of a stored search.
+        settings = self.problem.settings
+        is_open[(slots.parent < 0) | (settings.placement.max_in_series is not None and not settings.rules.enabled)] = 1
         is_top = behaviour.is_final()[model][:, None] & (sums_behind(slots.parent, is_open) == 0)
         return np.asarray(sums_above(slots.parent, is_top.astype(float))[:, 0] > 0)
 
@@ -206,7 +250,14 @@ class DesignSpace:
         price = np.array([model.price for model in self._models], dtype=float)
         most_in_series = settings.placement.max_in_series
         behaviour = behaviour_of(self.models, settings.operation, self.steps)
-        scanned = np.flatnonzero(~self._settled(behaviour, model_at[:, 0]))
+        is_settled = self._settled(behaviour, model_at[:, 0])
+        scanned, rules = np.flatnonzero(~is_settled), settings.rules
+        kinds = [device and device.kind for device in self.models]
+        in_series = np.array([kind is not None and kind.counts_in_series for kind in kinds])
+        is_fuse = np.array([kind == Kind.FUSE for kind in kinds])
+        is_barred = np.array([kind == Kind.RECLOSER and not rules.reclosers_behind_fuses for kind in kinds])
+        settled = np.column_stack([in_series, is_fuse, is_barred])[model_at[:, 0]] & is_settled[:, None]
+        by_feeder = len(self.slots.feeder_start) - 1, len(FEEDER_LIMITS)
         return Catalogue(
             scanned=scanned,
             feeder_start=np.searchsorted(scanned, self.slots.feeder_start),
@@ -215,8 +266,26 @@ class DesignSpace:
             model_at=model_at,
             behaviour=behaviour,
             is_new=is_new,
-            in_series=np.array([device is not None and device.kind.counts_in_series for device in self.models]),
+            in_series=in_series,
             investment=price,
             lifetime_cost=np.where(is_new, device_cost_factor(settings.costs), 1) * price,
             most_in_series=len(self.slots) if most_in_series is None else most_in_series,
+            has_rules=bool(rules.enabled and (is_fuse & is_new).any() | (is_fuse.any() & (is_barred & is_new).any())),
+            is_fuse=is_fuse,
+            is_barred_behind_fuse=is_barred,
+            most_fuses=min(rules.max_fuses_in_series, len(self.slots)),
+            settled_behind=_most_behind(self.slots.parent, settled) if settled.any() else settled.astype(np.int64),
+            has_feeder_limits=bool(settings.placement.stated_feeder_limits),
+            feeder_weights=np.zeros(by_feeder),
+            feeder_offsets=np.zeros(by_feeder),
         )
+
+
+@kernel
+def _most_behind(parent: IntArray, counts: BoolArray) -> IntArray:
+    """For each column, the most rows that count on any path that starts just behind each row."""
+    most = np.zeros(counts.shape, np.int64)
+    for row in range(len(parent) - 1, -1, -1):
+        for column in range(counts.shape[1] if parent[row] >= 0 else 0):
+            most[parent[row], column] = max(most[parent[row], column], most[row, column] + counts[row, column])
+    return most

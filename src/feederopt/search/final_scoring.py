@@ -10,6 +10,7 @@ import numpy as np
 from feederopt.arrays import FloatArray, Genes
 from feederopt.errors import InfeasibleError, listing, warn
 from feederopt.evaluation import Evaluation, evaluate_alone
+from feederopt.placement.feeder_limits import FeederLimits, LoadTotals
 from feederopt.placement.limits import TOLERANCE, limits_of
 from feederopt.placement.scorer import Scorer, Scores
 from feederopt.reliability.methods import Method
@@ -40,7 +41,10 @@ class FinalScoring:
         self._limited_indices = search.problem.settings.placement.reliability_limits
         self._fallbacks: dict[tuple[int, float], tuple[float, Genes]] = {}
         """By limit and margin: the objective and the genes of the best design that has so much to spare."""
-        if (self._limited_indices or search.scorer.constraints) and search.scorer.method == "montecarlo":
+        on_feeders = search.scorer.feeder_limits
+        self._on_feeders = on_feeders if on_feeders and on_feeders.has_indices else None
+        is_limited = self._limited_indices or self._on_feeders or search.scorer.constraints
+        if is_limited and search.scorer.method == "montecarlo":
             search.observers.append(self._keep_fallbacks)
 
     @cached_property
@@ -63,16 +67,21 @@ class FinalScoring:
         before = evaluate(problem.installed)
         limits = limits_of(problem.settings.placement, _measures(before))
         limits = [limit for limit in limits if limit.measure in self._limited_indices]
+        on_feeders = self._on_feeders and FeederLimits(search.space, _load_totals(before))
         for rank, genes in enumerate(self._designs_to_try()):
             design = search.space.decode(genes)
             after = before if design == problem.installed else evaluate(design)
             scores, measures = self._scores(genes, after), _measures(after)
             meets_own = (scores.violations[0, len(search.scorer.limits) :] <= 0).all()
-            if meets_own and all(limit.violation(measures[limit.measure]) <= 0 for limit in limits):
+            meets_feeders = not (
+                on_feeders and on_feeders.broken(on_feeders.values(genes[None], _load_totals(after))[0])
+            )
+            if meets_own and meets_feeders and all(limit.violation(measures[limit.measure]) <= 0 for limit in limits):
                 if rank:
                     warn("The search's best design broke a limit when scored afresh, so a safer one is given.")
                 return after if after is before else replace(after, baseline=before), scores
         names = [*(limit.setting for limit in limits), *(each.name for each in search.scorer.constraints)]
+        names += ["the limits for each feeder"] * bool(on_feeders)
         raise InfeasibleError(
             f"The designs found meet {listing(names)} on the history of the search, "
             "but not when scored afresh. More --years make the two agree."
@@ -88,7 +97,7 @@ class FinalScoring:
         # The kernel still gives what no history changes, such as the number of new devices.
         of_kernel = scorer.measures_from(scorer.sums(population))
         measures = of_kernel | {name: np.array([value]) for name, value in _measures(evaluation).items()}
-        return scorer.scores_from(measures, population, lambda total: evaluation.load_totals[None, :, total].copy())
+        return scorer.scores_from(measures, population, _load_totals(evaluation))
 
     def _designs_to_try(self) -> Iterator[Genes]:
         """The best; then fallbacks, the best first, from the search and from around it; last the installed one."""
@@ -109,8 +118,11 @@ class FinalScoring:
             yield search.space.installed
 
     def _keep_fallbacks(self, population: Genes, scores: Scores) -> None:
-        feasible = scores.feasible
-        for column, spare in enumerate(-scores.violations.T):
+        feasible, spares = scores.feasible, -scores.violations
+        if self._on_feeders and feasible.any():
+            values = self._on_feeders.values(population, scores.load_totals)
+            spares[:, len(self._search.scorer.limits) - 1] = self._on_feeders.spare(values)
+        for column, spare in enumerate(spares.T):
             for margin in self._margins(column, spare[feasible]):
                 keys = np.where(feasible & (spare >= margin), scores.sort_key, np.inf)
                 if keys.min() < self._fallbacks.get((column, margin), (np.inf,))[0]:
@@ -119,7 +131,8 @@ class FinalScoring:
     def _margins(self, column: int, spare: FloatArray) -> tuple[float, ...]:
         limits = self._search.scorer.limits
         if column < len(limits):
-            return _MARGINS if limits[column].measure in self._limited_indices else ()
+            is_on_feeders = self._on_feeders and limits[column].measure == "excess_on_feeders"
+            return _MARGINS if is_on_feeders or limits[column].measure in self._limited_indices else ()
         # A user's constraint has no known scale, so its margins are the powers of √2 that the designs reach.
         return tuple((2 ** (np.unique(np.floor(2 * np.log2(spare[spare > 2 * TOLERANCE]))) / 2)).tolist())
 
@@ -129,8 +142,10 @@ class FinalScoring:
         broken = [
             f"{limit.measure} {nearest[limit.measure][0]:.6g} against {limit.most:.6g} ({limit.setting})"
             for limit, violation in zip(scorer.limits, of_limits, strict=True)
-            if violation > 0
+            if violation > 0 and limit.measure != "excess_on_feeders"
         ]
+        if on_feeders := scorer.feeder_limits:
+            broken += on_feeders.broken(on_feeders.values(nearest.genes, nearest.load_totals)[0])
         broken += [
             f"{each.name} {value:.6g} against 0"
             for each, value in zip(scorer.constraints, of_own, strict=True)
@@ -139,6 +154,10 @@ class FinalScoring:
         is_proven = self._search.findings.proven_infeasible and scorer.method == "analytic"
         verdict = "No design meets" if is_proven else "No design was found that meets"
         return f"{verdict} the constraints. The nearest one tried has {listing(broken)}."
+
+
+def _load_totals(evaluation: Evaluation) -> LoadTotals:
+    return lambda total: evaluation.load_totals[None, :, total].copy()
 
 
 def _measures(evaluation: Evaluation) -> dict[str, float]:

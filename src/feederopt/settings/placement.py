@@ -1,6 +1,7 @@
 """[placement]: what the search may install, and within which limits."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
@@ -16,9 +17,27 @@ def _check_index_limit(value: Any) -> Any:
     raise ValueError(f'found {value!r}, expected a number of 0 or more, or "existing".')
 
 
+def _check_feeder_devices(value: Any) -> Any:
+    for each in value.values() if isinstance(value, dict) else [value]:
+        if isinstance(each, bool) or not isinstance(each, int) or each < 0:
+            raise ValueError(f"found {each!r}, expected a whole number of 0 or more, or a table of those by feeder.")
+    return value
+
+
+def _check_feeder_index(value: Any) -> Any:
+    for each in value.values() if isinstance(value, dict) else [value]:
+        _check_index_limit(each)
+    return value
+
+
 IndexLimit = Annotated[float | Literal["existing"], BeforeValidator(_check_index_limit)]
+FeederDevices = Annotated[int | dict[str, int], BeforeValidator(_check_feeder_devices)]
+FeederIndex = Annotated[IndexLimit | dict[str, IndexLimit], BeforeValidator(_check_feeder_index)]
 Kinds = Annotated[tuple[Kind, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 ObjectiveName = Literal["total_cost", "saifi", "saidi", "maifi", "ens_kwh", "cvar"]
+
+FEEDER_LIMITS = {"max_feeder_devices": "new_devices", "max_feeder_saifi": "saifi", "max_feeder_saidi": "saidi"}
+"""The settings that limit each feeder by itself, with the measure of each."""
 
 
 class PlacementSettings(SettingsTable):
@@ -29,6 +48,9 @@ class PlacementSettings(SettingsTable):
     max_saifi: IndexLimit | None = None
     max_saidi: IndexLimit | None = None
     max_maifi: IndexLimit | None = None
+    max_feeder_devices: FeederDevices | None = None
+    max_feeder_saifi: FeederIndex | None = None
+    max_feeder_saidi: FeederIndex | None = None
     objective: ObjectiveName = "total_cost"
     cvar_of: Literal["total_cost", "interruption_cost", "saifi", "saidi", "maifi", "ens_kwh"] | None = None
     max_cvar: IndexLimit | None = None
@@ -45,3 +67,15 @@ class PlacementSettings(SettingsTable):
         """The limits that are set on measures of reliability, by measure."""
         limits = {"saifi": self.max_saifi, "saidi": self.max_saidi, "maifi": self.max_maifi, "cvar": self.max_cvar}
         return {measure: limit for measure, limit in limits.items() if limit is not None}
+
+    @property
+    def stated_feeder_limits(self) -> dict[str, Any]:
+        """Those of `FEEDER_LIMITS` that are set: a value for all feeders, or a table by feeder."""
+        return {name: value for name in FEEDER_LIMITS if (value := getattr(self, name)) not in (None, {})}
+
+    def feeder_limits(self, feeders: Sequence[str]) -> list[list[IndexLimit]]:
+        """For each of these feeders, its limits in the order of `FEEDER_LIMITS`; infinite where it has none."""
+        stated = [self.stated_feeder_limits.get(name, math.inf) for name in FEEDER_LIMITS]
+        return [
+            [each.get(feeder, math.inf) if isinstance(each, dict) else each for each in stated] for feeder in feeders
+        ]

@@ -10,7 +10,7 @@ import numpy as np
 
 from feederopt.arrays import BoolArray, FloatArray, Genes, IntArray
 from feederopt.compiled import by_reference, inner_kernel, lean_kernel
-from feederopt.placement.kernel import EXCESS_IN_SERIES, add_feeder_sums
+from feederopt.placement.kernel import BREACHES, EXCESS_IN_SERIES, LIMITED_ON_FEEDERS, add_feeder_sums, feeder_excess
 from feederopt.placement.scorer import Criteria
 from feederopt.placement.space import Catalogue
 from feederopt.reliability.analytic.kernel import Tables, Workspace
@@ -19,7 +19,6 @@ from feederopt.search.operators.neighbours import Neighbourhood, option_like
 QUEUE_START, QUEUE_LENGTH, EVALUATIONS_LEFT, IS_AT_KNOWN_OPTIMUM, HELD = range(5)
 """The entries of `WorkingDesign.counters`. HELD is a new device that stays while the rest adapts to it, or -1."""
 
-_BLOCKED_MOVES_TRIED = 4
 _SAMPLED_IN_A_ZONE = 12
 
 
@@ -34,7 +33,8 @@ class Inputs(NamedTuple):
     slot_parent: IntArray
     slot_of_gene: IntArray
     feeder_of_gene: IntArray
-    has_shared_limits: bool
+    blocked_moves_tried: int
+    """How many savings that a limit blocks are tried together with a change that makes room."""
     work: Workspace
     trial_sums: FloatArray
     """A row for each of the two feeders that a move can touch."""
@@ -48,7 +48,7 @@ class WorkingDesign(NamedTuple):
     genes: Genes
     feeder_sums: FloatArray
     values: FloatArray
-    """The objective, and then each limit's violation."""
+    """The criteria: the objective, and then each limit's violation."""
     effects: FloatArray
     """[candidate, option, criterion]; infinite in the objective for a change not worth remembering."""
     queue: IntArray
@@ -81,7 +81,7 @@ def descend(inputs: Inputs, design: WorkingDesign) -> bool:
             while slid_to >= 0:
                 slid_to = _try_slides(inputs, design, slid_to)
             design.is_queued[gene] = False
-        elif not (inputs.has_shared_limits and _try_exchanges(inputs, design)):
+        elif not _try_exchanges(inputs, design):
             if counters[HELD] < 0:
                 return bool(counters[EVALUATIONS_LEFT] > 0)
             design.is_queued[counters[HELD]] = False
@@ -185,7 +185,7 @@ def _try_move(inputs: Inputs, design: WorkingDesign, gene: int, option: int, sec
     for row in range(touched):
         new, old = inputs.trial_sums[row], design.feeder_sums[feeders[row]]
         _score(inputs, design, feeders[row], new)
-        added_excess += new[EXCESS_IN_SERIES] - old[EXCESS_IN_SERIES]
+        added_excess += new[EXCESS_IN_SERIES] - old[EXCESS_IN_SERIES] + new[BREACHES] - old[BREACHES]
         for column in range(len(new)):
             for criterion in range(len(effect)):
                 effect[criterion] += (new[column] - old[column]) * weights[column, criterion]
@@ -248,7 +248,7 @@ def _try_slides(inputs: Inputs, design: WorkingDesign, gene: int) -> int:
 def _try_exchanges(inputs: Inputs, design: WorkingDesign) -> bool:
     """Try the savings that a limit blocked, the largest first, alone or with a change that makes room."""
     effects, floor, tried = design.effects, -np.inf, 0
-    while tried < _BLOCKED_MOVES_TRIED and design.counters[EVALUATIONS_LEFT] > 0:
+    while tried < inputs.blocked_moves_tried and design.counters[EVALUATIONS_LEFT] > 0:
         gene, option, saving = -1, 0, -1e-12 * abs(design.values[0])
         for other in range(len(effects)):
             for other_option in range(effects.shape[1]):
@@ -256,7 +256,7 @@ def _try_exchanges(inputs: Inputs, design: WorkingDesign) -> bool:
                     gene, option, saving = other, other_option, effects[other, other_option, 0]
         if gene < 0:
             return False
-        second, second_option = _partner(design, gene, option)
+        second, second_option = _partner(inputs, design, gene, option)
         if second >= 0:
             if _try_options(inputs, design, gene):
                 return True
@@ -269,18 +269,34 @@ def _try_exchanges(inputs: Inputs, design: WorkingDesign) -> bool:
 
 
 @inner_kernel
-def _partner(design: WorkingDesign, gene: int, option: int) -> tuple[int, int]:
+def _partner(inputs: Inputs, design: WorkingDesign, gene: int, option: int) -> tuple[int, int]:
     """The cheapest second change with which a change should meet the limits and still save; itself if none is due."""
     effects, wanted = design.effects, design.effects[gene, option]
     if _violation(design.values, wanted, 1.0) == 0:
         return gene, option
-    partner, cost = (-1, 0), -wanted[0]
+    partner, cost, feeder = (-1, 0), -wanted[0], inputs.feeder_of_gene[gene]
     for other in range(len(effects)):
         for other_option in range(effects.shape[1]):
             if effects[other, other_option, 0] < cost and other != gene:
-                fits = True
-                for limit in range(1, len(wanted)):
-                    fits &= design.values[limit] + wanted[limit] + effects[other, other_option, limit] <= 0
+                effect, limits, fits = effects[other, other_option], len(wanted), True
+                if inputs.catalogue.has_feeder_limits and inputs.feeder_of_gene[other] == feeder:
+                    # A feeder's excess does not show the room that a change makes, but its sums do.
+                    limits -= 1 + len(LIMITED_ON_FEEDERS)
+                    fits = _fit_feeder(inputs.catalogue, feeder, design.feeder_sums[feeder], wanted, effect)
+                for limit in range(1, limits):
+                    fits &= design.values[limit] + wanted[limit] + effect[limit] <= 0
                 if fits:
-                    partner, cost = (other, other_option), effects[other, other_option, 0]
+                    partner, cost = (other, other_option), effect[0]
     return partner
+
+
+@inner_kernel
+def _fit_feeder(catalogue: Catalogue, feeder: int, sums: FloatArray, one: FloatArray, other: FloatArray) -> bool:
+    """Whether a feeder should meet its own limits after two changes with these effects."""
+    devices, interruptions, hours = LIMITED_ON_FEEDERS
+    after = (
+        sums[devices] + one[-3] + other[-3],
+        sums[interruptions] + one[-2] + other[-2],
+        sums[hours] + one[-1] + other[-1],
+    )
+    return feeder_excess(catalogue, feeder, *after) == 0

@@ -14,6 +14,8 @@ from feederopt.search.state import Search
 
 _EVALUATIONS_BETWEEN_CLOCK_READINGS = 20_000
 _RANDOM_REVISITS = 4
+_BLOCKED_MOVES_TRIED = 4
+_MOST_FEEDERS_UNBLOCKED = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,8 @@ class CompiledDescent:
 
     def __init__(self, search: Search) -> None:
         self.search, scorer, space = search, search.scorer, search.space
+        has_shared_limits = any(limit.is_shared for limit in scorer.limits)
+        limited_feeders = min(len(search.problem.network.heads), _MOST_FEEDERS_UNBLOCKED) if scorer.feeder_limits else 0
         self.inputs = descent.Inputs(
             catalogue=space.catalogue,
             tables=scorer.tables,
@@ -37,7 +41,7 @@ class CompiledDescent:
             slot_parent=space.slots.parent,
             slot_of_gene=space.slot_of_gene,
             feeder_of_gene=space.slots.feeder[space.slot_of_gene],
-            has_shared_limits=any(limit.is_shared for limit in scorer.limits),
+            blocked_moves_tried=_BLOCKED_MOVES_TRIED * (has_shared_limits + limited_feeders),
             work=scorer.new_workspace(),
             trial_sums=np.zeros((2, SUMS)),
             trial_effect=np.zeros(len(scorer.criteria.offsets)),
@@ -63,7 +67,8 @@ class CompiledDescent:
                 scores = search.scorer.scores_of(design.feeder_sums.sum(axis=0)[None], design.genes[None].copy())
                 search.record(scores.genes, scores, search.evaluations)
             if is_done:
-                return LocalOptimum(design.genes, float(design.values[0]), design.values[1:], design)
+                violations = design.values[1 : 1 + len(search.scorer.limits)]
+                return LocalOptimum(design.genes, float(design.values[0]), violations, design)
             search.check_budget()
 
     def _count(self, designs: int) -> None:

@@ -8,6 +8,7 @@ from feederopt.arrays import FloatArray, Genes, IntArray
 from feederopt.placement.scorer import Scorer
 from feederopt.search.algorithms.exact.dead_zones import DeadZones, FeederTree
 from feederopt.search.algorithms.exact.programme import ONE, Programme
+from feederopt.search.algorithms.exact.series import series_moves
 from feederopt.search.algorithms.exact.states import Clearing, StateGraph, state_graph
 from feederopt.search.algorithms.exact.values import Values
 
@@ -23,6 +24,7 @@ class FeederModel:
 
     def __init__(self, programme: Programme, scorer: Scorer, values: Values, feeder: int, most_states: int) -> None:
         self._programme, self._space = programme, scorer.space
+        programme.feeder = self._feeder = feeder
         space, clearing = scorer.space, Clearing(scorer.space)
         self.slots = slots = range(*space.slots.feeder_start[feeder : feeder + 2])
         self.genes = slice(*np.searchsorted(space.slot_of_gene, [slots.start, slots.stop]))
@@ -36,6 +38,7 @@ class FeederModel:
         self.choices = [self._add_choice(models, values) for models in self._models]
         self._tree = tree = FeederTree(space, feeder)
         self._limit_series()
+        self._keep_rules(most_states)
 
         flows = self._add_flows(graph)
         waiting, isolating = clearing.effects(values)
@@ -78,6 +81,7 @@ class FeederModel:
     def tighten(self, genes: Genes, reach: int) -> None:
         """Make the programme exact at this design. `reach` is that of `DeadZones.tighten`."""
         models = self._space.catalogue.model_at[self.slots, self._options(genes)]
+        self._programme.feeder = self._feeder
         for zones in self._dead_zones:
             zones.tighten(self._space.catalogue.behaviour.first_step[models] <= zones.step, reach)
 
@@ -103,8 +107,19 @@ class FeederModel:
                 counted = [self.choices[slot][catalogue.in_series[self._models[slot]]] for slot in path]
                 self._programme.add_rows([np.concatenate(counted)], 1.0, 0, catalogue.most_in_series)
 
+    def _keep_rules(self, most_states: int) -> None:
+        """A second unit of flow runs through the states of the rules, which have no move for a device in breach."""
+        if self._space.catalogue.has_rules:
+            table = series_moves(self._space, with_max_in_series=False).tolist()
+
+            def behind(state: int, slot: int, model: int) -> int:
+                return int(table[state][model]) if state >= 0 else 0
+
+            never = frozenset[int]().__contains__
+            self._add_flows(state_graph(self._space, self.slots, never, never, behind, most_states, most_states))
+
     def _add_flows(self, graph: StateGraph) -> list[tuple[IntArray, IntArray]]:
-        """For each slot, the variables of the flow through it, and the state of clearing that each stands for."""
+        """For each slot, the variables of the flow through it, and the state that each stands for."""
         flows: list[tuple[IntArray, IntArray]] = []
         for slot, (states, moves) in enumerate(zip(graph.states, graph.moves, strict=True)):
             options_by_move: defaultdict[bytes, list[int]] = defaultdict(list)
@@ -113,14 +128,15 @@ class FeederModel:
             columns, places, onward = [], [], []
             for options in options_by_move.values():
                 move, chosen = moves[options[0]], self.choices[slot][options]
-                if (move == move[0]).all():
+                if move[0] >= 0 and (move == move[0]).all():
                     columns.append(chosen)
                     places.append(np.full(len(chosen), move[0]))
                     continue
                 onward.append(self._programme.add_columns(len(move)))
                 self._programme.add_rows([[*onward[-1], *chosen]], [1.0] * len(move) + [-1.0] * len(chosen), 0, 0)
-                columns.append(onward[-1])
-                places.append(move)
+                self._programme.fix_at_zero(onward[-1][move < 0])
+                columns.append(onward[-1][move >= 0])
+                places.append(move[move >= 0])
             if onward:
                 parent = self._tree.parent[slot]
                 self._conserve_flow(flows[parent], graph.states[parent], np.column_stack(onward))

@@ -4,6 +4,7 @@ The programme leaves some costs out, so its optimum is a lower bound. The true c
 upper bound. If the two differ, the costs that this design escaped are added and the programme is solved again.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,9 @@ from feederopt.search.interruption import Interruption
 
 _PROOF_TOLERANCE = 1e-7
 """A bound this close to a design's cost proves it; HiGHS's own arithmetic is no finer."""
+
+_SLACK = 1e-7
+"""It keeps rounding from cutting off a design that meets a limit exactly."""
 
 _MOST_COLUMNS = 1_000_000
 _REACH = 2
@@ -113,13 +117,16 @@ class IntegerProgramme:
         chosen = [column for column, value in self._columns_of(genes).items() if value]
         self._programme.add_rows([chosen], 1.0, -np.inf, len(chosen) - 1)
 
-    def _limit_rows(self, new_devices: int | None) -> list[tuple[FloatArray, float, float]]:
+    def _limit_rows(self, new_devices: int | None) -> Iterator[tuple[FloatArray, float, float]]:
         values, offsets, limits = self._programme.values(), self._scorer.criteria.offsets, self._scorer.limits
-        # A little slack keeps rounding from cutting off a design that meets a limit exactly.
-        rows = [(values[:, at], -np.inf, 1e-7 - offsets[at]) for at in self._limits if limits[at - 1].is_shared]
+        yield from ((values[:, at], -np.inf, _SLACK - offsets[at]) for at in self._limits if limits[at - 1].is_shared)
+        catalogue = self._scorer.space.catalogue
+        for feeder in self._feeders if catalogue.has_feeder_limits else ():
+            sums, weights = self._programme.values(feeder)[:, 1 + len(limits) :], catalogue.feeder_weights[feeder]
+            for at in np.flatnonzero(weights).tolist():
+                yield sums[:, at] * weights[at], -np.inf, _SLACK - catalogue.feeder_offsets[feeder, at]
         if new_devices is not None:
             is_new = np.zeros(self._programme.size)
             for model in self._models:
                 is_new[model.new_device_columns] = 1
-            rows.append((is_new, new_devices, new_devices))
-        return rows
+            yield is_new, new_devices, new_devices

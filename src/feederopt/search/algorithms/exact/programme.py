@@ -1,5 +1,6 @@
 """A mixed-integer programme that can grow between solves, on HiGHS."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
@@ -39,6 +40,9 @@ class Programme:
         self._values: list[tuple[IntArray, FloatArray]] = []
         self._entries: list[tuple[IntArray, IntArray, FloatArray]] = []
         self._row_bounds: list[tuple[float, float]] = []
+        self.feeder = 0
+        """The feeder that is being added to."""
+        self._values_by_feeder: defaultdict[int, list[tuple[IntArray, FloatArray]]] = defaultdict(list)
         self.add_columns(1)
 
     @property
@@ -52,9 +56,14 @@ class Programme:
             self._integers += columns.tolist()
         return columns
 
+    def fix_at_zero(self, columns: IntArray) -> None:
+        for column in columns.tolist():
+            self._upper[column] = 0.0
+
     def add_values(self, columns: ArrayLike, values: FloatArray) -> None:
         """Say what one unit of each of these variables adds to each criterion."""
         self._values.append((np.atleast_1d(columns), values.reshape(-1, self._criteria)))
+        self._values_by_feeder[self.feeder].append(self._values[-1])
 
     def add_rows(self, columns: ArrayLike, coefficients: ArrayLike, lower: float, upper: float = np.inf) -> None:
         """Rows of one length: `columns` is [row, term], and `coefficients` broadcasts against it."""
@@ -77,7 +86,7 @@ class Programme:
         options = {"output_flag": False, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9, "time_limit": max(seconds, 0.0)}
         for name, value in options.items():
             highs.setOptionValue(name, value)
-        highs.passModel(self._model(list(limits)))
+        highs.passModel(self._model(limits))
         highs.setSolution(len(start), np.fromiter(start, np.int32), np.fromiter(start.values(), float))
         designs: list[FloatArray] = []
         highs.cbMipImprovingSolution.subscribe(lambda event: designs.append(np.array(event.data_out.mip_solution)))
@@ -92,25 +101,27 @@ class Programme:
         columns = np.array(highs.getSolution().col_value) if has_design else None
         return Solution(columns, info.mip_dual_bound if is_sound else -np.inf, is_optimal)
 
-    def values(self) -> FloatArray:
-        """[column, criterion]"""
+    def values(self, feeder: int | None = None) -> FloatArray:
+        """[column, criterion], of one feeder or of all."""
         values = np.zeros((self.size, self._criteria))
-        np.add.at(values, *map(np.concatenate, zip(*self._values, strict=True)))
+        added = self._values if feeder is None else self._values_by_feeder[feeder]
+        np.add.at(values, *map(np.concatenate, zip(*added, strict=True)))
         return values
 
-    def _model(self, limits: list[tuple[FloatArray, float, float]]) -> Any:
+    def _model(self, limits: Iterable[tuple[FloatArray, float, float]]) -> Any:
         import highspy
         from scipy import sparse
 
         rows, columns, coefficients = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = sparse.coo_array((coefficients, (rows, columns)), (len(self._row_bounds), self.size))
-        matrix = sparse.vstack([matrix, *(sparse.coo_array(row[None]) for row, _, _ in limits)]).tocsc()
+        more = [(sparse.coo_array(row[None]), lower, upper) for row, lower, upper in limits]
+        matrix = sparse.vstack([matrix, *(row for row, _, _ in more)]).tocsc()
         matrix.eliminate_zeros()
         model = highspy.HighsLp()
         model.num_row_, model.num_col_ = matrix.shape
         model.col_cost_, model.col_upper_ = self.values() @ self._prices, np.array(self._upper)
         model.col_lower_ = (np.arange(self.size) == ONE).astype(float)
-        model.row_lower_, model.row_upper_ = np.array([*self._row_bounds, *(row[1:] for row in limits)]).T
+        model.row_lower_, model.row_upper_ = np.array([*self._row_bounds, *(row[1:] for row in more)]).T
         model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
         model.a_matrix_.value_ = matrix.data
         integrality = [highspy.HighsVarType.kContinuous] * self.size

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from feederopt.errors import InputError, listing
+from feederopt.placement.feeder_limits import new_devices_by_feeder
 from feederopt.placement.scorer import chronological_needs
 from feederopt.search.algorithm import Algorithm
 from feederopt.search.algorithms.counting import DesignsByCount
@@ -37,7 +38,8 @@ class Exact(Algorithm):
 def solve_as_tree(search: Search) -> bool:
     """Use the tree programme if there are no ties, and return whether that settled the search.
 
-    It imposes only `max_devices` and `max_in_series`. If its design breaks another limit, its cost is a lower bound.
+    It imposes the limits on devices and the rules of protection, but no budget and no limit on an index. If its design
+    breaks one of those, its cost is a lower bound.
     """
     if len(search.space.slots.tie_terminals.slot):
         return False
@@ -70,13 +72,11 @@ def solve_with_highs(search: Search) -> None:
 
 
 def _solve_tree(search: Search, *, offers_each_count: bool = False) -> bool:
-    findings, most_new = search.findings, DesignsByCount(search.space).most_devices
-    others = {limit.setting for limit in search.scorer.limits} - {"max_devices", "max_in_series"}
+    findings, placement = search.findings, search.problem.settings.placement
+    others = {limit.measure for limit in search.scorer.limits if limit.is_shared} - {"new_devices"}
+    others |= placement.stated_feeder_limits.keys() - {"max_feeder_devices"}
     try:
-        tree = TreeProgramme(search.scorer, most_new if search.by_count is not None else None)
-        may_have_too_many = search.by_count is None and tree.costs[0] < math.inf
-        if may_have_too_many and search.scorer.score(tree.design(0))["new_devices"][0] > most_new:
-            tree = TreeProgramme(search.scorer, most_new)
+        tree = _tree_within_device_limits(search)
     except TooLargeError:
         return False
     findings.lower_bound = float(tree.costs.min())
@@ -96,6 +96,21 @@ def _solve_tree(search: Search, *, offers_each_count: bool = False) -> bool:
     costs = tree.costs[: np.flatnonzero(tree.costs < math.inf)[-1] + 1].tolist()
     findings.costs_by_count = [cost if cost < math.inf else None for cost in costs]
     return True
+
+
+def _tree_within_device_limits(search: Search) -> TreeProgramme:
+    """Counting devices is slow, so it is done only if the user asked for it or the best design has too many."""
+    most_new, most_by_feeder = DesignsByCount(search.space).most_devices, search.space.most_new_by_feeder
+    if search.by_count is None:
+        tree = TreeProgramme(search.scorer, None, most_by_feeder)
+        if tree.costs[0] == math.inf:
+            return tree
+        (wanted,) = new_devices_by_feeder(search.space, tree.design(0)[None])
+        if wanted.sum() <= most_new and (wanted <= most_by_feeder).all():
+            return tree
+        # No feeder gains from more devices than it takes without a limit.
+        most_by_feeder = np.minimum(most_by_feeder, wanted) if search.scorer.feeder_limits else most_by_feeder
+    return TreeProgramme(search.scorer, most_new, most_by_feeder)
 
 
 def warm_start(search: Search) -> None:

@@ -15,6 +15,7 @@ from feederopt.compiled import by_reference, inner_kernel, kernel
 from feederopt.placement.scorer import Scorer
 from feederopt.placement.space import DesignSpace
 from feederopt.reliability.slots import sums_behind
+from feederopt.search.algorithms.exact.series import within_series
 from feederopt.search.algorithms.exact.states import Clearing, Numbering, TooLargeError, state_graph
 from feederopt.search.algorithms.exact.values import Values, values_of
 
@@ -24,35 +25,26 @@ _MOST_ENTRIES = 200_000_000
 
 
 class _States:
-    """A state here is that of clearing, the fuses and reclosers in series, and the dead zone's top in each step."""
+    """A state here is that of clearing, and the dead zone's top in each step."""
 
     def __init__(self, space: DesignSpace) -> None:
         self.clearing, self._step_count = Clearing(space), len(space.steps)
-        self._most_in_series = space.problem.settings.placement.max_in_series
-        self._in_series = space.catalogue.in_series.tolist()
         self._numbering: Numbering[tuple[int, ...]] = Numbering()
-
-    def is_final(self, model: int) -> bool:
-        return self._most_in_series is None and self.clearing.is_final(model)
 
     def behind(self, state: int, slot: int, model: int) -> int:
         clearing, first_step = self.clearing, self.clearing.first_step[model]
-        protector, in_series, *tops = self._numbering.items[state] if state >= 0 else (-1, 0, *[-1] * self._step_count)
-        if self._most_in_series is not None and state >= 0:
-            in_series += self._in_series[model]
-            if in_series > self._most_in_series:
-                return -1
+        protector, *tops = self._numbering.items[state] if state >= 0 else (-1, *[-1] * self._step_count)
         if not clearing.is_inert(model):
             protector = clearing.behind(protector, slot, model)
         # Until a device that surely clears can be operated, the dead zone does not matter.
         earlier = [-1] * first_step if clearing.clears[model] == 1 else tops[:first_step]
-        return self._numbering.number((protector, in_series, *earlier, *[slot] * (self._step_count - first_step)))
+        return self._numbering.number((protector, *earlier, *[slot] * (self._step_count - first_step)))
 
     def costs(self, values: Values) -> FloatArray:
         """[state, exposure column of either kind of fault]: the cost of a unit of exposure."""
         states, steps = np.array(self._numbering.items, dtype=np.int64), values.column_step
         waiting, isolating = self.clearing.effects(values)
-        dead = values.of_exposure[states[:, 2 + steps], np.arange(len(steps)), 0]
+        dead = values.of_exposure[states[:, 1 + steps], np.arange(len(steps)), 0]
         costs = waiting[states[:, 0], :, :, 0] + isolating[:, :, steps][states[:, 0]] * dead[:, None]
         return np.ascontiguousarray(costs.reshape(len(states), -1))
 
@@ -78,22 +70,28 @@ class _Tree(NamedTuple):
 
 
 class TreeProgramme:
-    """Honours `max_in_series`, and counts new devices up to `most_new` unless that is None."""
+    """Honours `max_in_series` and the rules of protection.
 
-    def __init__(self, scorer: Scorer, most_new: int | None) -> None:
+    Given `most_new`, it counts new devices up to that many in all, and up to `most_by_feeder` on each feeder.
+    """
+
+    def __init__(self, scorer: Scorer, most_new: int | None, most_by_feeder: IntArray) -> None:
         self._space = space = scorer.space
         states, values = _States(space), values_of(scorer)
-        everything = range(len(space.slots))
+        everything, is_final = range(len(space.slots)), states.clearing.is_final
         graph = state_graph(
-            space, everything, lambda model: not model, states.is_final, states.behind, _MOST_STATES, _MOST_TRANSITIONS
+            space, everything, lambda model: not model, is_final, states.behind, _MOST_STATES, _MOST_TRANSITIONS
         )
+        graph = within_series(graph, space, _MOST_STATES)
         option_counts = np.array([len(moves) for moves in graph.moves])
         models = space.catalogue.model_at[np.arange(space.catalogue.model_at.shape[1]) < option_counts[:, None]]
         first_option = _starts(option_counts)
         option_new = space.catalogue.is_new[models] * int(most_new is not None)
         may_add = np.maximum.reduceat(option_new, first_option[:-1]).astype(float)
         behind = sums_behind(space.slots.parent, may_add[:, None].copy())[:, 0] - may_add
-        width = 1 + np.minimum(np.append(behind, may_add.sum()), most_new or 0).astype(np.int64)
+        behind = np.minimum(behind, most_by_feeder[space.slots.feeder])
+        in_all = behind[space.slots.feeder_start[:-1]].sum()
+        width = 1 + np.minimum(np.append(behind, in_all), most_new or 0).astype(np.int64)
         state_count = np.array([*map(len, graph.states), 1])
         first_entry = _starts(state_count * width)
         if first_entry[-1] > _MOST_ENTRIES:
