@@ -8,6 +8,8 @@ from networks import chain, random_case, random_rules, seeds
 from reference import Reference
 
 from feederopt import Device, InputError, Kind, breaches, load_problem, problem_from_rows
+from feederopt.files.importers.importing import import_network
+from feederopt.files.saving import problem_rows, problem_settings
 from feederopt.files.starter import write_starter
 
 
@@ -59,3 +61,16 @@ def test_a_placeholder_that_was_changed_is_none(name, tmp_path):
 def test_statements_and_bare_names_stay_placeholders():
     entries = ("Rates are guesses", "costs.load_growth", "lines.rate = 0.1")
     assert chain(2, placeholders=entries).placeholders == entries
+
+
+def test_an_import_keeps_the_rules_and_marks_what_it_assumed_until_that_is_changed(tmp_path):
+    lines = "".join(f"New Line.s{n} n{n} n{n + 1} length=2 units=km\nNew Fuse.f{n} Line.s{n}\n" for n in range(6))
+    (tmp_path / "master.dss").write_text(f"New Circuit.c bus1=n0\n{lines}New Load.homes bus1=n6 kW=9")
+    problem = import_network(tmp_path / "master.dss", overrides={"costs.discount_rate": 0.08}).problem
+    assert (problem.settings.rules.enabled, problem.settings.placement.max_in_series) == (True, 5)
+    rows = problem_rows(problem)
+    rows["sections"] = [row | {"repair_h": 3} for row in rows["sections"]]
+    edited = problem_from_rows("edited", rows, problem_settings(problem))
+    assert set(problem.placeholders) - set(edited.placeholders) == {"Repairs take 5 h where the file gave none"}
+    assert "Lines have 0.065 permanent faults a year and km where the file gave none" in edited.placeholders
+    assert ("rules.fuse_max_kw" in edited.placeholders, "costs.discount_rate" in edited.placeholders) == (True, False)

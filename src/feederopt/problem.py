@@ -106,7 +106,7 @@ class Problem:
     @property
     def placeholders(self) -> tuple[str, ...]:
         """What is still a typical value and not the user's own: dotted names of settings, and plain statements."""
-        return tuple(placeholders_in(self.settings))
+        return tuple(placeholders_in(self.settings, self.network.sections))
 
     @property
     def temporary_repair_h(self) -> FloatArray:

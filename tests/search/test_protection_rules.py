@@ -11,6 +11,7 @@ from reference import Reference
 
 import feederopt as fo
 from feederopt.placement.scorer import Scorer
+from feederopt.search.algorithms.auto import Auto
 from feederopt.search.operators.repair import repaired
 from feederopt.search.plugins.registry import BUILT_IN
 
@@ -186,3 +187,33 @@ def test_limits_for_each_feeder_name_what_is_wrong():
         tempting(**{"placement.max_feeder_saifi.s2": 1})
     with pytest.raises(fo.InputError, match="max_feeder_devices: found 'existing', expected a whole number"):
         tempting(**{"placement.max_feeder_devices.s1": "existing"})
+
+
+def test_the_rules_cost_the_difference_between_two_optima(cli, tmp_path):
+    problem = tempting(**{"rules.enabled": True})
+    free, plain = fo.optimize(tempting(), cost_of_rules=True), fo.optimize(problem)
+    fo.save_problem(problem, tmp_path / "tempting")
+    found = cli("optimize", tmp_path / "tempting", "--json").json
+    assert (free.cost_of_rules, plain.cost_of_rules, found["evaluations"]) == (None, None, plain.evaluations)
+    assert found["cost_of_rules"]["amount"] == pytest.approx(plain.total_cost - free.total_cost)
+    assert found["cost_of_rules"]["breaches"] == len(fo.breaches(problem, free.devices)) > 0
+    assert found["cost_of_rules"]["proven"]
+    assert f"rules of protection add {plain.total_cost - free.total_cost:.4g} (" in found["notes"][-1]
+
+
+def test_a_weak_search_is_not_blamed_on_the_rules():
+    loose = tempting(**{"rules.enabled": True, "rules.max_fuses_in_series": 9, "rules.reclosers_behind_fuses": True})
+    cost = fo.optimize(loose, "random", evaluations=2, cost_of_rules=True).cost_of_rules
+    assert (cost.amount, cost.proven) == (0, False)
+    hurried = fo.optimize(tempting(**{"rules.enabled": True}), "random", evaluations=2, cost_of_rules=True)
+    assert "add at most" in hurried.notes[-1]
+
+
+def test_ctrl_c_in_the_search_without_rules_keeps_the_result(monkeypatch):
+    def interrupted(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Auto, "run", interrupted)
+    with pytest.raises(fo.SearchInterrupted) as stop:
+        fo.optimize(tempting(**{"rules.enabled": True}), "exact", cost_of_rules=True)
+    assert (stop.value.result.proven_optimal, stop.value.result.cost_of_rules) == (True, None)

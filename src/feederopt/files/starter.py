@@ -37,8 +37,15 @@ remove.recloser = 450
 [placement]
 kinds = ["switch", "fuse", "recloser"]  # what may be installed; remote_switch and breaker exist too
 max_in_series = 3  # most fuses and reclosers on a path; budget, max_devices and max_saidi are other limits
+
+[rules]
+enabled = true  # keep the rules of protection; plans list their breaches either way
+fuse_max_kw.three_phase = 1500  # the most peak load behind a new fuse
+fuse_max_kw.single_phase = 500
+max_fuses_in_series = 2  # on any path that gets a new fuse
 """
-_TYPICAL = {name: tomllib.loads(_TABLES_OF_SETTINGS)[name] for name in ("operation", "costs")}
+_TYPICAL = {name: table for name, table in tomllib.loads(_TABLES_OF_SETTINGS).items() if name != "placement"}
+del _TYPICAL["rules"]["enabled"]
 _PLACEHOLDERS = "".join(f'    "{entry}",\n' for entry in placeholder_entries(_TYPICAL))
 _SETTINGS = f"""\
 description = "My network"  # shown in listings and reports

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from feederopt.surrogate.surrogate import Surrogate
 
 _INTERRUPTED = "The search was interrupted, and this is the best design that it had found."
+_SHARE_WITHOUT_RULES = 0.2
 
 
 def optimize(
@@ -45,6 +47,7 @@ def optimize(
     time_limit_s: float | None = None,
     seed: int = 0,
     by_count: bool = False,
+    cost_of_rules: bool = False,
     surrogate: "str | Path | Surrogate | None" = None,
     progress: Progress = no_progress,
 ) -> Optimization:
@@ -63,6 +66,8 @@ def optimize(
         time_limit_s: The longest to search. Compiling on first use does not count.
         seed: One seed gives one result, unless the clock ends the search.
         by_count: Also find the lowest objective for each number of new devices.
+        cost_of_rules: With `rules.enabled`, search once more without the rules, and say what they cost. That takes up
+            to 20 seconds, or else what is left of the time limit, of which a fifth is kept for it.
         surrogate: A classifier that stands in for most power flows. Without those, or in the form `states`, one is
             fitted for each design and predicts who is out. Either way the fitness is Monte Carlo.
         progress: Told the share of the work that is done.
@@ -106,13 +111,17 @@ def optimize(
     scorer = scorer_for(problem, method, years, seed, progress, surrogate).with_goal(goal, own_limits)
     with seeded_global_random(seed) if algorithm.may_use_global_random or scorer.own_functions else nullcontext():
         # The clock starts here, after any wait for the global generators.
-        search = Search(scorer, np.random.default_rng([seed, 2]), evaluations, time_limit_s, by_count, progress)
+        compares = cost_of_rules and problem.settings.rules.enabled
+        first_s = time_limit_s and time_limit_s * (1 - compares * _SHARE_WITHOUT_RULES)
+        search = Search(scorer, np.random.default_rng([seed, 2]), evaluations, first_s, by_count, progress)
         analytic = AnalyticCount()
         conclude = partial(_result, name, search, FinalScoring(search, years, seed, surrogate), surrogate, analytic)
         with search.interruption.listening():
             with nullcontext() if scorer.method == "analytic" else analytic.counting():
                 _run(algorithm, search)
             result = _result_despite_ctrl_c(conclude, search)
+            if compares and not search.interruption.is_requested:
+                result = _with_cost_of_rules(result, search, years, time_limit_s and time_limit_s - result.seconds)
     if search.interruption.is_requested:
         raise SearchInterrupted(result)
     return result
@@ -201,6 +210,24 @@ def _result(
         total_cost_by_count=total_cost_by_count,
         analytic_evaluations=analytic.designs,
     )
+
+
+def _with_cost_of_rules(result: Optimization, search: Search, years: int | None, seconds: float | None) -> Optimization:
+    """Whatever goes wrong in the second search, the result of the first is not lost."""
+    try:
+        from feederopt.search.without_rules import compare_without_rules
+
+        cost = compare_without_rules(search, result, years, seconds)
+        return replace(result, cost_of_rules=cost, notes=[*result.notes, str(cost)])
+    except (InputError, InfeasibleError) as error:
+        cause = f"The search without them failed: {error}"
+    except (KeyboardInterrupt, Exception) as error:
+        if isinstance(error, KeyboardInterrupt):
+            search.interruption.request()
+        if search.interruption.is_repeated or not search.interruption.is_requested:
+            raise
+        cause = "The search without them was interrupted."
+    return replace(result, notes=[*result.notes, f"It is not known what the rules of protection cost. {cause}"])
 
 
 def _check_limits(evaluations: int | None, time_limit_s: float | None) -> None:

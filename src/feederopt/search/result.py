@@ -9,6 +9,7 @@ from feederopt.evaluation import Evaluation
 from feederopt.network.devices import Design
 from feederopt.reliability.indices import Indices
 from feederopt.reliability.methods import Method
+from feederopt.search.cost_of_rules import CostOfRules
 from feederopt.search.front import Front
 from feederopt.search.state import TracePoint
 
@@ -44,6 +45,8 @@ class Optimization:
         constraints: The value of each of your own constraints for that design, by name; 0 or less is met.
         total_cost_by_count: The total cost of each design of `by_count`.
         analytic_evaluations: How many more designs the analytic model scored, in a search with another fitness.
+        cost_of_rules: If asked for, what the rules of protection add to the objective: its `amount`, the objective
+            `without_rules`, that plan's `breaches`, and whether both plans are `proven` optimal.
 
     Example:
         >>> import feederopt as fo
@@ -72,6 +75,7 @@ class Optimization:
     constraints: dict[str, float] = field(default_factory=dict)
     total_cost_by_count: list[float | None] | None = field(default=None, repr=False)
     analytic_evaluations: int = 0
+    cost_of_rules: CostOfRules | None = field(default=None, repr=False)
 
     @property
     def devices(self) -> Design:
@@ -159,6 +163,8 @@ class Optimization:
             ]
         if self.counts_tried is not None:
             result["counts_tried"] = self.counts_tried
+        if self.cost_of_rules:
+            result["cost_of_rules"] = self.cost_of_rules.to_dict()
         if self.front:
             result["front"] = self.front.to_dict()
         if self.evaluation.surrogate:

@@ -13,6 +13,7 @@ _ALGORITHMS = (
 )
 _OBJECTIVE = "What to minimise: total_cost, saifi, saidi, maifi, ens_kwh, cvar, or your own function as file.py:NAME."
 _CONSTRAINT = "Your own function as file.py:NAME, which is met where it is 0 or less. Repeat it for more."
+_COST_OF_RULES = "With rules.enabled, also search without the rules of protection, and say what they cost."
 
 
 @app.command()
@@ -28,6 +29,7 @@ def optimize(
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="The longest to search.")] = None,
     seed: options.Seed = 0,
     by_count: Annotated[bool, typer.Option("--by-count", help="Give the best result for each device count.")] = False,
+    cost_of_rules: Annotated[bool, typer.Option(help=_COST_OF_RULES)] = True,
     surrogate: options.SurrogateName = None,
     check: options.CheckName = None,
     features: options.FeaturesName = None,
@@ -58,6 +60,7 @@ def optimize(
                 time_limit_s=time_limit,
                 seed=seed,
                 by_count=by_count,
+                cost_of_rules=cost_of_rules,
                 surrogate=classifier,
                 progress=progress,
             )

@@ -26,6 +26,7 @@ from feederopt.settings.effects import PowerFlowSettings
 from feederopt.settings.operation import OperationSettings
 from feederopt.settings.placeholders import placeholder_entries
 from feederopt.settings.problem import Settings
+from feederopt.settings.rules import RuleSettings
 
 Rows = list[dict[str, Any]]
 
@@ -44,15 +45,19 @@ _NEEDED_BY_OPTION = {
     "keep_substations": "no substation was found",
     "keep_circuit": "only an OpenDSS circuit can be kept",
 }
+# For each option, the column that it fills, and the words for its value.
 _TYPICAL_FAILURES = {
-    "failure_rate_per_km": "{:g} permanent faults a year and km on lines without failure data",
-    "temporary_rate_per_km": "{:g} temporary faults a year and km on lines without failure data",
-    "cable_failure_rate_per_km": "{:g} faults a year and km on cables without failure data",
-    "transformer_failure_rate": "{:g} faults a year on transformers without failure data",
-    "repair_h": "repairs of {:g} h on lines without a repair time",
-    "cable_repair_h": "repairs of {:g} h on cables without a repair time",
-    "transformer_repair_h": "repairs of {:g} h on transformers without a repair time",
+    "failure_rate_per_km": ("failure_rate_per_km", "Lines have {:g} permanent faults a year and km"),
+    "temporary_rate_per_km": ("temporary_rate_per_km", "Lines have {:g} temporary faults a year and km"),
+    "cable_failure_rate_per_km": ("failure_rate_per_km", "Cables have {:g} faults a year and km"),
+    "transformer_failure_rate": ("failure_rate", "Transformers have {:g} faults a year"),
+    "repair_h": ("repair_h", "Repairs take {:g} h"),
+    "cable_repair_h": ("repair_h", "Repairs of cables take {:g} h"),
+    "transformer_repair_h": ("repair_h", "Repairs of transformers take {:g} h"),
 }
+_RULES = RuleSettings().model_dump(include={"fuse_max_kw", "max_fuses_in_series"})
+_MOST_IN_SERIES = 3
+"""On the lines. The fuse of a service transformer comes on top."""
 
 
 def assemble(
@@ -86,6 +91,10 @@ def assemble(
         circuit.assumed.add("Secondaries are kept; --fold-secondaries folds them into their transformer", *secondaries)
     rows = _tables(circuit, links, options, checked.operation.remote_switching_h)
     settings["description"] = with_opened_loops(checked.description, circuit.opened_loops)
+    if checked.placement.max_in_series is None:
+        settings["placement"]["max_in_series"] = _series_limit(circuit, links)
+    if checked.rules.enabled:
+        circuit.assumed.add("Plans keep the rules of protection, with typical limits for fuses; see [rules]")
     settings.setdefault("placeholders", _placeholders(circuit, links, options, overrides))
     return replace(problem_from_rows(name, rows, settings), kept_circuit=circuit.kept), warnings
 
@@ -226,7 +235,12 @@ def _settings(circuit: Circuit) -> dict[str, Any]:
     statement = "Prices, outage costs and switching times are typical ones; put your own in the settings"
     circuit.assumed.add(statement, affects=Affects.COSTS)
     operation = {"breaker_recloses": circuit.breakers_reclose is not False}
-    return {"operation": operation, **_power_flow_settings(circuit), **TYPICAL_SETTINGS}
+    return {
+        "operation": operation,
+        **_power_flow_settings(circuit),
+        **TYPICAL_SETTINGS,
+        "rules": {"enabled": True, **_RULES},
+    }
 
 
 def _placeholders(
@@ -236,17 +250,27 @@ def _placeholders(
     operation = OperationSettings().model_dump(include={"switching_h", "remote_switching_h"})
     if circuit.breakers_reclose is None:
         operation["breaker_recloses"] = True
-    entries = [
-        entry
-        for entry in placeholder_entries({"operation": operation, "costs": TYPICAL_SETTINGS["costs"]})
-        if entry.partition(" ")[0] not in overrides
-    ]
+    typical = {"operation": operation, "costs": TYPICAL_SETTINGS["costs"], "rules": _RULES}
+    entries = [entry for entry in placeholder_entries(typical) if entry.partition(" ")[0] not in overrides]
     used = {option for link in links for option in link.branch.options_used}
     return entries + [
-        f"The import assumed {words.format(getattr(options, option))}"
-        for option, words in _TYPICAL_FAILURES.items()
-        if option in used and not options.is_given(option) and getattr(options, option)
+        f"{words.format(value)} where the file gave none [sections.{column} = {value}]"
+        for option, (column, words) in _TYPICAL_FAILURES.items()
+        if option in used and not options.is_given(option) and (value := getattr(options, option))
     ]
+
+
+def _series_limit(circuit: Circuit, links: list[Link]) -> int:
+    """Never below what is installed, so that no plan has to take a device out."""
+    in_series, has_service_fuses = dict.fromkeys(circuit.source_kv, 0), False
+    for link in links:
+        counted = [bus for bus, kind in link.branch.devices.items() if kind.counts_in_series]
+        in_series[link.far_bus] = in_series[link.near.name] + sum(bus not in circuit.source_kv for bus in counted)
+        has_service_fuses |= bool(counted) and link.is_service_transformer
+    limit = max(_MOST_IN_SERIES + has_service_fuses, *in_series.values())
+    fuses = ", those of service transformers among them" * has_service_fuses
+    circuit.assumed.add(f"Plans have at most {limit} fuses and reclosers in series{fuses} (placement.max_in_series)")
+    return limit
 
 
 def _power_flow_settings(circuit: Circuit) -> dict[str, Any]:

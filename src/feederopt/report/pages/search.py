@@ -9,6 +9,7 @@ from feederopt.reliability.indices import INDEX_LABELS
 from feederopt.report.blocks.charts import Chart, Line
 from feederopt.report.blocks.page import Block, Fact, Facts, Section, Table
 from feederopt.report.text import format_cell
+from feederopt.rules import breaches
 
 if TYPE_CHECKING:
     from feederopt.search.front import Front
@@ -33,7 +34,7 @@ def search_section(result: "Optimization") -> Section:
     ]
     if result.objective != "total_cost":
         facts.append(Fact(measure_label(result.objective), result.objective_value, "the objective that was minimised"))
-    blocks: list[Block] = [Facts([*facts, _verdict(result)]), *result.notes]
+    blocks: list[Block] = [Facts([*facts, _verdict(result), *_rules(result)]), *result.notes]
     if result.constraints:
         rows = list(result.constraints.items())
         blocks.append(Table("Own constraints", ["Constraint", "Value"], rows, note="0 or less is met."))
@@ -67,6 +68,16 @@ def _verdict(result: "Optimization") -> Fact:
         return Fact("Optimality", "not proven", "this is the best design found")
     below = f"{'costs' if is_cost else f'has {word}'} below {format_cell(result.lower_bound)}"
     return Fact("Optimality", f"within {100 * result.gap:.3g} %", f"none {below}")
+
+
+def _rules(result: "Optimization") -> Iterator[Fact]:
+    problem = result.evaluation.problem
+    count, is_enabled = len(breaches(problem, result.devices)), problem.settings.rules.enabled
+    note = "the search kept the rules of protection" if is_enabled else "of the rules of protection, which were off"
+    yield Fact("Breaches", count or "none", note)
+    if (cost := result.cost_of_rules) and (cost.amount or cost.proven_without_rules):
+        amount = f"{cost.qualifier}{format_cell(cost.amount)}" if cost.amount else "none"
+        yield Fact("Cost of the rules", amount, f"in {objective_word(result)}, against the best plan without them")
 
 
 def _progress(result: "Optimization") -> Chart:
