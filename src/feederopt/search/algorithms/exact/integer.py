@@ -57,7 +57,9 @@ class IntegerProgramme:
         """With `prices`, limits that feeders share are not imposed but enter the objective with these multipliers."""
         self._scorer, self._feeders, self._work = scorer, feeders, scorer.new_workspace()
         self._prices = np.eye(len(scorer.criteria.offsets))[0] if prices is None else prices
-        self._programme = Programme(self._prices)
+        # Under the rules, the relaxation of a feeder that has no limit to meet is near its optimum, but seldom at it.
+        is_near = scorer.problem.settings.rules.enabled and prices is not None and not scorer.feeder_limits
+        self._programme = Programme(self._prices, branches_at_once=is_near)
         self._limits = [at for at, limit in enumerate(scorer.limits, start=1) if prices is None or not limit.is_shared]
         self._models = [
             FeederModel(self._programme, scorer, values, feeder, _MOST_COLUMNS - self._programme.size)

@@ -14,6 +14,14 @@ from feederopt.search.interruption import Interruption
 from feederopt.waiting import LONGEST_WAIT_S
 
 _TIME_TO_STOP_S = 1.0
+# Where a few branches settle a programme, restarts, further cuts and heuristics take most of the time.
+_BRANCH_AT_ONCE = {
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_effort": 0.0,
+    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")},
+}
 
 ONE = 0
 """A column fixed at 1, for constant terms."""
@@ -33,7 +41,8 @@ class Programme:
     The sum of the criteria, weighted by `prices`, is minimised. Variables are 0 or more.
     """
 
-    def __init__(self, prices: FloatArray) -> None:
+    def __init__(self, prices: FloatArray, *, branches_at_once: bool = False) -> None:
+        self._options = _BRANCH_AT_ONCE if branches_at_once else {}
         self._prices, self._criteria = prices, len(prices)
         self._upper: list[float] = []
         self._integers: list[int] = []
@@ -84,7 +93,7 @@ class Programme:
 
         highs = highspy.Highs()
         options = {"output_flag": False, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9, "time_limit": max(seconds, 0.0)}
-        for name, value in options.items():
+        for name, value in (options | self._options).items():
             highs.setOptionValue(name, value)
         highs.passModel(self._model(limits))
         highs.setSolution(len(start), np.fromiter(start, np.int32), np.fromiter(start.values(), float))
