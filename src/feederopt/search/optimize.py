@@ -214,6 +214,9 @@ def _result(
 
 def _with_cost_of_rules(result: Optimization, search: Search, years: int | None, seconds: float | None) -> Optimization:
     """Whatever goes wrong in the second search, the result of the first is not lost."""
+    if search.scorer.simulated and search.scorer.simulated.evaluator.check.is_costly:
+        note = "To see what the rules of protection cost, search again without them. That takes many more power flows."
+        return replace(result, notes=[*result.notes, note])
     try:
         from feederopt.search.without_rules import compare_without_rules
 

@@ -235,6 +235,7 @@ def _settings(circuit: Circuit) -> dict[str, Any]:
     statement = "Prices, outage costs and switching times are typical ones; put your own in the settings"
     circuit.assumed.add(statement, affects=Affects.COSTS)
     operation = {"breaker_recloses": circuit.breakers_reclose is not False}
+    operation |= {} if circuit.kept is None else {"shed_at_fuses": False}
     return {
         "operation": operation,
         **_power_flow_settings(circuit),
@@ -282,6 +283,7 @@ def _power_flow_settings(circuit: Circuit) -> dict[str, Any]:
         "pu and the full ratings; put your own limits in [power_flow]",
         affects=Affects.NETWORK,
     )
+    circuit.assumed.add("To keep a transfer within limits, crews open switches but no fuses (operation.shed_at_fuses)")
     return {"power_flow": {"enabled": True, "engine": "opendss"}}
 
 

@@ -34,7 +34,7 @@ def recommendation(evaluation: Evaluation, search: "Optimization | None") -> lis
         paragraphs = [
             [_work(evaluation, is_found=search is not None), _return(evaluation)],
             [*_reliability(evaluation)],
-            [_optimality(search), *_breaches(evaluation)],
+            [_optimality(search), *_breaches(evaluation), *_cost_of_rules(search)],
             [_worse_off(evaluation)],
         ]
     else:
@@ -139,6 +139,10 @@ def _breaches(evaluation: Evaluation) -> Iterator[str]:
     yield f"Do not build it as it stands, since {devices} the rules of protection: {kinds}."
     if not evaluation.problem.settings.rules.enabled:
         yield "A search keeps those rules if rules.enabled is set."
+
+
+def _cost_of_rules(search: "Optimization | None") -> list[str]:
+    return [str(search.cost_of_rules)] if search and search.cost_of_rules else []
 
 
 def _worse_off(evaluation: Evaluation) -> str:
