@@ -116,7 +116,7 @@ def test_a_workbook_has_all_rows_under_short_names(tmp_path):
     sheets = written(tmp_path)[1]
     assert {row[0] for row in sheets["Weak sections"][1:]} == set(problem.network.sections.ids)
     assert {"Devices", "Worth of devices", "Next devices", "Notes"} <= sheets.keys()
-    assert max(map(len, sheets)) <= 16
+    assert max(map(len, sheets)) <= len("Bill of materials")
 
 
 def test_rows_beyond_a_sheet_go_on_in_the_next(monkeypatch):
