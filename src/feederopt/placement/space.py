@@ -252,7 +252,7 @@ class DesignSpace:
         behaviour = behaviour_of(self.models, settings.operation, self.steps)
         is_settled = self._settled(behaviour, model_at[:, 0])
         scanned, rules = np.flatnonzero(~is_settled), settings.rules
-        kinds = [device and device.kind for device in self.models]
+        kinds = [device.kind if device else None for device in self.models]
         in_series = np.array([kind is not None and kind.counts_in_series for kind in kinds])
         is_fuse = np.array([kind == Kind.FUSE for kind in kinds])
         is_barred = np.array([kind == Kind.RECLOSER and not rules.reclosers_behind_fuses for kind in kinds])
@@ -270,7 +270,7 @@ class DesignSpace:
             investment=price,
             lifetime_cost=np.where(is_new, device_cost_factor(settings.costs), 1) * price,
             most_in_series=len(self.slots) if most_in_series is None else most_in_series,
-            has_rules=bool(rules.enabled and (is_fuse & is_new).any() | (is_fuse.any() & (is_barred & is_new).any())),
+            has_rules=bool(rules.enabled and is_fuse.any() and (is_new & (is_fuse | is_barred)).any()),
             is_fuse=is_fuse,
             is_barred_behind_fuse=is_barred,
             most_fuses=min(rules.max_fuses_in_series, len(self.slots)),

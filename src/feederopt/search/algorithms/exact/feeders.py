@@ -44,7 +44,8 @@ def _limit_prices(search: Search) -> FloatArray:
 
     A good one lies between the best saving that the limit blocks and the cheapest way to make room, for each unit.
     """
-    scorer, genes, prices = search.scorer, search.best.genes, np.eye(len(search.scorer.criteria.offsets))[0]
+    scorer, genes = search.scorer, search.best.genes
+    prices = np.append(1.0, np.zeros(len(scorer.criteria.offsets) - 1))
     if not any(limit.is_shared for limit in scorer.limits) or search.space.option_counts.sum() > _MOST_CHANGES_PRICED:
         return prices
     (neighbours,) = single_changes(search.space, genes, _MOST_CHANGES_PRICED)
