@@ -104,14 +104,14 @@ def _print_optimization(result: "Optimization") -> None:
         print(f"Minimised {measure_label(result.objective)}: {format_cell(result.objective_value)}.")
     for name, value in result.constraints.items():
         print(f"The constraint {name} is met, at {format_cell(value)}.")
+    caveat = " The design breaks rules of protection, as listed above." * bool(result.evaluation.breaches)
     if result.proven_optimal:
-        caveat = " It breaks rules of protection, as listed above." * bool(result.evaluation.breaches)
         print(f"This design is proven optimal.{caveat}")
     elif result.gap is not None and result.lower_bound:
         below = "costs less than" if is_cost else f"has {objective_word(result)} below"
-        print(f"No design {below} {format_cell(result.lower_bound)}, a gap of {result.gap:.3%}.")
+        print(f"No design {below} {format_cell(result.lower_bound)}, a gap of {result.gap:.3%}.{caveat}")
     else:
-        print("This is the best design found; it is not proven optimal.")
+        print(f"This is the best design found; it is not proven optimal.{caveat}")
     if result.counts_tried is not None:
         print(f"Numbers of new devices tried: {', '.join(map(str, result.counts_tried))}.")
     for note in result.notes:

@@ -35,7 +35,9 @@ class LoadedCase:
 
     def yardstick(self, always_hashed: Container[str] = ALWAYS_HASHED) -> str:
         settings = hashed_settings(self.problem.settings, always_hashed)
-        settings = {key: value for key, value in settings.items() if key not in ("description", "files")}
+        settings = {key: value for key, value in settings.items() if key not in ("description", "files", "placeholders")}
+        if (rules := self.searched.settings.rules) != self.problem.settings.rules:
+            settings["searched_rules"] = rules.model_dump(mode="json")
         placement = hashed_settings(self.searched.settings.placement, always_hashed)
         criteria = [self.record.criteria, self.code] if self.record.criteria else []
         return digest([self.tables, settings, placement, *criteria])
