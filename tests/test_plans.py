@@ -261,5 +261,5 @@ def test_a_later_report_replaces_the_map_and_keeps_one_that_is_not_its_own(tmp_p
 
 def test_the_terminal_puts_breaches_beside_the_claim_of_optimality(cli):
     text = cli("optimize", "four-load", "--set", "placement.yearly_budgets=[3000]").out
-    assert "proven optimal. It breaks rules of protection" in text
+    assert "proven optimal. The design breaks rules of protection" in text
     assert all(words in text for words in ("of fuse_max_kw", "Bill of materials", "yearly budgets leave out"))
