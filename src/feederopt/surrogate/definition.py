@@ -54,10 +54,10 @@ class Training(SettingsTable):
     audit_share: Share | None = None
     """Of the simulated years. 0 gives raw predictions, and None lets the held-out accuracy decide."""
 
-    def for_costly_check(self) -> "Training":
-        """Where each sample is a slow flow, it starts from fewer, and learns the rest from its doubts."""
-        fewer = {"samples": 20, "held_out": 20, "rounds": 0}
-        return self.model_copy(update={key: fewer[key] for key in fewer.keys() - self.model_fields_set})
+    def for_check(self, *, is_costly: bool) -> "Training":
+        """Slow flows call for few samples, and quick ones allow more doubt. What is stated stays."""
+        usual = {"samples": 20, "held_out": 20, "rounds": 0} if is_costly else {"min_margin": 0.5}
+        return self.model_copy(update={key: usual[key] for key in usual.keys() - self.model_fields_set})
 
 
 class Definition(Step):

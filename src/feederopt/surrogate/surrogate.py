@@ -146,10 +146,9 @@ class Surrogate:
         own = OwnFeatures(system, self._features, exact) if self._features else None
         also = exact.fingerprint, name_of(self._features or "")
         self._costly = (system.problem, exact) if exact.is_costly else None
-        if exact.is_costly and not self._trained:
-            self.definition = self.definition.model_copy(
-                update={"training": self.definition.training.for_costly_check()}
-            )
+        if not self._trained:
+            training = self.definition.training.for_check(is_costly=exact.is_costly)
+            self.definition = self.definition.model_copy(update={"training": training})
         self._check = ClassifierCheck(exact, self._start(system, "transfers", also, rng).learner, own)
         return self._check
 
