@@ -35,7 +35,8 @@ class LoadedCase:
 
     def yardstick(self, always_hashed: Container[str] = ALWAYS_HASHED) -> str:
         settings = hashed_settings(self.problem.settings, always_hashed)
-        settings = {key: value for key, value in settings.items() if key not in ("description", "files", "placeholders")}
+        for key in ("description", "files", "placeholders"):
+            settings.pop(key, None)
         if (rules := self.searched.settings.rules) != self.problem.settings.rules:
             settings["searched_rules"] = rules.model_dump(mode="json")
         placement = hashed_settings(self.searched.settings.placement, always_hashed)
