@@ -4,6 +4,7 @@ import pytest
 
 from feederopt.bundled import bundled
 from feederopt.errors import FeederoptWarning
+from feederopt.experiment.planning.contenders import method_of
 from feederopt.experiment.planning.plan import plan_experiment
 from feederopt.experiment.planning.sweeps import at_point
 from feederopt.files.problems import load_problem
@@ -242,3 +243,10 @@ def test_settings_and_keys_that_are_added_leave_the_hash_as_it_was(tmp_path, wri
 
 def test_the_bundled_experiments_are_listed(cli):
     assert {"quick", "rbts-bus2"} <= {each["name"] for each in cli("experiments", "--json").json["experiments"]}
+
+
+def test_the_demo_has_the_searches_on_monte_carlo_fitness_and_classifiers_beside_the_exact_analysis():
+    contenders, problem = plan_experiment("demo").contenders, load_problem("oberrhein")
+    simulated = {each.algorithm for each in contenders if each.algorithm and method_of(each, problem) == "montecarlo"}
+    assert simulated == {"memetic", "ga", "crowding", "greedy", "random"}
+    assert {each.surrogate for each in contenders if not each.algorithm} == {None, "svm", "mlp", "rule"}
